@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+project(gr-paffma VERSION 0.1.0 LANGUAGES CXX C)
+
+option(PAFFMA_WERROR "Treat compiler warnings as errors" OFF)
+set(PAFFMA_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+if(PAFFMA_SANITIZE)
+    add_compile_options(-fsanitize=${PAFFMA_SANITIZE} -fno-sanitize-recover=all -g1)
+    add_link_options(-fsanitize=${PAFFMA_SANITIZE})
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
+
+add_library(paffma_warnings INTERFACE)
+target_compile_options(paffma_warnings INTERFACE -Wall -Wextra $<$<BOOL:${PAFFMA_WERROR}>:-Werror>)
+
+# The Python package as it runs from the build tree, and where it is installed.
+set(PAFFMA_STAGE ${PROJECT_BINARY_DIR}/python/gnuradio/paffma)
+if(SKBUILD)
+    set(PAFFMA_PYTHON_DIR gnuradio/paffma)
+else()
+    set(PAFFMA_PYTHON_DIR lib/python${Python3_VERSION_MAJOR}.${Python3_VERSION_MINOR}/dist-packages/gnuradio/paffma)
+endif()
+
+add_subdirectory(gr-paffma)
+include(cmake/Install.cmake)

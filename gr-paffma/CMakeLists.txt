@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
+add_library(paffma_kernels STATIC ${kernel_sources})
+target_include_directories(paffma_kernels PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
+target_link_libraries(paffma_kernels PRIVATE PkgConfig::Highway Volk::volk $<BUILD_INTERFACE:paffma_warnings>)
+# Only vector paths that have been tested are built: AVX2, SSE4, NEON and the portable one.
+target_compile_definitions(paffma_kernels PRIVATE
+    "HWY_DISABLED_TARGETS=(~(HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+# Lets the compiler vectorise loops with comparisons and square roots. Results do not change.
+target_compile_options(paffma_kernels PRIVATE -fno-trapping-math -fno-math-errno)
+
+file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc)
+if(block_sources)
+add_library(paffma_blocks STATIC ${block_sources})
+target_include_directories(paffma_blocks PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+target_link_libraries(paffma_blocks PUBLIC paffma_kernels gnuradio::gnuradio-runtime Threads::Threads
+    PRIVATE $<BUILD_INTERFACE:paffma_warnings>)
+target_compile_options(paffma_blocks PRIVATE -O2)
+set(blocks paffma_blocks)
+endif()
+
+file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
+set(binders "BINDER(kernels)\n")
+foreach(source ${binding_sources})
+    get_filename_component(name ${source} NAME_WE)
+    if(NOT name MATCHES "^(module|kernels)$")
+        string(APPEND binders "BINDER(${name})\n")
+    endif()
+endforeach()
+file(CONFIGURE OUTPUT binders.inc CONTENT "${binders}")
+Python3_add_library(_native MODULE WITH_SOABI ${binding_sources})
+target_include_directories(_native PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(_native PRIVATE ${blocks} paffma_kernels pybind11::headers paffma_warnings)
+# Glue only: optimising it harder would double the build time for nothing.
+target_compile_options(_native PRIVATE -O1)
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PAFFMA_STAGE})
+
+# Links, not copies, so that an edit to the Python source needs no build.
+file(GLOB package_entries CONFIGURE_DEPENDS python/paffma/*)
+list(FILTER package_entries EXCLUDE REGEX "__pycache__$")
+file(MAKE_DIRECTORY ${PAFFMA_STAGE})
+foreach(entry ${package_entries})
+    get_filename_component(name ${entry} NAME)
+    file(CREATE_LINK ${entry} ${PAFFMA_STAGE}/${name} SYMBOLIC)
+endforeach()
+
+if(UHD_FOUND AND EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/virtual_usrp/CMakeLists.txt)
+    add_subdirectory(virtual_usrp)
+endif()

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/require.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+namespace gr::paffma {
+
+//! A NumPy array that is converted, if need be, to contiguous items of type T.
+template <typename T>
+using array = pybind11::array_t<T, pybind11::array::c_style | pybind11::array::forcecast>;
+
+//! The rows of an array that must be two-dimensional with \p columns columns.
+template <typename T>
+pybind11::ssize_t rows_of(const array<T>& a, pybind11::ssize_t columns)
+{
+    require(a.ndim() == 2 && a.shape(1) == columns, "an array has the wrong shape");
+    return a.shape(0);
+}
+
+//! Calls \p work with each frame's index, the GIL released. Ctrl-C is heard meanwhile.
+template <typename Work>
+void for_each_frame(pybind11::ssize_t frames, Work work)
+{
+    constexpr pybind11::ssize_t between_checks = 256;
+    for (pybind11::ssize_t f = 0; f < frames;) {
+        if (PyErr_CheckSignals())
+            throw pybind11::error_already_set();
+        const pybind11::gil_scoped_release released;
+        for (const auto end = std::min(frames, f + between_checks); f < end; f++)
+            work(f);
+    }
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The code and the array functions. code/arrays.py checks and shapes their arguments.
+
+#include "bindings/arrays.h"
+#include "kernels/c2f.h"
+#include "kernels/packed.h"
+#include "kernels/random.h"
+#include "kernels/simd.h"
+#include "kernels/top_l.h"
+
+namespace py = pybind11;
+using namespace gr::paffma;
+using py::ssize_t;
+
+namespace {
+
+code::sptr make_code(int users,
+                     int bits,
+                     int length,
+                     double pas,
+                     std::vector<int> index_set,
+                     int crc,
+                     uint32_t polynomial,
+                     const std::optional<array<uint8_t>>& rows)
+{
+    code_spec spec{ users, bits, length, pas, std::move(index_set), crc, polynomial, {} };
+    if (rows) {
+        require(rows->ndim() == 2, "parity_rows must be a matrix");
+        for (ssize_t ep = 0; ep < rows->shape(0); ep++)
+            spec.parity_rows.emplace_back(rows->data(ep),
+                                          rows->data(ep) + rows->shape(1));
+    }
+    return std::make_shared<code>(std::move(spec));
+}
+
+array<uint8_t> parity_matrix(const code& code)
+{
+    array<uint8_t> q({ code.eps(), code.parities() });
+    uint8_t* out = q.mutable_data();
+    for (int ep = 0; ep < code.eps(); ep++)
+        for (int r = 0; r < code.parities(); r++)
+            *out++ = bit_at(code.row(ep), r);
+    return q;
+}
+
+array<float> transmit(const code& code, const array<uint8_t>& bits)
+{
+    const ssize_t frames = rows_of(bits, code.payload_bits());
+    const ssize_t users = code.users(), m = code.length();
+    array<float> x({ frames, users, m });
+    float* out = x.mutable_data();
+    std::vector<uint8_t> codeword(m);
+    std::vector<cfloat> symbols(m);
+    for_each_frame(frames * users, [&](ssize_t i) {
+        ep_encode(code, i % users, bits.data() + i * code.bits(), codeword.data());
+        f2c_map(code, i % users, codeword.data(), symbols.data());
+        power_adjust(code, symbols.data(), symbols.data());
+        for (cfloat symbol : symbols)
+            *out++ = symbol.real();
+    });
+    return x;
+}
+
+using optional_gains = std::optional<array<cfloat>>;
+
+// Checks a batch, and gives each of its frames.
+struct batch {
+    batch(const code& code,
+          const array<cfloat>& y,
+          const array<float>& n0,
+          const optional_gains& gains)
+        : frames(rows_of(y, code.length())),
+          d_code(code),
+          d_y(y.data()),
+          d_n0(n0.data()),
+          d_gains(gains ? gains->data() : nullptr)
+    {
+        require(n0.size() == frames &&
+                    (!gains || rows_of(*gains, code.users()) == frames),
+                "n0 and gains must be given for each frame");
+    }
+
+    received operator[](ssize_t f) const
+    {
+        return { d_y + f * d_code.length(), d_n0[f],
+                 d_gains ? d_gains + f * d_code.users() : nullptr };
+    }
+
+    const ssize_t frames;
+
+private:
+    const code& d_code;
+    const cfloat* d_y;
+    const float* d_n0;
+    const cfloat* d_gains;
+};
+
+array<float> c2f_llr(code::sptr code, const array<cfloat>& y, const array<float>& n0)
+{
+    const batch in(*code, y, n0, std::nullopt);
+    array<float> llrs({ in.frames, ssize_t(code->length()) });
+    float* out = llrs.mutable_data();
+    const c2f transform(code);
+    for_each_frame(in.frames,
+                   [&](ssize_t f) { transform.run(in[f], out + f * code->length()); });
+    return llrs;
+}
+
+bool aligned(const code& code, const array<cfloat>& gains)
+{
+    for (ssize_t f = 0, frames = rows_of(gains, code.users()); f < frames; f++)
+        if (!align(code, gains.data(f)).aligned)
+            return false;
+    return true;
+}
+
+py::tuple decode(mud& detector,
+                 const code& code,
+                 const array<cfloat>& y,
+                 const array<float>& n0,
+                 const optional_gains& gains)
+{
+    const batch in(code, y, n0, gains);
+    const ssize_t users = code.users();
+    array<uint8_t> bits({ in.frames, users, ssize_t(code.bits()) });
+    array<float> reliability({ in.frames, users });
+    array<bool> present({ in.frames, users }), fits(in.frames);
+    array<int> effort(in.frames);
+    decision result(code);
+    for_each_frame(in.frames, [&](ssize_t f) {
+        detector.decode(in[f], result);
+        std::copy(result.bits.begin(), result.bits.end(), bits.mutable_data(f));
+        std::copy_n(result.reliability.begin(), users, reliability.mutable_data(f));
+        std::copy_n(result.present.begin(), users, present.mutable_data(f));
+        fits.mutable_at(f) = result.fits;
+        effort.mutable_at(f) = result.effort;
+    });
+    return py::make_tuple(bits, reliability, present, fits, effort);
+}
+
+py::tuple random_frames(const code& code,
+                        double n0,
+                        uint64_t seed,
+                        uint64_t first,
+                        ssize_t frames,
+                        const optional_gains& gains)
+{
+    require(frames >= 0 && (!gains || rows_of(*gains, code.users()) == frames),
+            "gains must be given for each frame");
+    const ssize_t m = code.length();
+    array<uint8_t> bits({ frames, ssize_t(code.users()), ssize_t(code.bits()) });
+    array<cfloat> y({ frames, m });
+    for_each_frame(frames, [&](ssize_t f) {
+        cfloat* sum = y.mutable_data(f);
+        std::fill_n(sum, m, 0);
+        for (int j = 0; j < code.users(); j++) {
+            payload(seed, j, first + f, bits.mutable_data(f, j), code.bits());
+            add_signal(code, j, bits.data(f, j), gains ? gains->at(f, j) : 1, sum);
+        }
+        random_stream random(seed, purpose::noise, first + f);
+        for (int part = 0; part < (gains ? 2 : 1); part++)
+            random.add_noise(reinterpret_cast<float*>(sum) + part, m, std::sqrt(n0 / 2),
+                             2);
+    });
+    return py::make_tuple(bits, y);
+}
+
+std::vector<std::vector<int>> cheapest_subsets(const std::vector<float>& costs, int count)
+{
+    top_l search(costs.size(), count);
+    std::vector<std::vector<int>> subsets;
+    for (search.start(costs.data()); search.next();) {
+        const auto& found = search[search.size() - 1];
+        subsets.push_back(found.parent < 0 ? std::vector<int>() : subsets[found.parent]);
+        if (found.parent >= 0)
+            subsets.back().push_back(search.position(found));
+    }
+    return subsets;
+}
+
+} // namespace
+
+void bind_kernels(py::module_& module)
+{
+    py::class_<code, code::sptr>(module, "Code")
+        .def(py::init(&make_code))
+        .def_property_readonly("users", &code::users, "J, the number of users.")
+        .def_property_readonly("bits", &code::bits, "K, bits per user and frame.")
+        .def_property_readonly("length", &code::length, "m, symbols per frame.")
+        .def_property_readonly("eps", &code::eps, "M, the number of element pairs.")
+        .def_property_readonly("crc", &code::crc, "The CRC's length in bits.")
+        .def_property_readonly("crc_polynomial", &code::crc_polynomial,
+                               "Without its leading term.")
+        .def_property_readonly("pas", &code::pas, "The power ratio mu_inf / mu_red.")
+        .def_property_readonly("mu_inf", &code::mu_inf, "Power of an information symbol.")
+        .def_property_readonly("mu_red", &code::mu_red, "Power of a parity symbol.")
+        .def("n0", &code::n0, py::arg("ebn0_db"), "The N0 that gives this Eb/N0.");
+    module.def("parity_matrix", &parity_matrix);
+
+    py::enum_<list_pick>(module, "ListPick")
+        .value("distance", list_pick::distance)
+        .value("crc", list_pick::crc);
+    py::class_<mud_options>(module, "MudOptions")
+        .def(py::init<int, bool, bool, list_pick, int>());
+    py::class_<mud>(module, "Mud").def("decode", &decode);
+
+    module.def("transmit", &transmit);
+    module.def("c2f_llr", &c2f_llr);
+    module.def("aligned", &aligned);
+    module.def("random_frames", &random_frames);
+    module.def("top_l", &cheapest_subsets);
+
+    module.def("vector_paths", &vector_paths);
+    module.def("vector_path", &vector_path);
+    module.def("use_vector_path", &use_vector_path);
+}

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/fit.h"
+
+#include "kernels/packed.h"
+#include "kernels/signs.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+// Signals are scaled down until no user's level exceeds this: beyond 50 dB, rounding in
+// a sum of floats would be taken for noise.
+constexpr double max_level = 300;
+// Scaled samples are clipped here, so that no sum of squares overflows.
+constexpr float max_sample = 1e9f;
+// Noise alone exceeds its mean distance by this many deviations once in some 10^4 frames.
+constexpr float max_excess = 4.5f;
+
+bool finite(float x) { return x - x == 0; }
+float clipped(float x)
+{
+    return finite(x) ? std::min(std::max(x, -max_sample), max_sample) : 0;
+}
+
+} // namespace
+
+fit::fit(code::sptr code)
+    : d_code(std::move(code)),
+      d_llrs(d_code->payload_bits()),
+      d_levels(d_code->users()),
+      d_parity(*d_code),
+      d_residual(*d_code),
+      d_rows(size_t(d_code->users()) * d_code->words()),
+      d_support(d_parity.re.size()),
+      d_rival_costs(d_code->bits())
+{
+}
+
+void fit::load(const received& frame)
+{
+    const code& code = *d_code;
+    const int users = code.users(), bits = code.bits();
+    double largest = 0;
+    d_dimensions = 1;
+    for (int j = 0; j < users; j++) {
+        const cfloat gain = frame.gains ? frame.gains[j] : 1;
+        d_levels[j] = finite(gain.real()) && finite(gain.imag()) ? gain : 0;
+        largest = std::max(largest, std::norm(std::complex<double>(d_levels[j])));
+        if (d_levels[j].imag() != 0)
+            d_dimensions = 2;
+    }
+    const float scale =
+        1 /
+        std::sqrt(std::max({ double(frame.n0),
+                             largest * code.mu_red() / (max_level * max_level), 1e-60 }));
+
+    int spoiled = 0;
+    const float* samples = reinterpret_cast<const float*>(frame.symbols);
+    for (int i = 0; i < 2 * code.length(); i++)
+        spoiled |= !finite(samples[i]);
+    d_spoiled = spoiled;
+
+    const float information = 4 * std::sqrt(code.mu_inf()),
+                parity = std::sqrt(code.mu_red());
+    for (int j = 0; j < users; j++) {
+        const cfloat gain = d_levels[j] * scale;
+        const cfloat weight = gain * information;
+        const cfloat* y = frame.symbols + j * bits;
+        float* llrs = &d_llrs[j * bits];
+        for (int k = 0; k < bits; k++)
+            llrs[k] = clipped(
+                scale * (y[k].real() * weight.real() + y[k].imag() * weight.imag()));
+        d_levels[j] = gain * parity;
+    }
+    const cfloat* y = frame.symbols + code.eps();
+    const float imaginary = d_dimensions == 2 ? scale : 0;
+    for (int r = 0, parities = code.parities(); r < parities; r++) {
+        d_parity.re[r] = clipped(y[r].real() * scale);
+        d_parity.im[r] = clipped(y[r].imag() * imaginary);
+    }
+}
+
+void fit::add_row(planes& signal, int user, const uint64_t* row, float times) const
+{
+    add_signs(signal.re.data(), row, times * level(user).real(), d_code->parities());
+    if (d_dimensions == 2)
+        add_signs(signal.im.data(), row, times * level(user).imag(), d_code->parities());
+}
+
+float fit::energy(const planes& signal) const
+{
+    const float re = paffma::energy(signal.re.data(), d_code->words());
+    return d_dimensions == 2 ? re + paffma::energy(signal.im.data(), d_code->words())
+                             : re;
+}
+
+float fit::parity_distance(const uint8_t* bits)
+{
+    d_residual = d_parity;
+    for (int j = 0; j < d_code->users(); j++) {
+        uint64_t* row = &d_rows[j * d_code->words()];
+        encode_parity(*d_code, j, bits + j * d_code->bits(), row);
+        add_row(d_residual, j, row, -1);
+    }
+    return energy(d_residual);
+}
+
+float fit::excess(float parity_distance) const
+{
+    // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
+    const float degrees = d_dimensions * d_code->parities();
+    const float variance = 2 / (9 * degrees);
+    return (std::cbrt(2 * parity_distance / degrees) - 1 + variance) /
+           std::sqrt(variance);
+}
+
+/*
+ * Weighs the decided payload against all others, with the other users cancelled. The
+ * payloads one flip away are weighed exactly, since Q may have light rows. The rest are
+ * taken to have random parity rows, which lets their sum be taken in closed form.
+ */
+float fit::reliability(int user, const uint8_t* bits, float noise)
+{
+    const code& code = *d_code;
+    const cfloat weight = level(user) * (4 / noise);
+    const float own = 4 * std::norm(level(user)) / noise;
+    float against = 0; // what the parity row costs, over the best conceivable one
+    for (int r = 0, parities = code.parities(); r < parities; r++) {
+        const float rest =
+            d_residual.re[r] * weight.real() + d_residual.im[r] * weight.imag();
+        d_support[r] = own + rest * (1 - 2 * bit_at(row(user), r));
+        against -= std::min(d_support[r], 0.f);
+    }
+    masked_sums(d_support.data(), code.row(user * code.bits()), code.words(), code.bits(),
+                d_rival_costs.data());
+
+    float cost = 0, neighbours = 0;
+    for (int k = 0; k < code.bits(); k++) {
+        const float llr = llrs(user)[k] * (1 - 2 * bits[k]);
+        cost -= std::min(llr, 0.f);
+        if (llr + d_rival_costs[k] < 25)
+            neighbours += std::exp(-llr - d_rival_costs[k]);
+    }
+    // All other payloads over this one, by the information symbols, and by a random row.
+    const double prior = std::expm1(double(cost) + softplus_sum(llrs(user), code.bits()));
+    const double random_row = against + softplus_sum(d_support.data(), code.parities()) -
+                              code.parities() * M_LN2;
+    return 1 /
+           (1 + neighbours + std::exp(std::log(std::max(prior, 1e-300)) + random_row));
+}
+
+void fit::assess(decision& result)
+{
+    const code& code = *d_code;
+    const float distance = parity_distance(result.bits.data());
+    result.residual = 2 * distance / (d_dimensions * code.parities());
+    result.fits = !d_spoiled && excess(distance) < max_excess;
+    // Whatever a wrong user leaves behind is more noise for the others.
+    const float noise = std::max(1.f, result.residual);
+    for (int j = 0; j < code.users(); j++) {
+        result.present[j] = present(j);
+        result.reliability[j] = present(j) && !d_spoiled
+                                    ? reliability(j, &result.bits[j * code.bits()], noise)
+                                    : 0;
+    }
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+
+// Vector arithmetic between floats and packed bit rows, a bit b standing for 1 - 2b.
+// A row has `words` words, and each float array 64 * words values.
+
+namespace gr::paffma {
+
+//! values[r] += scale * sign r of \p row, for the first \p count positions only.
+void add_signs(float* values, const uint64_t* row, float scale, int count);
+
+//! For each of \p count consecutive rows, the sum of \p values where the row has a one.
+void masked_sums(
+    const float* values, const uint64_t* rows, int words, int count, float* sums);
+
+//! values[r] += weight where \p row has a one.
+void add_masked(float* values, const uint64_t* row, float weight, int words);
+
+//! The sum of squares.
+float energy(const float* values, int words);
+
+//! The sum of ln(1 + exp(-|v|)) over the first \p count values, which need no padding.
+float softplus_sum(const float* values, int count);
+
+} // namespace gr::paffma

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Polarization-adjusted finite-field multiple access (PA-FFMA) for GNU Radio.
+
+The names in ``__all__`` are the public interface. The modules behind them are private, and each
+is imported when first used, so that ``paffma --help`` need not load GNU Radio.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    ".code.ep_code": ["Code"],
+    ".code.design": ["design"],
+    ".code.arrays": ["transmit", "c2f_llr", "top_l"],
+    ".code.decoder": ["decode", "Decision"],
+    ".link.blocks": [
+        "payload_source",
+        "ep_encoder",
+        "f2c_mapper",
+        "power_adjust",
+        "gmac",
+        "c2f_llr_block",
+        "scl_mud",
+        "bmd_mud",
+        "joint_mud",
+        "error_counter",
+        "transmitter",
+        "receiver",
+    ],
+    ".link.burst": ["BurstFormat", "burst_framer", "burst_synchronizer", "burst_receiver"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The `paffma` command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+
+SUMMARIES = {
+    "loopback": "Run the link over a channel model and count errors.",
+    "design": "Construct a code and write its file.",
+    "capacity": "Tabulate and plot the paper's capacities.",
+    "ber": "Measure error rates over a range of Eb/N0.",
+    "plot": "Draw result files as error-rate curves.",
+    "reproduce": "Redraw the paper's figures.",
+    "ota": "Run the link over synchronized USRPs, real or virtual.",
+    "decode": "Decode a recording.",
+    "bench": "Measure the speed of this machine.",
+    "doctor": "Check the installation, or a rig.",
+}
+RUN_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        from ..code.checks import choice
+
+        return import_module(f".{choice('command', cmd_name, SUMMARIES)}", __package__).command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(SUMMARIES.items()))
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
+@click.version_option(__version__, prog_name="gr-paffma")
+def paffma() -> None:
+    """Test PA-FFMA links: in a loopback, in a simulation, or over USRPs.
+
+    Exit status: 0 done, 1 the run or a --max-ber check failed, 2 bad input.
+    """
+
+
+def main() -> None:
+    try:
+        sys.exit(paffma.main(prog_name="paffma", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        _fail("interrupted.", INTERRUPTED)
+    except (ValueError, TypeError) as error:
+        _fail(error, BAD_INPUT)
+    except ImportError as error:
+        _fail(f"{error}. Run `paffma doctor` for the cure.", RUN_FAILED)
+    except OSError as error:
+        _fail(error.strerror if error.strerror and not error.filename else error, RUN_FAILED)
+    except MemoryError:
+        _fail("out of memory. Use a shorter list, or fewer workers.", RUN_FAILED)
+    except RuntimeError as error:
+        _fail(error, RUN_FAILED)
+
+
+def _fail(reason: object, status: int) -> NoReturn:
+    if os.environ.get("PAFFMA_TRACEBACK"):
+        raise
+    click.echo(f"paffma: {reason}", err=True)
+    sys.exit(status)

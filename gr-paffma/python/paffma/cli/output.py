@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What subcommands print: results on standard output, everything else on standard error."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..code.files import write_atomically
+
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
+
+
+def console(stderr: bool = False) -> "Console":
+    """A console that prints text as it is, so that no name or path is read as markup."""
+    from rich.console import Console
+
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 120
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+@contextmanager
+def logs_to_stderr() -> Iterator[None]:
+    """Send to standard error whatever is printed meanwhile, GNU Radio's C++ log included."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def report(
+    document: Mapping[str, Any], *readable: "RenderableType", as_json: bool, out: Path | None = None
+) -> None:
+    """Print `document` as JSON or its `readable` form, then save it to `out`."""
+    text = json.dumps(document, indent=2, allow_nan=False)
+    try:
+        if as_json:
+            click.echo(text)
+        else:
+            for part in readable:
+                console().print(part)
+    finally:
+        if out is not None:
+            write_atomically(out, text + "\n")
+
+
+def check_ber(document: Mapping[str, Any], max_ber: float | None, key: str = "ber") -> None:
+    """Fail a link run whose BER is above `max_ber`, or that decoded nothing to judge it by."""
+    if max_ber is None:
+        return
+    if not document["frames"]:
+        raise RuntimeError("no frame was decoded, so --max-ber cannot be met.")
+    if document[key] > max_ber:
+        raise RuntimeError(f"{key} {document[key]:.3g} is above --max-ber {max_ber:g}.")

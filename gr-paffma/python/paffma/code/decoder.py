@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The three multiuser detectors as a batched array function."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _native
+from .checks import choice, integer
+from .ep_code import Code, checked_code
+from .inputs import Frames, gain_rows
+from .limits import DECODERS, DEFAULT_LIST_SIZE, MAX_LIST_SIZE
+
+
+class Decision(NamedTuple):
+    """What `decode` returns with ``details=True``, for a batch of shape (...)."""
+
+    bits: NDArray[np.uint8]  #: (..., J, K); zeros for an absent user
+    reliability: NDArray[np.float32]  #: (..., J): the probability that a payload is right
+    present: NDArray[np.bool_]  #: (..., J): false where the gain is zero
+    fits: NDArray[np.bool_]  #: (...): what the decision leaves unexplained looks like noise
+    effort: NDArray[np.int32]  #: (...): the longest list that was searched
+
+
+def checked_list_size(decoder: str, list_size: int | None) -> int:
+    if list_size is None:
+        return DEFAULT_LIST_SIZE[decoder]
+    return integer(f"list_size of the {decoder} decoder", list_size, 1, MAX_LIST_SIZE[decoder])
+
+
+def check_decodable(code: Code, decoder: str) -> None:
+    if decoder == "scl" and code.index_set is None:
+        raise ValueError(
+            "SCL needs a polar code, and this one is given by its parity rows, as optimized codes "
+            "are. Use the joint or bmd decoder, or design the code without optimize."
+        )
+
+
+class Decoder:
+    """A detector with its scratch memory, for many batches. Make one for each thread.
+
+    With ``assess=False`` it gives only the bits and the effort, and is a little faster.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        decoder: str = "joint",
+        list_size: int | None = None,
+        *,
+        early_exit: bool = True,
+        select: str = "distance",
+        norm: int = 1,
+        assess: bool = False,
+    ) -> None:
+        self.code = checked_code(code)
+        self.name = choice("decoder", decoder, DECODERS)
+        check_decodable(code, self.name)
+        options = _native.MudOptions(
+            checked_list_size(self.name, list_size),
+            bool(early_exit),
+            bool(assess),
+            getattr(_native.ListPick, choice("select", select, ("distance", "crc"))),
+            integer("norm", norm, 1, 2),
+        )
+        self._mud = getattr(_native, f"make_{self.name}")(code, options)
+
+    def __call__(self, y: ArrayLike, n0: ArrayLike, gains: ArrayLike | None = None) -> Decision:
+        frames = Frames.checked(y, n0, self.code.length)
+        rows = None if gains is None else gain_rows(gains, frames.batch, self.code.users)
+        if self.name == "scl" and rows is not None and not _native.aligned(self.code, rows):
+            raise ValueError(
+                "SCL needs all users to arrive with one amplitude and phase, and these gains are "
+                'not aligned. Use decoder="joint" or "bmd", which take any gains.'
+            )
+        parts = self._mud.decode(self.code, frames.y, frames.n0, rows)
+        return Decision(*(part.reshape(frames.batch + part.shape[1:]) for part in parts))
+
+
+def decode(
+    code: Code,
+    y: ArrayLike,
+    n0: ArrayLike,
+    decoder: str = "joint",
+    list_size: int | None = None,
+    *,
+    gains: ArrayLike | None = None,
+    early_exit: bool = True,
+    select: str = "distance",
+    norm: int = 1,
+    details: bool = False,
+) -> NDArray[np.uint8] | Decision:
+    """The received sum (..., m) in, every user's bits (..., J, K) out.
+
+    Args:
+        y: real or complex. A sample that is not finite spoils its own frame only.
+        n0: N0, one value or (...). The noise variance is ``n0 / 2`` in each real dimension.
+        decoder: "joint", "scl" or "bmd".
+        list_size: 512 by default. For the joint decoder, the cap on each user's list.
+        gains: each user's complex gain, (J,) or (..., J), with 0 for an absent user.
+            SCL takes them only if they are all about equal.
+        early_exit: False always runs the whole list.
+        select: how SCL picks from its list: "distance" or "crc".
+        norm: TopL-BMD's distance: 1 or 2.
+        details: return a `Decision`, which also says how far to trust each user's bits.
+    """
+    detector = Decoder(
+        code, decoder, list_size, early_exit=early_exit, select=select, norm=norm, assess=details
+    )
+    decision = detector(y, n0, gains)
+    return decision if details else decision.bits

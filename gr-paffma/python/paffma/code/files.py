@@ -1,0 +1,189 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The one place where users' files are read and written.
+
+Reading forgives how a file was saved: a byte-order mark, UTF-16, CRLF, the case of its keys.
+Writing replaces a file whole or not at all.
+"""
+
+import json
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .checks import integer, nearest, shown
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 32 * 2**20
+MAX_TOML_BYTES = 2**18
+MAX_DEPTH = 16
+
+
+@contextmanager
+def naming(where: PathLike) -> Iterator[None]:
+    """Turn a complaint about a value into a ValueError that starts with where it stands."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def read_text(path: PathLike, max_bytes: int = MAX_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with plain newlines."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    with naming(path):
+        if len(data) > max_bytes:
+            raise ValueError(f"larger than {max_bytes // 1024} KiB. Is it the right file?")
+        try:
+            text = data.decode(json.detect_encoding(data))
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"line {line} is not Unicode text. Save it as UTF-8.") from None
+        # Some editors double the byte-order mark, and old ones end a file with Ctrl-Z.
+        text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+        if not text.strip():
+            raise ValueError("the file is empty.")
+    return text
+
+
+def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
+    """A JSON file's object, with every key in lower case."""
+    text = read_text(path, max_bytes)
+    with naming(path), _shallow():
+        try:
+            document = json.loads(text, object_pairs_hook=_unique)
+        except json.JSONDecodeError as error:
+            place = f"line {error.lineno}, column {error.colno}"
+            cut = " Was it cut short?" if error.pos >= len(text.rstrip()) else ""
+            raise ValueError(f"not valid JSON at {place}: {error.msg}.{cut}") from None
+        if not isinstance(document, dict):
+            raise ValueError("expected a JSON object, in braces. Is it the right file?")
+        return _folded(document)
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A TOML file's table, with every key in lower case."""
+    text = read_text(path, MAX_TOML_BYTES)
+    with naming(path), _shallow():
+        try:
+            return _folded(tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            raise ValueError(f"not valid TOML: {error}.") from None
+
+
+def check_keys(table: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
+    """Refuse a table that lacks a required key or has an unknown one."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"expected a table of keys and values, not {shown(table)}.")
+    known = [*required, *optional]
+    for key in table:
+        if key not in known:
+            raise ValueError(f"unknown key {shown(key)}. {nearest(str(key), known)}")
+    for key in required:
+        if key not in table:
+            raise ValueError(f"the key {key!r} is missing. Add it.")
+
+
+def check_format(document: Mapping[str, Any], name: str) -> None:
+    """Refuse a document whose ``format`` key is not `name`."""
+    found = document.get("format")
+    if not isinstance(found, str) or found.strip().lower() != name:
+        has = f"its format is {shown(found)}" if found else "it has no 'format' key"
+        raise ValueError(f"not a {name} file: {has}. Is it the right file?")
+
+
+def check_version(document: Mapping[str, Any], newest: int) -> int:
+    """The document's ``version``. Check it before the keys, which a newer version may add to."""
+    if "version" not in document:
+        raise ValueError(f"the key 'version' is missing. Add it, with the value {newest}.")
+    version = integer("version", document["version"], 1)
+    if version > newest:
+        raise ValueError(
+            f"written by a newer gr-paffma (format version {version}; this one reads up to "
+            f"{newest}). Upgrade gr-paffma to open it."
+        )
+    return version
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before any work is done, a path that `write_atomically` could not write."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise ValueError(f"{path} is a folder. Name a file.")
+    if not target.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
+    if not os.access(target if _is_special(target) else target.parent, os.W_OK):
+        raise ValueError(f"Cannot write {path}: permission denied. Choose another folder.")
+
+
+def write_atomically(path: PathLike, data: str | bytes) -> None:
+    """Replace a file with `data`. A full disk or a kill leaves the earlier file as it was."""
+    content = data.encode() if isinstance(data, str) else data
+    given = Path(path).expanduser()
+    target = given.resolve()
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    try:
+        if _is_special(given):
+            given.write_bytes(content)
+            return
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, f"Cannot write {path}: {error.strerror}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _is_special(path: Path) -> bool:
+    """True of devices and pipes, which must be written to and never replaced."""
+    return path.exists() and not path.is_file()
+
+
+_TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep. Is it the right file?"
+
+
+@contextmanager
+def _shallow() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise ValueError(_TOO_DEEP) from None
+
+
+def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key {shown(key)} is given twice. Keep one.")
+        table[key] = value
+    return table
+
+
+def _folded(value: Any, depth: int = 0) -> Any:
+    if depth > MAX_DEPTH:
+        raise ValueError(_TOO_DEEP)
+    if isinstance(value, dict):
+        return _unique((k.strip().lower(), _folded(v, depth + 1)) for k, v in value.items())
+    if isinstance(value, list):
+        return [_folded(item, depth + 1) for item in value]
+    return value

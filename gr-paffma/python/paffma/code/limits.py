@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Limits and defaults that the command line shows without importing anything heavy."""
+
+DECODERS = ("joint", "scl", "bmd")
+MIN_LENGTH = 8
+MAX_LENGTH = 16384
+MAX_CRC = 32
+MAX_SEED = 2**64 - 1
+MAX_EBN0_DB = 200.0
+PAS_RANGE = (1e-6, 1e6)
+
+DEFAULT_LIST_SIZE = {"joint": 2**20, "scl": 512, "bmd": 512}
+MAX_LIST_SIZE = {"joint": 2**24, "scl": 2**15, "bmd": 2**20}
