@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Vector types and lane moves of the list decoder; compiled once per Highway target.
+#if defined(PAFFMA_SCL_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef PAFFMA_SCL_LANES_INL_H
+#undef PAFFMA_SCL_LANES_INL_H
+#else
+#define PAFFMA_SCL_LANES_INL_H
+#endif
+
+#include "kernels/scl_state.h"
+
+#include <hwy/highway.h>
+
+#include <cstring>
+#include <limits>
+#include <type_traits>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::paffma::HWY_NAMESPACE::scl {
+
+using namespace hwy::HWY_NAMESPACE;
+
+constexpr CappedTag<float, scl_state::max_lanes> df;
+constexpr CappedTag<uint32_t, scl_state::max_lanes> du;
+constexpr CappedTag<int32_t, scl_state::max_lanes> di;
+using floats = Vec<decltype(df)>;
+using words = Vec<decltype(du)>;
+
+constexpr float infinity = std::numeric_limits<float>::infinity();
+
+HWY_INLINE size_t lanes() { return Lanes(df); }
+HWY_INLINE size_t blocks_of(size_t paths) { return (paths + lanes() - 1) / lanes(); }
+
+//! The start of one block in an array with `rows` rows.
+template <class T>
+HWY_INLINE T* block_at(const scl_state::buffer<T>& array, size_t block, size_t rows)
+{
+    return array.get() + block * rows * lanes();
+}
+
+HWY_INLINE uint32_t* result_of(const scl_state& s, const scl_node& node, size_t block)
+{
+    return block_at(s.result[node.level][node.index % 2], block, node.rows());
+}
+
+template <class To, class From>
+HWY_INLINE To reinterpret(From from)
+{
+    To to;
+    std::memcpy(&to, &from, sizeof to);
+    return to;
+}
+
+//! 1 in the lanes that have an odd number of ones, else 0.
+HWY_INLINE words parity_of(words v)
+{
+    v = Xor(v, ShiftLeft<16>(v));
+    v = Xor(v, ShiftLeft<8>(v));
+    v = Xor(v, ShiftLeft<4>(v));
+    v = Xor(v, ShiftLeft<2>(v));
+    return ShiftRight<31>(Xor(v, ShiftLeft<1>(v)));
+}
+
+//! The min-sum LLR of the XOR of two bits.
+template <class V>
+HWY_INLINE V f(V a, V b)
+{
+    return Or(Min(Abs(a), Abs(b)), And(Xor(a, b), SignBit(DFromV<V>())));
+}
+
+//! The LLR of the second bit, given the XOR in the top bit of `known`.
+HWY_INLINE floats g(floats a, floats b, words known)
+{
+    return Add(b, Xor(a, And(BitCast(df, known), SignBit(df))));
+}
+
+/*!
+ * Calls `pass(source, from, put)` for each block that holds some of one block's sorted
+ * `ancestors`. `from(row)` loads a row of that source with each ancestor moved to its
+ * descendant's lane, and `put(value, row)` stores the lanes that this pass is good for.
+ */
+template <class Pass>
+HWY_INLINE void for_each_source(const uint32_t* ancestors, const Pass& pass)
+{
+    const words wanted = Load(du, ancestors);
+    const words lane = And(wanted, Set(du, lanes() - 1));
+    const auto from = [&](const auto* row) HWY_ATTR {
+        const Rebind<std::decay_t<decltype(*row)>, decltype(df)> d;
+        return TableLookupLanes(Load(d, row), IndicesFromVec(d, BitCast(di, lane)));
+    };
+
+    size_t source = ancestors[0] / lanes();
+    pass(source, from, [](auto value, auto* row) HWY_ATTR {
+        Store(value, Rebind<std::decay_t<decltype(*row)>, decltype(df)>(), row);
+    });
+    while (source != ancestors[lanes() - 1] / lanes()) {
+        const auto later =
+            Gt(BitCast(di, wanted), Set(di, int32_t((source + 1) * lanes() - 1)));
+        source = ancestors[FindFirstTrue(di, later)] / lanes();
+        pass(source, from, [&](auto value, auto* row) HWY_ATTR {
+            const Rebind<std::decay_t<decltype(*row)>, decltype(df)> d;
+            Store(IfThenElse(RebindMask(d, later), value, Load(d, row)), d, row);
+        });
+    }
+}
+
+} // namespace gr::paffma::HWY_NAMESPACE::scl
+HWY_AFTER_NAMESPACE();
+
+#endif
