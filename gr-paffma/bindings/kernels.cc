@@ -204,6 +204,9 @@ void bind_kernels(py::module_& module)
         .def(py::init<int, bool, bool, list_pick, int>());
     py::class_<mud>(module, "Mud").def("decode", &decode);
 
+    module.def("make_bmd", &make_bmd);
+    module.def("make_joint", &make_joint);
+
     module.def("transmit", &transmit);
     module.def("c2f_llr", &c2f_llr);
     module.def("aligned", &aligned);

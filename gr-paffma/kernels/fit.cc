@@ -31,6 +31,7 @@ fit::fit(code::sptr code)
     : d_code(std::move(code)),
       d_llrs(d_code->payload_bits()),
       d_levels(d_code->users()),
+      d_amplitudes(d_code->users()),
       d_parity(*d_code),
       d_residual(*d_code),
       d_rows(size_t(d_code->users()) * d_code->words()),
@@ -74,6 +75,7 @@ void fit::load(const received& frame)
             llrs[k] = clipped(
                 scale * (y[k].real() * weight.real() + y[k].imag() * weight.imag()));
         d_levels[j] = gain * parity;
+        d_amplitudes[j] = std::sqrt(std::norm(weight)) / 4;
     }
     const cfloat* y = frame.symbols + code.eps();
     const float imaginary = d_dimensions == 2 ? scale : 0;
@@ -117,6 +119,14 @@ float fit::excess(float parity_distance) const
            std::sqrt(variance);
 }
 
+float fit::noise_distance(float excess) const
+{
+    const float degrees = d_dimensions * d_code->parities();
+    const float variance = 2 / (9 * degrees);
+    const float root = std::max(1 - variance + excess * std::sqrt(variance), 0.f);
+    return degrees / 2 * root * root * root;
+}
+
 /*
  * Weighs the decided payload against all others, with the other users cancelled. The
  * payloads one flip away are weighed exactly, since Q may have light rows. The rest are
@@ -127,12 +137,10 @@ float fit::reliability(int user, const uint8_t* bits, float noise)
     const code& code = *d_code;
     const cfloat weight = level(user) * (4 / noise);
     const float own = 4 * std::norm(level(user)) / noise;
-    float against = 0; // what the parity row costs, over the best conceivable one
     for (int r = 0, parities = code.parities(); r < parities; r++) {
         const float rest =
             d_residual.re[r] * weight.real() + d_residual.im[r] * weight.imag();
         d_support[r] = own + rest * (1 - 2 * bit_at(row(user), r));
-        against -= std::min(d_support[r], 0.f);
     }
     masked_sums(d_support.data(), code.row(user * code.bits()), code.words(), code.bits(),
                 d_rival_costs.data());
@@ -146,8 +154,7 @@ float fit::reliability(int user, const uint8_t* bits, float noise)
     }
     // All other payloads over this one, by the information symbols, and by a random row.
     const double prior = std::expm1(double(cost) + softplus_sum(llrs(user), code.bits()));
-    const double random_row = against + softplus_sum(d_support.data(), code.parities()) -
-                              code.parities() * M_LN2;
+    const double random_row = log_mean_likelihood(d_support.data(), code.parities());
     return 1 /
            (1 + neighbours + std::exp(std::log(std::max(prior, 1e-300)) + random_row));
 }

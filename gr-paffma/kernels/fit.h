@@ -3,11 +3,19 @@
 
 #include "kernels/mud.h"
 
+#include <algorithm>
+
 namespace gr::paffma {
 
 //! Real and imaginary parts of a parity section, padded with zeros to whole words.
 struct planes {
     explicit planes(const code& code) : re(64 * code.words()), im(re.size()) {}
+
+    void clear()
+    {
+        std::fill(re.begin(), re.end(), 0);
+        std::fill(im.begin(), im.end(), 0);
+    }
 
     std::vector<float> re, im;
 };
@@ -34,6 +42,8 @@ public:
     const float* llrs(int user) const { return &d_llrs[user * d_code->bits()]; }
     //! What a user adds to a parity symbol when it sends a zero.
     cfloat level(int user) const { return d_levels[user]; }
+    //! The size of a user's information symbols.
+    float information_amplitude(int user) const { return d_amplitudes[user]; }
     //! The received parity section.
     const planes& parity() const { return d_parity; }
 
@@ -45,6 +55,8 @@ public:
     float parity_distance(const uint8_t* bits);
     //! By how many standard deviations a parity distance exceeds that of noise alone.
     float excess(float parity_distance) const;
+    //! The inverse of excess().
+    float noise_distance(float excess) const;
     //! After parity_distance(): the received parity section less the rebuilt one.
     const planes& residual() const { return d_residual; }
     //! After parity_distance(): a user's packed parity row.
@@ -61,6 +73,7 @@ private:
     bool d_spoiled = false;
     std::vector<float> d_llrs;
     std::vector<cfloat> d_levels;
+    std::vector<float> d_amplitudes;
     planes d_parity, d_residual;
     std::vector<uint64_t> d_rows;
     std::vector<float> d_support, d_rival_costs;

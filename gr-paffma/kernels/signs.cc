@@ -66,6 +66,20 @@ float energy(const float* values, int words)
     return lane_sum(sum);
 }
 
+// The sum of the sizes of the negative values.
+float negative_sum(const float* values, int count)
+{
+    const floats d;
+    auto sums = hn::Zero(d);
+    int i = 0;
+    for (; i + float_lanes <= count; i += float_lanes)
+        sums = sums - hn::Min(hn::LoadU(d, values + i), hn::Zero(d));
+    float sum = lane_sum(sums);
+    for (; i < count; i++)
+        sum -= std::min(values[i], 0.f);
+    return sum;
+}
+
 float softplus_sum(const float* values, int count)
 {
     // Multiplies the factors 1 + e and takes few logarithms. The product is held less
@@ -102,6 +116,7 @@ HWY_EXPORT(add_signs);
 HWY_EXPORT(masked_sums);
 HWY_EXPORT(add_masked);
 HWY_EXPORT(energy);
+HWY_EXPORT(negative_sum);
 HWY_EXPORT(softplus_sum);
 
 void add_signs(float* values, const uint64_t* row, float scale, int count)
@@ -128,6 +143,12 @@ float energy(const float* values, int words)
 float softplus_sum(const float* values, int count)
 {
     return HWY_DYNAMIC_DISPATCH(softplus_sum)(values, count);
+}
+
+float log_mean_likelihood(const float* llrs, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(negative_sum)(llrs, count) + softplus_sum(llrs, count) -
+           count * M_LN2;
 }
 
 } // namespace gr::paffma

@@ -24,4 +24,8 @@ float energy(const float* values, int words);
 //! The sum of ln(1 + exp(-|v|)) over the first \p count values, which need no padding.
 float softplus_sum(const float* values, int count);
 
+//! The log of the likelihood of a random row, over that of the zero row, under these
+//! LLRs.
+float log_mean_likelihood(const float* llrs, int count);
+
 } // namespace gr::paffma

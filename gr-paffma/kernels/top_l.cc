@@ -3,30 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <functional>
 
 namespace gr::paffma {
-
-namespace {
-
-// Floats that are not negative sort as their bits do, and the index breaks ties.
-uint64_t key(float cost, uint32_t index)
-{
-    uint32_t bits;
-    std::memcpy(&bits, &cost, sizeof bits);
-    return uint64_t(bits) << 32 | index;
-}
-
-float cost_of(uint64_t key)
-{
-    const uint32_t bits = key >> 32;
-    float cost;
-    std::memcpy(&cost, &bits, sizeof cost);
-    return cost;
-}
-
-} // namespace
 
 top_l::top_l(int positions, int list_size) : d_list_size(list_size), d_ranked(positions)
 {
@@ -38,11 +17,11 @@ top_l::top_l(int positions, int list_size) : d_list_size(list_size), d_ranked(po
 void top_l::start(const float* costs)
 {
     for (size_t i = 0; i < d_ranked.size(); i++)
-        d_ranked[i] = key(std::abs(costs[i]), i);
+        d_ranked[i] = cost_key(std::abs(costs[i]), i);
     d_sorted = 0;
     d_found.clear();
     d_offered.assign(1, { 0, -1, -1 });
-    d_heap.assign(1, key(0, 0));
+    d_heap.assign(1, cost_key(0, 0));
 }
 
 // A search seldom reaches far down the ranking, so it is sorted only as far as needed.
@@ -63,7 +42,7 @@ void top_l::offer(int parent, int rank)
     const float cost = d_found[parent].cost + cost_of(d_ranked[rank]);
     if (!std::isfinite(cost))
         return;
-    d_heap.push_back(key(cost, d_offered.size()));
+    d_heap.push_back(cost_key(cost, d_offered.size()));
     d_offered.push_back({ cost, parent, rank });
     std::push_heap(d_heap.begin(), d_heap.end(), std::greater<>());
 }
@@ -73,7 +52,7 @@ bool top_l::next()
     if (d_heap.empty() || size() == d_list_size)
         return false;
     std::pop_heap(d_heap.begin(), d_heap.end(), std::greater<>());
-    const subset found = d_offered[uint32_t(d_heap.back())];
+    const subset found = d_offered[index_of(d_heap.back())];
     d_heap.pop_back();
     d_found.push_back(found);
     offer(size() - 1, found.last + 1);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <cstdint>
+#include "kernels/cost_key.h"
+
 #include <vector>
 
 namespace gr::paffma {
@@ -34,17 +35,17 @@ public:
     int size() const { return d_found.size(); }
     const subset& operator[](int index) const { return d_found[index]; }
     //! The position that a subset adds to its parent.
-    int position(const subset& s) const { return uint32_t(d_ranked[s.last]); }
+    int position(const subset& s) const { return index_of(d_ranked[s.last]); }
 
 private:
     void offer(int parent, int rank);
     void rank_more();
 
     int d_list_size;
-    std::vector<uint64_t> d_ranked; // cost bits over position; sorted up to d_sorted
+    std::vector<uint64_t> d_ranked; // cost and position; sorted up to d_sorted
     int d_sorted = 0;
     std::vector<subset> d_found, d_offered;
-    std::vector<uint64_t> d_heap; // cost bits over index in d_offered
+    std::vector<uint64_t> d_heap; // cost and index in d_offered
 };
 
 } // namespace gr::paffma

@@ -17,6 +17,7 @@ _MODULES = {
     ".code.decoder": ["decode", "Decision"],
     ".link.blocks": [
         "payload_source",
+        "pdu_source",
         "ep_encoder",
         "f2c_mapper",
         "power_adjust",
@@ -29,6 +30,11 @@ _MODULES = {
         "transmitter",
         "receiver",
     ],
+    ".link.loopback": ["loopback"],
+    ".radio.rig": ["Rig"],
+    ".radio.testbed": ["Testbed"],
+    ".radio.session": ["RadioSession"],
+    ".radio.widget": ["link_table"],
     ".link.burst": ["BurstFormat", "burst_framer", "burst_synchronizer", "burst_receiver"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -51,6 +51,8 @@ def paffma() -> None:
 
 
 def main() -> None:
+    # GNU Radio logs to standard output by default, where it would break --json.
+    os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
     try:
         sys.exit(paffma.main(prog_name="paffma", standalone_mode=False))
     except click.ClickException as error:

@@ -10,7 +10,7 @@ import os
 import secrets
 import stat
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -75,12 +75,12 @@ def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
         return _folded(document)
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
-    """A TOML file's table, with every key in lower case."""
+def read_toml(path: PathLike, prepare: Callable[[str], str] = str) -> dict[str, Any]:
+    """A TOML file's table, with every key in lower case. `prepare` may mend the text first."""
     text = read_text(path, MAX_TOML_BYTES)
     with naming(path), _shallow():
         try:
-            return _folded(tomllib.loads(text))
+            return _folded(tomllib.loads(prepare(text)))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"not valid TOML: {error}.") from None
 

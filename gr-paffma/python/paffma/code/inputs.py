@@ -59,10 +59,10 @@ class Frames(NamedTuple):
         noise = numeric_array("n0", n0, "iuf").astype(np.float64)
         if not ((noise > 0) & np.isfinite(noise)).all():
             raise ValueError("n0 must be positive and finite. For no noise, use a tiny one.")
-        noise = np.clip(_spread("n0", noise, batch), 1e-37, 1e37).astype(np.float32)
+        levels = np.clip(_spread("n0", noise, batch), 1e-37, 1e37).astype(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = np.require(symbols, np.complex64, "CA").reshape(-1, length)
-        return cls(batch, rows, noise.reshape(-1))
+            rows = np.require(symbols, np.complex64, ["C", "A"]).reshape(-1, length)
+        return cls(batch, rows, levels.reshape(-1))
 
 
 def _spread(name: str, array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
