@@ -75,30 +75,38 @@ HWY_INLINE floats g(floats a, floats b, words known)
 }
 
 /*!
- * Calls `pass(source, from, put)` for each block that holds some of one block's sorted
- * `ancestors`. `from(row)` loads a row of that source with each ancestor moved to its
- * descendant's lane, and `put(value, row)` stores the lanes that this pass is good for.
+ * Calls `pass(source, from, put)` until one block's sorted `ancestors` are covered, each
+ * time by a vector's width of paths that starts in block `source`. For an array with
+ * `rows` rows, `from(row, rows)` loads a row of those paths with each ancestor moved to
+ * its descendant's lane. `put(value, row)` stores the lanes that this pass is good for.
  */
 template <class Pass>
 HWY_INLINE void for_each_source(const uint32_t* ancestors, const Pass& pass)
 {
-    const words wanted = Load(du, ancestors);
-    const words lane = And(wanted, Set(du, lanes() - 1));
-    const auto from = [&](const auto* row) HWY_ATTR {
-        const Rebind<std::decay_t<decltype(*row)>, decltype(df)> d;
-        return TableLookupLanes(Load(d, row), IndicesFromVec(d, BitCast(di, lane)));
+    const auto wanted = BitCast(di, Load(du, ancestors));
+    const auto lane = And(wanted, Set(di, lanes() - 1));
+    const size_t last = ancestors[lanes() - 1];
+    size_t start = ancestors[0];
+    const auto run = [&](const auto& put) HWY_ATTR {
+        const size_t source = start / lanes();
+        const size_t next = last / lanes() > source ? lanes() : 0;
+        const auto wrapped = Lt(Iota(di, 0), Set(di, start % lanes()));
+        const auto from = [&](const auto* row, size_t rows) HWY_ATTR {
+            const Rebind<std::decay_t<decltype(*row)>, decltype(df)> d;
+            const auto window = IfThenElse(RebindMask(d, wrapped),
+                                           Load(d, row + next * rows), Load(d, row));
+            return TableLookupLanes(window, IndicesFromVec(d, lane));
+        };
+        pass(source, from, put);
     };
 
-    size_t source = ancestors[0] / lanes();
-    pass(source, from, [](auto value, auto* row) HWY_ATTR {
-        Store(value, Rebind<std::decay_t<decltype(*row)>, decltype(df)>(), row);
-    });
-    while (source != ancestors[lanes() - 1] / lanes()) {
-        const auto later =
-            Gt(BitCast(di, wanted), Set(di, int32_t((source + 1) * lanes() - 1)));
-        source = ancestors[FindFirstTrue(di, later)] / lanes();
-        pass(source, from, [&](auto value, auto* row) HWY_ATTR {
-            const Rebind<std::decay_t<decltype(*row)>, decltype(df)> d;
+    run([](auto value, auto* row)
+            HWY_ATTR { Store(value, DFromV<decltype(value)>(), row); });
+    while (last >= start + lanes()) {
+        const auto later = Gt(wanted, Set(di, start + lanes() - 1));
+        start = ancestors[FindFirstTrue(di, later)];
+        run([&](auto value, auto* row) HWY_ATTR {
+            const DFromV<decltype(value)> d;
             Store(IfThenElse(RebindMask(d, later), value, Load(d, row)), d, row);
         });
     }

@@ -239,7 +239,7 @@ private:
 
         for_each_source(parents, [&](size_t source, auto from, auto put) HWY_ATTR {
             if constexpr (Kind == scl_node::repetition) {
-                const words bit = Xor(from(block_at(d_s.hard, source, 1)), flips);
+                const words bit = Xor(from(block_at(d_s.hard, source, 1), 1), flips);
                 const words all = Set(du, ~0u >> (32 - std::min(d_node.size(), 32)));
                 for (int w = 0; w < rows; w++)
                     put(And(Sub(Zero(du), bit), all), bits + w * lanes());
@@ -247,11 +247,11 @@ private:
                 const uint32_t* hard = block_at(d_s.hard, source, rows);
                 const uint32_t* key = keys(0) + source * lanes();
                 for (int w = 0; w < rows; w++) {
-                    words word = from(hard + w * lanes());
+                    words word = from(hard + w * lanes(), rows);
                     const uint32_t* rank = key;
                     for (words rest = flips; !AllTrue(du, Eq(rest, Zero(du)));
                          rest = ShiftRight<1>(rest), rank += d_s.key_stride) {
-                        const words at = And(from(rank), Set(du, position_mask));
+                        const words at = And(from(rank, 1), Set(du, position_mask));
                         const words bit = And(rest, Set(du, 1)) << And(at, Set(du, 31));
                         const auto here = Eq(ShiftRight<5>(at), Set(du, w));
                         word = Xor(word, IfThenElseZero(here, bit));

@@ -91,7 +91,8 @@ void cross(scl_state& s, const scl_node& node, size_t block)
     for_each_source(result, [&](size_t source, auto from, auto put) HWY_ATTR {
         const float* in = block_at(s.llr[node.level], source, 2 * half);
         for_each_bit(left, result, [&](size_t i, words known) HWY_ATTR {
-            const floats a = from(in + i * lanes()), b = from(in + (half + i) * lanes());
+            const floats a = from(in + i * lanes(), 2 * half);
+            const floats b = from(in + (half + i) * lanes(), 2 * half);
             put(g(a, b, known), out + i * lanes());
         });
     });
@@ -102,15 +103,15 @@ void combine(scl_state& s, const scl_node& node, size_t block)
 {
     const scl_node& child = s.tree[2 * node.index];
     const int half = child.size();
-    const size_t end = child.rows() * lanes();
+    const size_t rows = child.rows(), end = rows * lanes();
     const uint32_t* right = result_of(s, s.tree[child.index + 1], block);
     uint32_t* out = result_of(s, node, block);
     for_each_source(right, [&](size_t source, auto from, auto put) HWY_ATTR {
         const uint32_t* left = result_of(s, child, source);
-        put(from(left), out);
+        put(from(left, rows), out);
         for (size_t row = lanes(); row < end; row += lanes()) {
             const words second = Load(du, right + row);
-            const words first = Xor(from(left + row), second);
+            const words first = Xor(from(left + row, rows), second);
             if (half < 32) {
                 put(Or(first, ShiftLeftSame(second, half)), out + row);
             } else {

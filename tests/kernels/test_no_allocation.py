@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""No decoder allocates per frame."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SCRIPT = """
+import ctypes, json
+from gnuradio import paffma
+from gnuradio.paffma.code.arrays import random_frames
+from gnuradio.paffma.code.decoder import Decoder
+
+calls = ctypes.c_long.in_dll(ctypes.CDLL(None), "allocations")
+code = paffma.design(users=6, bits=32, length=256, pas=3)
+_, y = random_frames(code, 4, 0, 0, 1000)
+counts = {}
+for name in ("scl", "bmd", "joint"):
+    decoder = Decoder(code, name, 256, assess=True)
+    before = calls.value
+    decoder(y, code.n0(4))
+    counts[name] = calls.value - before
+print(json.dumps(counts))
+"""
+
+
+@pytest.mark.skipif("LD_PRELOAD" in os.environ, reason="a sanitizer has its own malloc")
+def test_a_thousand_frames_allocate_only_their_arrays(tmp_path):
+    counter = tmp_path / "counter.so"
+    source = Path(__file__).with_name("count_allocations.c")
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", counter], check=True)
+    environment = {**os.environ, "LD_PRELOAD": "./counter.so"}
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
+    counts = json.loads(printed)
+    assert len(counts) == 3
+    assert all(0 < count < 200 for count in counts.values()), counts
