@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks a rig without transmitting, for `paffma doctor`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..code.files import PathLike
+from .rig_file import load_rig
+from .units import hertz
+from .usrps import Usrps, open_blocks
+from .virtual import with_own_air
+
+_BOARD_SKEW = 200e-9  # seconds, between boards on one PPS
+_HARMLESS_SKEW = 0.1  # symbols
+
+
+def check_rig(path: PathLike) -> Iterator[str]:
+    """Yields a sentence for each thing found in order. No transmit stream is ever opened.
+
+    Raises ValueError for a bad file, and RuntimeError, with the radio's name and the cure,
+    at the first step that fails.
+    """
+    rig = load_rig(path)
+    names = ", ".join(radio.name for radio in rig.transmitters)
+    yield f"The rig file is valid: {rig.receiver.name} receives from {names}."
+    symbol_rate = rig.sample_rate / rig.samples_per_symbol
+    if symbol_rate * _BOARD_SKEW > _HARMLESS_SKEW * (1 + 1e-9) and len(rig.transmitters) > 1:
+        yield (
+            f"At a symbol rate of {hertz(symbol_rate)}, boards may be "
+            f"{symbol_rate * _BOARD_SKEW:.2g} symbols apart: expect to need --closed-loop."
+        )
+    rig = with_own_air(rig) if rig.is_virtual else rig
+    usrps = Usrps(rig, *open_blocks(rig))
+    yield "Every radio opens."
+    yield from usrps.steps(transmit=False)
