@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/paffma/link_block.h>
+
+#include <string>
+
+namespace gr::paffma {
+
+//! One complex gain for each user, zero for an absent one. Nothing means all ones.
+using gain_list = std::optional<std::vector<gr_complex>>;
+
+//! A block that needs the noise level and the gains. A tag holds until the next one, and
+//! these parameters until the first.
+class receive_block : virtual public link_block
+{
+public:
+    virtual void set_n0(std::optional<double> n0) = 0;
+    virtual void set_gains(const gain_list& gains) = 0;
+};
+
+//! m symbols in; m LLRs of the XOR of the users' codewords out, positive for 0.
+class c2f_llr : virtual public receive_block
+{
+public:
+    using sptr = std::shared_ptr<c2f_llr>;
+    static sptr make(std::shared_ptr<code> code,
+                     std::optional<double> n0 = {},
+                     const gain_list& gains = {});
+};
+
+/*!
+ * \brief What all multiuser detectors (MUDs) take.
+ *
+ * Each gives JK bits a frame, user by user, on an optional output, and a PDU for each
+ * user and frame on message port `pdus`. Frames keep their order on any number of
+ * threads.
+ */
+struct mud_settings {
+    std::optional<int> list_size; //!< the decoder's own default if not given
+    std::optional<double> n0;
+    gain_list gains;
+    int threads = 0; //!< 0 takes one for each core, up to 8
+    bool early_exit = true;
+};
+
+//! The paper's list decoder. LLRs in and, unless it picks by CRC, the symbols as well.
+class scl_mud : virtual public receive_block
+{
+public:
+    using sptr = std::shared_ptr<scl_mud>;
+
+    //! \p select is "distance" or "crc".
+    static sptr make(std::shared_ptr<code> code,
+                     const mud_settings& settings = {},
+                     const std::string& select = "distance");
+
+    //! Frames whose users did not share one gain, as this decoder needs them to.
+    virtual uint64_t misaligned_frames() const = 0;
+};
+
+//! The paper's TopL-BMD decoder. Symbols in.
+class bmd_mud : virtual public receive_block
+{
+public:
+    using sptr = std::shared_ptr<bmd_mud>;
+
+    //! \p norm is 1 or 2.
+    static sptr
+    make(std::shared_ptr<code> code, const mud_settings& settings = {}, int norm = 1);
+};
+
+//! The joint decoder. Symbols in. Its list size is a cap on the effort for one frame.
+class joint_mud : virtual public receive_block
+{
+public:
+    using sptr = std::shared_ptr<joint_mud>;
+    static sptr make(std::shared_ptr<code> code, const mud_settings& settings = {});
+};
+
+} // namespace gr::paffma

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/paffma/link_block.h>
+
+// A source's frame is K bits for each of its users in turn, one bit per byte.
+
+namespace gr::paffma {
+
+//! Test payloads, a function of seed, user and frame number that error_counter shares.
+class payload_source : virtual public link_block
+{
+public:
+    using sptr = std::shared_ptr<payload_source>;
+
+    //! Each run sends \p frames frames, or never ends if that is 0.
+    static sptr make(std::shared_ptr<code> code,
+                     const user_list& users = {},
+                     uint64_t seed = 0,
+                     uint64_t frames = 0,
+                     uint64_t first_frame = 0);
+};
+
+/*!
+ * \brief Frames the bytes of the PDUs on message port `pdus`.
+ *
+ * The metadata key `user` says whose they are. A frame carries K / 8 whole bytes of each
+ * user, highest bit first. Each PDU starts a frame, and zeros fill what is left.
+ */
+class pdu_source : virtual public link_block
+{
+public:
+    using sptr = std::shared_ptr<pdu_source>;
+
+    //! The stream ends after \p frames frames unless that is 0, or when \p senders
+    //! connections to the port have ended and all their bytes are out.
+    static sptr make(std::shared_ptr<code> code,
+                     const user_list& users = {},
+                     uint64_t frames = 0,
+                     int senders = 1);
+};
+
+} // namespace gr::paffma

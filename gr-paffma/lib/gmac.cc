@@ -1,0 +1,227 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/gmac.h"
+#include "kernels/require.h"
+#include "lib/frame_block.h"
+#include "lib/ports.h"
+
+#include <gnuradio/paffma/gmac.h>
+
+#include <mutex>
+
+namespace gr::paffma {
+
+namespace {
+
+constexpr double max_delay = 65536;
+constexpr double max_gain = 1e6;
+constexpr int max_frame_length = 1 << 22;
+
+//! One value for each input, from one for all or one for each.
+template <typename T>
+std::vector<T> spread(const char* name, std::vector<T> values, size_t inputs, double most)
+{
+    if (values.size() != 1 && values.size() != inputs)
+        throw std::invalid_argument(fmt::format(
+            "{} has {} values. Give one for all, or one for each of {} users.", name,
+            values.size(), inputs));
+    for (const T& value : values)
+        if (!(std::abs(value) <= most))
+            throw std::invalid_argument(
+                fmt::format("{} must be finite and at most {} in size.", name, most));
+    values.resize(inputs, T(values[0]));
+    return values;
+}
+
+double scattered_share(const gmac_options& options)
+{
+    require(options.k_factor >= 0, "k_factor is a power ratio, and must be at least 0.");
+    if (options.fading == "rician")
+        return 1 / (1 + options.k_factor);
+    require(options.fading == "none" || options.fading == "rayleigh",
+            "fading must be 'none', 'rayleigh' or 'rician'.");
+    return options.fading == "rayleigh";
+}
+
+size_t frame_length(const code& code, const gmac_options& options)
+{
+    const int length = options.frame_length.value_or(code.length());
+    require(length >= 1 && length <= max_frame_length,
+            "frame_length must be from 1 to 4194304 samples.");
+    return length;
+}
+
+class gmac_impl : public gmac, public frame_block
+{
+public:
+    gmac_impl(code::sptr code, std::vector<int> users, double ebn0, const gmac_options& o)
+        : gr::block("gmac", ports<cfloat>(users.size()), ports<cfloat>()),
+          frame_block({ 1, 1, 0, 4096 }),
+          d_code(std::move(code)),
+          d_users(std::move(users)),
+          d_symbol_energy(o.symbol_energy),
+          d_tag_true_gains(o.tag_true_gains),
+          d_channel(spread("delays", o.delays, d_users.size(), max_delay),
+                    frame_length(*d_code, o),
+                    scattered_share(o),
+                    o.seed),
+          d_paths(d_users.size()),
+          d_heads(d_users.size())
+    {
+        require(o.symbol_energy >= 1e-12 && o.symbol_energy <= 1e12,
+                "symbol_energy must be from 1e-12 to 1e12.");
+        set_ebn0_db(ebn0);
+        set_gains(o.gains);
+        set_phases(o.phases);
+        set_frequency_offsets(o.frequency_offsets);
+        set_drifts(o.drifts);
+    }
+
+    double ebn0_db() const override { return d_ebn0_db; }
+
+    void set_ebn0_db(double ebn0_db) override
+    {
+        require(std::abs(ebn0_db) <= 200, "ebn0_db must be from -200 to 200.");
+        d_n0 = std::clamp(d_code->n0(ebn0_db) * d_symbol_energy, 1e-30, 1e30);
+        d_ebn0_db = ebn0_db;
+    }
+
+    void set_gains(const std::vector<gr_complex>& gains) override
+    {
+        set(&path::gain, "gains", gains, max_gain);
+    }
+
+    void set_phases(const std::vector<double>& phases) override
+    {
+        set(&path::phase, "phases", phases, 1e9);
+    }
+
+    void set_frequency_offsets(const std::vector<double>& offsets) override
+    {
+        set(&path::frequency, "frequency_offsets, in cycles per sample,", offsets, 0.5);
+    }
+
+    void set_drifts(const std::vector<double>& drifts) override
+    {
+        for (double drift : drifts)
+            require(!(drift < 0), "drifts are rms values, and must be at least 0.");
+        set(&path::drift, "drifts", drifts, 1e3);
+    }
+
+private:
+    template <typename T>
+    void set(T path::*field, const char* name, const std::vector<T>& given, double most)
+    {
+        const std::vector<T> values = spread(name, given, d_users.size(), most);
+        const std::lock_guard lock(d_mutex);
+        for (size_t j = 0; j < values.size(); j++)
+            d_paths[j].*field = values[j];
+    }
+
+    void rewind() override
+    {
+        d_channel.clear();
+        d_waiting_tags.clear();
+        d_taken = d_given = 0;
+    }
+
+    void advance() override
+    {
+        while (const size_t count = std::min(available(), room())) {
+            input_tags(d_tags, 0, count);
+            for (gr::tag_t& tag : d_tags) {
+                tag.offset += d_taken;
+                // What an input says of an earlier channel no longer holds.
+                if (tag.key != keys::n0 && tag.key != keys::gains)
+                    d_waiting_tags.push_back(std::move(tag));
+            }
+            for (size_t j = 0; j < inputs(); j++)
+                d_heads[j] = input<cfloat>(j);
+            pass(count);
+            skip(count);
+        }
+    }
+
+    void flush() override
+    {
+        const std::vector<cfloat> silence(d_channel.lookahead());
+        std::fill(d_heads.begin(), d_heads.end(), silence.data());
+        pass(silence.size());
+    }
+
+    //! Sends \p count samples from d_heads through the channel.
+    void pass(size_t count)
+    {
+        while (count > 0) {
+            const bool priming = d_taken < d_channel.lookahead();
+            size_t step = count;
+            if (priming) {
+                step = std::min<size_t>(step, d_channel.lookahead() - d_taken);
+                d_channel.prime(d_heads, step);
+            } else {
+                step = give(step);
+            }
+            for (const cfloat*& head : d_heads)
+                head += step;
+            d_taken += step;
+            count -= step;
+        }
+    }
+
+    //! Gives out up to \p count samples, as far as the end of a frame.
+    size_t give(size_t count)
+    {
+        const bool starts_frame = d_channel.left_in_frame() == 0;
+        const double n0 = d_n0;
+        if (starts_frame) {
+            const std::lock_guard lock(d_mutex);
+            d_channel.begin(d_paths, n0);
+        }
+        count = std::min(count, d_channel.left_in_frame());
+        emit(count);
+        d_channel.run(d_heads, count, output<cfloat>());
+
+        for (; !d_waiting_tags.empty() && d_waiting_tags.front().offset < d_given + count;
+             d_waiting_tags.pop_front())
+            tag_port(0, d_waiting_tags.front(), d_waiting_tags.front().offset - d_given);
+        if (starts_frame)
+            tag_channel(n0);
+        d_given += count;
+        return count;
+    }
+
+    void tag_channel(double n0)
+    {
+        tag(keys::n0, pmt::from_double(n0));
+        if (!d_tag_true_gains)
+            return;
+        std::vector<cfloat> gains(d_code->users());
+        for (size_t j = 0; j < d_users.size(); j++)
+            gains[d_users[j]] = d_channel.gain(j);
+        tag(keys::gains, pmt::init_c32vector(gains.size(), gains));
+    }
+
+    const code::sptr d_code;
+    const std::vector<int> d_users;
+    const double d_symbol_energy;
+    const bool d_tag_true_gains;
+    gmac_channel d_channel;
+
+    std::atomic<double> d_ebn0_db{ 0 }, d_n0{ 1 };
+    std::mutex d_mutex;
+    std::vector<path> d_paths;
+
+    std::vector<const cfloat*> d_heads;
+    std::vector<gr::tag_t> d_tags;
+    std::deque<gr::tag_t> d_waiting_tags; // the output lags by the channel's lookahead
+    uint64_t d_taken = 0, d_given = 0;
+};
+
+} // namespace
+
+gmac::sptr gmac::make(code::sptr code, double ebn0_db, const gmac_options& options)
+{
+    return gnuradio::make_block_sptr<gmac_impl>(code, chosen_users(*code, options.users),
+                                                ebn0_db, options);
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "lib/receive_base.h"
+
+#include "kernels/c2f.h"
+#include "kernels/require.h"
+
+namespace gr::paffma {
+
+namespace {
+constexpr double guessed_ebn0_db = 6;
+}
+
+receive_base::receive_base(code::sptr code,
+                           size_t output_items,
+                           std::optional<double> n0,
+                           const gain_list& gains)
+    : frame_block({ size_t(code->length()), output_items, size_t(code->users()) }),
+      d_code(std::move(code))
+{
+    receive_base::set_n0(n0);
+    receive_base::set_gains(gains);
+}
+
+void receive_base::set_n0(std::optional<double> n0)
+{
+    require(!n0 || valid_n0(*n0), "n0 must be a noise power from 1e-30 to 1e30.");
+    const std::lock_guard lock(d_mutex);
+    d_fallback.n0 = n0;
+}
+
+void receive_base::set_gains(const gain_list& gains)
+{
+    if (gains && !valid_gains(*gains, d_code->users()))
+        throw std::invalid_argument(fmt::format(
+            "gains must be {} finite numbers, one for each user.", d_code->users()));
+    const std::lock_guard lock(d_mutex);
+    d_fallback.gains = gains.value_or(std::vector<gr_complex>());
+}
+
+void receive_base::complete(frame_tags& tags)
+{
+    const std::lock_guard lock(d_mutex);
+    if (tags.gains.empty())
+        tags.gains = d_fallback.gains;
+    if (!tags.n0)
+        tags.n0 = d_fallback.n0;
+    if (tags.n0)
+        return;
+    tags.n0 = d_code->n0(guessed_ebn0_db);
+    if (!std::exchange(d_guessed_n0, true))
+        d_logger->warn("There is no n0 tag, so Eb/N0 is taken as {} dB. Set the n0 "
+                       "parameter to the real noise level.",
+                       guessed_ebn0_db);
+}
+
+void receive_base::check_alignment(const frame_tags& tags, const char* consequence)
+{
+    if (tags.gains.empty() || align(*d_code, tags.gains.data()).aligned)
+        return;
+    if (d_misaligned++ == 0)
+        d_logger->warn(
+            "The users are not aligned in gain and phase in frame {:d}, so {:s}. "
+            "Use the joint or TopL-BMD decoder, or align the transmitters "
+            "(--closed-loop).",
+            tags.frame, consequence);
+}
+
+} // namespace gr::paffma

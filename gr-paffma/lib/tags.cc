@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "lib/tags.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+using gain_vector = std::vector<std::complex<float>>;
+
+template <typename T>
+gain_vector to_gains(const std::vector<T>& values)
+{
+    gain_vector gains;
+    for (const T& value : values)
+        gains.emplace_back(std::real(value), std::imag(value));
+    return gains;
+}
+
+// pmt.to_pmt() makes any of these from a Python list or a NumPy array.
+gain_vector any_numbers(const pmt::pmt_t& value)
+{
+    if (pmt::is_c32vector(value))
+        return pmt::c32vector_elements(value);
+    if (pmt::is_c64vector(value))
+        return to_gains(pmt::c64vector_elements(value));
+    if (pmt::is_f32vector(value))
+        return to_gains(pmt::f32vector_elements(value));
+    if (pmt::is_f64vector(value))
+        return to_gains(pmt::f64vector_elements(value));
+    if (!pmt::is_vector(value) && !pmt::is_tuple(value))
+        return {};
+
+    const pmt::pmt_t items = pmt::to_tuple(value);
+    gain_vector gains;
+    for (size_t i = 0; i < pmt::length(items); i++) {
+        const pmt::pmt_t item = pmt::tuple_ref(items, i);
+        if (!pmt::is_complex(item) && !pmt::is_real(item) && !pmt::is_integer(item))
+            return {};
+        gains.emplace_back(pmt::to_complex(item));
+    }
+    return gains;
+}
+
+} // namespace
+
+bool valid_n0(double n0) { return n0 >= 1e-30 && n0 <= 1e30; }
+
+bool valid_gains(const gain_vector& gains, size_t users)
+{
+    const auto finite = [](std::complex<float> g) { return std::isfinite(std::norm(g)); };
+    return gains.size() == users && std::all_of(gains.begin(), gains.end(), finite);
+}
+
+std::optional<uint64_t> parse_index(const pmt::pmt_t& value)
+{
+    if (pmt::is_uint64(value) || (pmt::is_integer(value) && pmt::to_long(value) >= 0))
+        return pmt::to_uint64(value);
+    return std::nullopt;
+}
+
+std::optional<double> parse_n0(const pmt::pmt_t& value)
+{
+    if (!pmt::is_real(value) && !pmt::is_integer(value))
+        return std::nullopt;
+    const double n0 = pmt::to_double(value);
+    return valid_n0(n0) ? std::optional(n0) : std::nullopt;
+}
+
+std::optional<gain_vector> parse_gains(const pmt::pmt_t& value, size_t users)
+{
+    gain_vector gains = any_numbers(value);
+    if (!valid_gains(gains, users))
+        return std::nullopt;
+    return gains;
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/encoder.h"
+#include "lib/frame_block.h"
+#include "lib/ports.h"
+
+#include <gnuradio/paffma/transmit.h>
+
+namespace gr::paffma {
+
+namespace {
+
+//! Where a stage finds its users: in turn on one stream, or each on a port.
+enum class feed { in_turn, own_port };
+
+template <typename Interface, typename In, typename Out>
+class stage : public Interface, public frame_block
+{
+public:
+    using kernel = void (*)(const code&, int user, const In*, Out*);
+
+    stage(
+        const char* name, code::sptr code, std::vector<int> users, feed from, kernel run)
+        : gr::block(name,
+                    ports<In>(from == feed::in_turn ? 1 : users.size()),
+                    ports<Out>(users.size())),
+          frame_block({ from == feed::in_turn ? users.size() * code->bits()
+                                              : size_t(code->length()),
+                        size_t(code->length()), size_t(code->users()) }),
+          d_code(std::move(code)),
+          d_users(std::move(users)),
+          d_feed(from),
+          d_kernel(run)
+    {
+    }
+
+private:
+    void process(const frame_header& header) override
+    {
+        emit(header);
+        for (size_t slot = 0; slot < d_users.size(); slot++) {
+            const In* in = d_feed == feed::in_turn ? input<In>() + slot * d_code->bits()
+                                                   : input<In>(slot);
+            d_kernel(*d_code, d_users[slot], in, output<Out>(slot));
+        }
+    }
+
+    const code::sptr d_code;
+    const std::vector<int> d_users;
+    const feed d_feed;
+    const kernel d_kernel;
+};
+
+template <typename Interface, typename In, typename Out>
+std::shared_ptr<Interface>
+make_stage(const char* name,
+           const code::sptr& code,
+           const user_list& users,
+           feed from,
+           void (*kernel)(const paffma::code&, int, const In*, Out*))
+{
+    return gnuradio::make_block_sptr<stage<Interface, In, Out>>(
+        name, code, chosen_users(*code, users), from, kernel);
+}
+
+void adjust(const code& code, int, const cfloat* in, cfloat* out)
+{
+    power_adjust(code, in, out);
+}
+
+void modulate(const code& code, int user, const uint8_t* bits, cfloat* symbols)
+{
+    std::fill_n(reinterpret_cast<float*>(symbols), 2 * code.length(), 0.0f);
+    add_signal(code, user, bits, 1, symbols);
+}
+
+} // namespace
+
+ep_encoder::sptr ep_encoder::make(code::sptr code, const user_list& users)
+{
+    return make_stage<ep_encoder>("ep_encoder", code, users, feed::in_turn, ep_encode);
+}
+
+f2c_mapper::sptr f2c_mapper::make(code::sptr code, const user_list& users)
+{
+    return make_stage<f2c_mapper>("f2c_mapper", code, users, feed::own_port, f2c_map);
+}
+
+power_adjuster::sptr power_adjuster::make(code::sptr code, const user_list& users)
+{
+    return make_stage<power_adjuster>("power_adjust", code, users, feed::own_port,
+                                      adjust);
+}
+
+modulator::sptr modulator::make(code::sptr code, const user_list& users)
+{
+    return make_stage<modulator>("modulator", code, users, feed::in_turn, modulate);
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`paffma loopback`: the whole link through GNU Radio blocks and a channel model."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import options, output
+
+if TYPE_CHECKING:
+    from ..code.ep_code import Code
+    from ..link.loopback import Loopback
+    from ..link.report import LinkReport
+
+DEFAULT_FRAMES = 10_000
+DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
+
+
+def _gains(ctx: click.Context, param: click.Parameter, text: str | None) -> list[complex] | None:
+    try:
+        return None if text is None else [complex(word) for word in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("write numbers with commas between, such as 1,0.5,1j,0.") from None
+
+
+@click.command("loopback")
+@options.with_code
+@options.list_size
+@options.ebn0(None, "Eb/N0 in dB.  [default: about where the decoder reaches BER 1e-5]")
+@options.frames(None, f"Number of frames.  [default: {DEFAULT_FRAMES}, fewer for large codes]")
+@options.seed
+@click.option("--gains", metavar="LIST", callback=_gains, help="Each user's gain: 1,0.5,1j,0")
+@click.option(
+    "--fading",
+    type=click.Choice(["none", "rayleigh", "rician"], case_sensitive=False),
+    default="none",
+    help="Block fading, for each user and frame.",
+)
+@click.option("--true-gains", is_flag=True, help="Tell the receiver the channel's gains.")
+@click.option("--threads", type=options.Count(1), help="Decoding threads.  [default: all cores]")
+@options.max_ber
+@options.out()
+@options.as_json
+def command(
+    code: "Code",
+    decoder: str,
+    list_size: int | None,
+    ebn0_db: float | None,
+    frames: int | None,
+    seed: int,
+    gains: list[complex] | None,
+    fading: str,
+    true_gains: bool,
+    threads: int | None,
+    max_ber: float | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
+    from ..code.decoder import checked_list_size
+    from ..code.ep_code import to_document
+    from ..link.loopback import Loopback, operating_point
+
+    ebn0_db = operating_point(code, decoder) if ebn0_db is None else ebn0_db
+    frames = frames or min(max(DEFAULT_SYMBOLS // (code.users * code.length), 10), DEFAULT_FRAMES)
+    channel = {"gains": gains or 1, "fading": fading, "tag_true_gains": true_gains}
+    decoding: dict[str, Any] = {
+        "decoder": decoder,
+        "list_size": checked_list_size(decoder, list_size),
+    }
+    flowgraph = Loopback(code, ebn0_db, frames, seed, channel, threads=threads or 0, **decoding)
+    if (gains or fading != "none") and not true_gains:
+        click.echo("The receiver takes every gain as 1. Add --true-gains to tell it.", err=True)
+
+    report, interrupted = _measure(flowgraph, frames)
+    document = {
+        **report.to_dict(),
+        **report.throughput(),
+        **decoding,
+        "ebn0_db": ebn0_db,
+        "seed": seed,
+        "gains": [[gain.real, gain.imag] for gain in gains] if gains else None,
+        "fading": fading,
+        "true_gains": true_gains,
+        "code": to_document(code),
+    }
+    title = (
+        f"{code.users} users × {code.bits} bits in {code.length} symbols, "
+        f"{decoder} decoder, Eb/N0 {ebn0_db:g} dB\n"
+    )
+    footer = "\n" + report.throughput_text()
+    output.report(document, title, report.table(), footer, as_json=as_json, out=out)
+    if interrupted:
+        raise click.Abort
+    if document["frames"] != frames:
+        raise RuntimeError(f"only {document['frames']} of {frames} frames arrived.")
+    output.check_ber(document, max_ber)
+
+
+def _measure(flowgraph: "Loopback", frames: int) -> tuple["LinkReport", bool]:
+    """The report, and whether Ctrl-C cut the run short. A terminal is shown the progress."""
+    from rich.progress import Progress
+
+    console = output.console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Decoding", total=frames)
+        try:
+            return flowgraph.measure(
+                lambda report: progress.update(task, completed=report.counts["frames"])
+            ), False
+        except KeyboardInterrupt:
+            return flowgraph.report(), True

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks of the arguments that several blocks take, ahead of the blocks' own."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..code.checks import integer, shown
+from ..code.ep_code import Code, checked_code
+from ..code.inputs import numeric_array
+from ..code.limits import MAX_SEED
+
+Users = Iterable[int] | None
+
+
+def user_list(code: Code, users: Users) -> list[int]:
+    """The users that a block serves, in the order of its ports. None means all."""
+    last = checked_code(code).users - 1
+    if users is None:
+        return list(range(code.users))
+    if not isinstance(users, Iterable) or isinstance(users, str):
+        raise TypeError(
+            f"users must list user numbers, such as [0] or range(5), not {shown(users)}. "
+            "Leave it out for all users of the code."
+        )
+    return [integer("each of this code's users", user, 0, last) for user in users]
+
+
+def unsigned(name: str, value: int) -> int:
+    """A seed, a frame number or a number of frames."""
+    return integer(name, value, 0, MAX_SEED)
+
+
+def number_list(name: str, values: ArrayLike, kinds: str = "iuf") -> list[Any]:
+    """One number or a flat list of them, as a list. Add "c" to `kinds` for complex ones."""
+    array = numeric_array(name, values, kinds)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one number or a flat list, not of shape {array.shape}.")
+    return array.reshape(-1).tolist()

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel model, and the error counter that closes a test link."""
+
+from numpy.typing import ArrayLike
+
+from .. import _native
+from ..code.checks import choice, integer, number
+from ..code.ep_code import Code
+from .arguments import Users, number_list, unsigned, user_list
+
+FADINGS = ("none", "rayleigh", "rician")
+
+
+class gmac(_native.gmac):
+    """A stream for each of `users` in; their sum with Gaussian noise out, tagged with its N0.
+
+    `gains` to `drifts` take one number for all inputs, or one for each. The setters take effect
+    with the next frame.
+
+    Args:
+        ebn0_db: of a user with gain 1.
+        seed: of noise, fading and drift.
+        gains: amplitudes, which may be complex. 0 silences a user.
+        phases: in radians.
+        delays: in samples, of either sign and with any fraction.
+        frequency_offsets: in cycles per sample.
+        drifts: a random walk of the phase, in rms radians per frame.
+        fading: "none", "rayleigh" or "rician"; drawn for each user and frame, at mean power 1.
+        k_factor: the Rician ratio of direct to scattered power, not in dB.
+        tag_true_gains: tell the receiver each frame's gains, which no real channel does.
+        frame_length: samples from frame to frame, m by default. For bursts, their period.
+        symbol_energy: the energy of the samples that one unit symbol becomes. For bursts,
+            their amplitude squared.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        ebn0_db: float,
+        users: Users = None,
+        *,
+        seed: int = 0,
+        gains: ArrayLike = 1,
+        phases: ArrayLike = 0,
+        delays: ArrayLike = 0,
+        frequency_offsets: ArrayLike = 0,
+        drifts: ArrayLike = 0,
+        fading: str = "none",
+        k_factor: float = 4,
+        tag_true_gains: bool = False,
+        frame_length: int | None = None,
+        symbol_energy: float = 1,
+    ) -> None:
+        options = _native.GmacOptions(
+            unsigned("seed", seed),
+            user_list(code, users),
+            number_list("gains", gains, "iufc"),
+            number_list("phases", phases),
+            number_list("delays", delays),
+            number_list("frequency_offsets", frequency_offsets),
+            number_list("drifts", drifts),
+            choice("fading", fading, FADINGS),
+            number("k_factor", k_factor),
+            bool(tag_true_gains),
+            None if frame_length is None else integer("frame_length", frame_length, 1, 2**22),
+            number("symbol_energy", symbol_energy),
+        )
+        super().__init__(code, number("ebn0_db", ebn0_db), options)
+
+    def set_gains(self, gains: ArrayLike) -> None:
+        super().set_gains(number_list("gains", gains, "iufc"))
+
+    def set_phases(self, phases: ArrayLike) -> None:
+        super().set_phases(number_list("phases", phases))
+
+    def set_frequency_offsets(self, frequency_offsets: ArrayLike) -> None:
+        super().set_frequency_offsets(number_list("frequency_offsets", frequency_offsets))
+
+    def set_drifts(self, drifts: ArrayLike) -> None:
+        super().set_drifts(number_list("drifts", drifts))
+
+
+class error_counter(_native.error_counter):
+    """A MUD's bits in; the BER so far out, one float a frame, and counts on port ``counts``.
+
+    The first output is for all of `users`, and the next ones for each. All are optional.
+    It rebuilds the payloads from `seed` and the frame tag, so lost frames do not disturb it.
+    Frames before `first_frame` are not counted, and a user of gain zero counts as absent.
+    """
+
+    def __init__(
+        self, code: Code, users: Users = None, *, seed: int = 0, first_frame: int = 0
+    ) -> None:
+        super().__init__(
+            code,
+            user_list(code, users),
+            unsigned("seed", seed),
+            unsigned("first_frame", first_frame),
+        )

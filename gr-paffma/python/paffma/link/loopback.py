@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The loopback flowgraph: transmitter, GMAC, receiver and error counter."""
+
+import time
+from collections.abc import Callable, Mapping
+from threading import Thread
+from typing import Any
+
+from gnuradio import gr
+
+from ..code.ep_code import Code
+from ..code.power import default_ebn0_db
+from ..code.shape import Shape
+from .channel import error_counter, gmac
+from .receive import receiver
+from .report import LinkReport
+from .transmit import transmitter
+
+POLL_SECONDS = 0.1
+
+
+def operating_point(code: Code, decoder: str) -> float:
+    """The Eb/N0 in dB at which `decoder` reaches a BER of about 1e-5."""
+    shape = Shape(code.users, code.bits, code.length, code.eps, code.crc)
+    return round(default_ebn0_db(shape, decoder), 2)
+
+
+class Loopback(gr.top_block):
+    """`frames` frames of test payloads through the whole link.
+
+    `channel` holds further arguments of `gmac`, and `decoding` those of `receiver`.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        ebn0_db: float,
+        frames: int,
+        seed: int = 0,
+        channel: Mapping[str, Any] | None = None,
+        **decoding: Any,
+    ) -> None:
+        super().__init__("loopback")
+        self.code = code
+        self.receiver = receiver(code, **decoding)
+        self.transmitter = transmitter(code, seed=seed, frames=frames)
+        self.gmac = gmac(code, ebn0_db, seed=seed, **channel or {})
+        self.counter = error_counter(code, seed=seed)
+        for user in range(code.users):
+            self.connect((self.transmitter, user), (self.gmac, user))
+        self.connect(self.gmac, self.receiver, self.counter)
+        self._seconds = 0.0
+
+    def measure(self, watch: Callable[[LinkReport], None] = lambda report: None) -> LinkReport:
+        """Run to the end, showing `watch` the counts on the way. Ctrl-C stops the flowgraph."""
+        self.start()
+        began = time.perf_counter()
+        waiter = Thread(target=self.wait)
+        waiter.start()
+        try:
+            while waiter.is_alive():
+                waiter.join(POLL_SECONDS)
+                self._seconds = time.perf_counter() - began
+                watch(self.report())
+        finally:
+            self.stop()
+            waiter.join()
+        return self.report()
+
+    def report(self) -> LinkReport:
+        return LinkReport.from_counter(self.counter, self.code, self._seconds)
