@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/code.h"
 
+#include "kernels/light_words.h"
 #include "kernels/packed.h"
 #include "kernels/require.h"
 
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <mutex>
 
 namespace gr::paffma {
 
@@ -73,10 +75,16 @@ void check(const code_spec& s, int eps)
 
 } // namespace
 
+struct code::cache {
+    std::once_flag searched;
+    std::vector<light_words> lightest;
+};
+
 code::code(code_spec spec)
     : d_spec(std::move(spec)),
       d_eps(d_spec.parity_rows.empty() ? d_spec.index_set.size() - d_spec.crc
-                                       : d_spec.parity_rows.size())
+                                       : d_spec.parity_rows.size()),
+      d_cache(std::make_shared<cache>())
 {
     check(d_spec, d_eps);
     d_rows.resize(size_t(d_eps) * words());
@@ -89,6 +97,15 @@ code::code(code_spec spec)
 double code::n0(double ebn0_db) const
 {
     return double(length()) / bits() * std::pow(10.0, -ebn0_db / 10);
+}
+
+const light_words* code::lightest() const
+{
+    std::call_once(d_cache->searched, [this] {
+        for (int user = 0; user < users(); user++)
+            d_cache->lightest.emplace_back(*this, user);
+    });
+    return d_cache->lightest.data();
 }
 
 void code::derive_rows()

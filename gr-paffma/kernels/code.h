@@ -7,6 +7,8 @@
 
 namespace gr::paffma {
 
+struct light_words;
+
 //! All that a transmitter and a receiver must agree on.
 struct code_spec {
     int users = 0;  //!< J
@@ -69,7 +71,12 @@ public:
     //! Row \p ep of Q. Parity r is bit r % 64 of word r / 64; spare bits are zero.
     const uint64_t* row(int ep) const { return &d_rows[size_t(ep) * words()]; }
 
+    //! For the decoders: each user's lightest codewords, searched for on the first call.
+    const light_words* lightest() const;
+
 private:
+    struct cache;
+
     void derive_rows();
     void pack_rows();
 
@@ -77,6 +84,7 @@ private:
     int d_eps;
     std::vector<int> d_columns;
     std::vector<uint64_t> d_rows;
+    std::shared_ptr<cache> d_cache;
 };
 
 } // namespace gr::paffma

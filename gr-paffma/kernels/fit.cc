@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/fit.h"
 
+#include "kernels/light_words.h"
 #include "kernels/packed.h"
 #include "kernels/signs.h"
 
@@ -18,6 +19,7 @@ constexpr double max_level = 300;
 constexpr float max_sample = 1e9f;
 // Noise alone exceeds its mean distance by this many deviations once in some 10^4 frames.
 constexpr float max_excess = 4.5f;
+constexpr int max_polish_steps = 4;
 
 bool finite(float x) { return x - x == 0; }
 float clipped(float x)
@@ -35,8 +37,10 @@ fit::fit(code::sptr code)
       d_parity(*d_code),
       d_residual(*d_code),
       d_rows(size_t(d_code->users()) * d_code->words()),
-      d_support(d_parity.re.size()),
-      d_rival_costs(d_code->bits())
+      d_lightest(d_code->lightest()),
+      d_bit_support(d_code->bits() + 1),
+      d_parity_support(d_parity.re.size()),
+      d_rival_costs(light_words::capacity)
 {
 }
 
@@ -127,36 +131,74 @@ float fit::noise_distance(float excess) const
     return degrees / 2 * root * root * root;
 }
 
+// With the other users cancelled, and \p noise times the noise on the parity section.
+void fit::weigh_rivals(int user, const uint8_t* bits, float noise)
+{
+    const code& code = *d_code;
+    const float* bit_llrs = llrs(user);
+    for (int k = 0, count = code.bits(); k < count; k++)
+        d_bit_support[k] = bit_llrs[k] * (1 - 2 * bits[k]);
+
+    const cfloat weight = level(user) * (4 / noise);
+    const float own = 4 * std::norm(level(user)) / noise;
+    float* support = d_parity_support.data();
+    std::fill_n(support, code.parities(), 0);
+    add_signs(support, row(user), 1, code.parities());
+    for (int r = 0, parities = code.parities(); r < parities; r++)
+        support[r] = own + support[r] * (d_residual.re[r] * weight.real() +
+                                         d_residual.im[r] * weight.imag());
+
+    const light_words& rivals = d_lightest[user];
+    masked_sums(support, rivals.rows.data(), code.words(), rivals.size(),
+                d_rival_costs.data());
+    for (int i = 0; i < rivals.size(); i++)
+        for (int k : rivals.flips[i])
+            d_rival_costs[i] += d_bit_support[k];
+}
+
+void fit::polish(uint8_t* bits)
+{
+    const code& code = *d_code;
+    parity_distance(bits);
+    for (int j = 0; j < code.users(); j++) {
+        uint8_t* own = bits + j * code.bits();
+        const light_words& rivals = d_lightest[j];
+        for (int step = 0; step < max_polish_steps && present(j); step++) {
+            weigh_rivals(j, own, 1);
+            const auto costs = d_rival_costs.begin();
+            if (std::count_if(costs, costs + rivals.size(),
+                              [](float c) { return c < 0; }) == 0)
+                break;
+            const int best = std::min_element(costs, costs + rivals.size()) - costs;
+            for (int k : rivals.flips[best])
+                if (k < code.bits())
+                    own[k] ^= 1;
+            add_row(d_residual, j, row(j), 1);
+            xor_into(&d_rows[j * code.words()], &rivals.rows[best * code.words()],
+                     code.words());
+            add_row(d_residual, j, row(j), -1);
+        }
+    }
+}
+
 /*
- * Weighs the decided payload against all others, with the other users cancelled. The
- * payloads one flip away are weighed exactly, since Q may have light rows. The rest are
- * taken to have random parity rows, which lets their sum be taken in closed form.
+ * Weighs the decided payload against all others. Those a light codeword away are weighed
+ * exactly. The rest are taken to have random parity rows, so their sum has a closed form.
  */
 float fit::reliability(int user, const uint8_t* bits, float noise)
 {
     const code& code = *d_code;
-    const cfloat weight = level(user) * (4 / noise);
-    const float own = 4 * std::norm(level(user)) / noise;
-    for (int r = 0, parities = code.parities(); r < parities; r++) {
-        const float rest =
-            d_residual.re[r] * weight.real() + d_residual.im[r] * weight.imag();
-        d_support[r] = own + rest * (1 - 2 * bit_at(row(user), r));
-    }
-    masked_sums(d_support.data(), code.row(user * code.bits()), code.words(), code.bits(),
-                d_rival_costs.data());
-
-    float cost = 0, neighbours = 0;
-    for (int k = 0; k < code.bits(); k++) {
-        const float llr = llrs(user)[k] * (1 - 2 * bits[k]);
-        cost -= std::min(llr, 0.f);
-        if (llr + d_rival_costs[k] < 25)
-            neighbours += std::exp(-llr - d_rival_costs[k]);
-    }
-    // All other payloads over this one, by the information symbols, and by a random row.
-    const double prior = std::expm1(double(cost) + softplus_sum(llrs(user), code.bits()));
-    const double random_row = log_mean_likelihood(d_support.data(), code.parities());
-    return 1 /
-           (1 + neighbours + std::exp(std::log(std::max(prior, 1e-300)) + random_row));
+    weigh_rivals(user, bits, noise);
+    float near = 0;
+    for (int i = 0; i < d_lightest[user].size(); i++)
+        if (d_rival_costs[i] < 20)
+            near += std::exp(-d_rival_costs[i]);
+    const double all = log_total_likelihood(d_bit_support.data(), code.bits());
+    const double others = all > 30 ? all : std::log(std::max(std::expm1(all), 1e-300));
+    const double random_row =
+        log_total_likelihood(d_parity_support.data(), code.parities()) -
+        code.parities() * M_LN2;
+    return 1 / (1 + near + std::exp(others + random_row));
 }
 
 void fit::assess(decision& result)

@@ -62,10 +62,14 @@ public:
     //! After parity_distance(): a user's packed parity row.
     const uint64_t* row(int user) const { return &d_rows[user * d_code->words()]; }
 
+    //! Applies light codewords to JK bits for as long as one brings them closer.
+    void polish(uint8_t* bits);
+
     //! From result.bits, fills in reliability, presence, residual and whether it fits.
     void assess(decision& result);
 
 private:
+    void weigh_rivals(int user, const uint8_t* bits, float noise);
     float reliability(int user, const uint8_t* bits, float noise);
 
     code::sptr d_code;
@@ -76,7 +80,9 @@ private:
     std::vector<float> d_amplitudes;
     planes d_parity, d_residual;
     std::vector<uint64_t> d_rows;
-    std::vector<float> d_support, d_rival_costs;
+    const light_words* d_lightest;
+    // For one user: the LLRs turned towards its decision, and what each light word costs.
+    std::vector<float> d_bit_support, d_parity_support, d_rival_costs;
 };
 
 } // namespace gr::paffma

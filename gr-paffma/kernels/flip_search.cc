@@ -23,29 +23,39 @@ flip_search::flip_search(code::sptr code)
 void flip_search::rank(int user, const float* llrs, uint8_t* bits, ranking& ranks)
 {
     const int count = d_code->bits();
-    for (int k = 0; k < count; k++) {
-        bits[k] = llrs[k] < 0;
-        d_keys[k] = cost_key(std::abs(llrs[k]), k);
-    }
+    std::transform(llrs, llrs + count, bits, [](float llr) { return llr < 0; });
     encode_parity(*d_code, user, bits, ranks.row.data());
+    for (int k = 0; k < count; k++)
+        d_keys[k] = cost_key(std::abs(llrs[k]), k);
 
-    ranks.user = user;
-    ranks.size = std::min(count, ranking::capacity);
-    std::nth_element(d_keys.begin(), d_keys.begin() + ranks.size, d_keys.end());
-    std::sort(d_keys.begin(), d_keys.begin() + ranks.size);
+    const int size = ranks.size = std::min(count, ranking::capacity);
+    std::nth_element(d_keys.begin(), d_keys.begin() + size, d_keys.end());
+    // A key's rank is the number of smaller keys. Counting them has no branch to miss.
+    int32_t short_keys[ranking::capacity];
+    for (int i = 0; i < ranking::capacity; i++)
+        short_keys[i] = i < size ? (d_keys[i] >> 32 & -ranking::capacity) | i : INT32_MAX;
+    for (int i = 0; i < size; i++) {
+        int rank = 0;
+        for (int32_t other : short_keys)
+            rank += other < short_keys[i];
+        ranks.positions[rank] = index_of(d_keys[i]);
+        ranks.costs[rank] = cost_of(d_keys[i]);
+    }
+
     double rest = 0;
-    for (int i = count - 1; i >= 0; i--) {
-        if (i < ranks.size)
-            ranks.rest[i + 1] = rest;
-        const float cost = cost_of(d_keys[i]), weight = std::exp(-std::min(cost, 80.f));
-        rest = std::min(rest + weight * (1 + rest), 1e300);
-        if (i < ranks.size) {
-            ranks.positions[i] = index_of(d_keys[i]);
-            ranks.costs[i] = cost;
-            ranks.weights[i] = weight;
-        }
+    const auto include = [&rest](float cost) {
+        const float weight = std::exp(-std::min(cost, 80.f));
+        rest = std::min(rest * (1.0 + weight) + weight, 1e300);
+        return weight;
+    };
+    for (int i = size; i < count; i++)
+        include(cost_of(d_keys[i]));
+    for (int i = size; i > 0; i--) {
+        ranks.rest[i] = rest;
+        ranks.weights[i - 1] = include(ranks.costs[i - 1]);
     }
     ranks.rest[0] = rest;
+    ranks.user = user;
 }
 
 // Rounds the costs to whole steps, and gives the most steps that few enough flips afford.
@@ -58,34 +68,35 @@ int flip_search::budget_for(const ranking& ranks, int list_size)
     while (cheapest < ranks.size && int64_t(1) << cheapest < list_size)
         ceiling += ranks.costs[cheapest++];
     d_steps[ranks.size] = INT32_MAX;
-    if (ranks.size < 31 && 1 << ranks.size <= list_size) {
+    if (ranks.covered_by(list_size)) {
         std::fill_n(d_steps, ranks.size, 0);
         return 0;
     }
     if (list_size < ranks.size)
         ceiling = std::min(ceiling, ranks.costs[list_size] + 1e-30f);
 
-    const int top = list_size > candidates::capacity ? bins : bins / 4;
-    float counts[2][bins + 1] = { { 1 } };
-    float* now = counts[0];
+    // under[b] counts the flips of at most b steps. Each further bit raises the counts,
+    // so the budget only falls, and bits that cost more than it need no counting.
+    const int scale = list_size > candidates::capacity ? bins : bins / 4;
+    float counts[2][bins + 1];
+    float* under = counts[0];
     float* next = counts[1];
+    int budget = scale;
+    std::fill_n(under, budget + 1, 1);
     for (int i = 0; i < ranks.size; i++) {
-        const float exact = std::min(ranks.costs[i] / ceiling * top, 2.f * top);
+        const float exact = std::min(ranks.costs[i] / ceiling * scale, 2.f * scale);
         const int step = d_steps[i] = std::max(int(exact + 0.5f), 1);
-        if (step > top)
-            continue;
-        std::copy_n(now, step, next);
-        for (int b = step; b <= top; b++)
-            next[b] = now[b] + now[b - step];
-        std::swap(now, next);
+        if (step > budget)
+            break;
+        std::copy_n(under, step, next);
+        for (int b = step; b <= budget; b++)
+            next[b] = under[b] + under[b - step];
+        std::swap(under, next);
+        // Where many flips tie, too large a budget serves better than one far too small.
+        while (budget > 0 && under[budget] > list_size &&
+               2 * under[budget - 1] >= list_size)
+            budget--;
     }
-    // Where many flips tie, a budget that is too large serves better than one far too
-    // small.
-    int budget = 0;
-    float total = 1;
-    while (budget < top &&
-           (total + now[budget + 1] <= list_size || 2 * total < list_size))
-        total += now[++budget];
     return budget;
 }
 
@@ -136,21 +147,26 @@ void flip_search::sift(int count)
 {
     const int words = d_code->words();
     candidates& kept = *d_kept;
-    if (d_llrs)
+    if (d_llrs) {
         masked_sums(d_llrs, d_rows.data(), words, count, d_sums);
+        for (int c = 0; c < count; c++) {
+            d_sums[c] += d_costs[c];
+            d_bar = std::min(d_bar, d_sums[c] + hopeless);
+        }
+    }
     for (int c = 0; c < count; c++) {
-        const float penalty = d_costs[c] + (d_llrs ? d_sums[c] : 0);
-        const bool full = kept.size == candidates::capacity;
-        if (full && !(penalty < d_penalties[d_worst]))
+        if (d_llrs && d_sums[c] > d_bar)
             continue;
-        const int slot = full ? d_worst : kept.size++;
+        const int slot = kept.size == candidates::capacity ? d_worst : kept.size++;
         kept.flips[slot] = d_flips[c];
         kept.costs[slot] = d_costs[c];
         std::copy_n(&d_rows[c * words], words, &kept.rows[slot * words]);
-        d_penalties[slot] = penalty;
-        if (kept.size == candidates::capacity)
+        d_penalties[slot] = d_sums[c];
+        if (kept.size == candidates::capacity) {
             d_worst =
                 std::max_element(d_penalties, d_penalties + kept.size) - d_penalties;
+            d_bar = std::min(d_bar, d_penalties[d_worst]);
+        }
     }
 }
 
@@ -162,6 +178,7 @@ void flip_search::run(const ranking& ranks,
     d_llrs = list_size > candidates::capacity ? parity_llrs : nullptr;
     d_kept = &kept;
     kept.size = 0;
+    d_bar = INFINITY;
     int budget = budget_for(ranks, list_size);
     if (d_code->words() == 1)
         walk<1>(ranks, budget, list_size);

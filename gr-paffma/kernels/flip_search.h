@@ -25,6 +25,9 @@ struct ranking {
 
     explicit ranking(const code& code) : row(code.words()) {}
 
+    //! Whether a list of this size holds every flip there is.
+    bool covered_by(int list_size) const { return size < 31 && 1 << size <= list_size; }
+
     int user = 0, size = 0;
     int positions[capacity] = {};
     float costs[capacity] = {};
@@ -59,6 +62,8 @@ public:
 private:
     static constexpr int bins = 255;
     static constexpr int batch = 256;
+    // Nats behind the best, from which no change in the other users brings a flip back.
+    static constexpr float hopeless = 25;
 
     int budget_for(const ranking& ranks, int list_size);
     template <int fixed_words>
@@ -73,13 +78,14 @@ private:
 
     // Visited flips wait here to be scored together.
     uint64_t d_flips[batch];
-    float d_costs[batch], d_sums[batch];
+    float d_costs[batch], d_sums[batch] = {};
     std::vector<uint64_t> d_rows;
 
     const float* d_llrs = nullptr;
     candidates* d_kept = nullptr;
     float d_penalties[candidates::capacity];
     int d_worst = 0;
+    float d_bar = 0; // the highest penalty that is still worth keeping
 };
 
 } // namespace gr::paffma

@@ -21,23 +21,33 @@ namespace gr::paffma {
 namespace {
 
 constexpr int max_list_size = 1 << 24;
-constexpr int first_list_size = 32;
 constexpr int growth = 8;
 constexpr int max_sweeps = 8; // between one growth of the lists and the next
-constexpr float damping = 0.3;
-// A list is long enough when the payloads beyond it are this unlikely.
-constexpr float settled = 1e-4;
-constexpr float sure = 1e-3;
+
+// Message passing can lock into a wrong answer for several users at once. A frame that
+// is still in doubt is therefore decoded afresh, in another order and with longer lists.
+struct attempt {
+    int first_list, longest_list;
+    float damping; // the share of a user's old means that an update keeps
+};
+constexpr attempt attempts[] = { { 32, 1 << 11, 0.1f },
+                                 { 64, 1 << 15, 0.25f },
+                                 { 64, max_list_size, 0.25f },
+                                 { 64, 1 << 12, 0.5f } };
+
+// A list is long enough when the payloads beyond it are this unlikely. Short lists are
+// held to more: they are cheap to grow, and a polar code's rows are not quite random.
+constexpr int short_list = 1 << 11;
+constexpr float settled_short = 1e-6f, settled_long = 1e-3f;
+// Doubts below which one still sweep ends the sweeps, and one attempt the frame.
+constexpr float sure = 1e-3f, sure_enough = 0.02f;
 // A residual this many deviations above the noise asks for longer lists all round.
 constexpr float max_excess = 3;
 // Candidates this many nats behind the best are left out of the means.
 constexpr float negligible = 14;
 
 struct user_state {
-    explicit user_state(const code& code)
-        : ranks(code), list(code), taken_out(code.words())
-    {
-    }
+    explicit user_state(const code& code) : ranks(code), list(code), row(code.words()) {}
 
     ranking ranks;
     candidates list;
@@ -45,9 +55,11 @@ struct user_state {
     int best = 0;        // in list
     float unreached = 0; // the probability that the payload is beyond the list
     float doubt = 0;     // the probability that it is not the best candidate
-    std::vector<uint64_t> taken_out; // the row that the residual is without
-    uint64_t flips = 0, closest_flips = 0;
+
+    // The candidate that the rebuilt signal holds, and the one in the closest so far.
+    std::vector<uint64_t> row;
     float cost = 0;
+    uint64_t flips = 0, closest_flips = 0;
 };
 
 class joint final : public mud
@@ -65,53 +77,73 @@ public:
           d_dissent(d_llrs.size()),
           d_unlike(code->words())
     {
-        d_present.reserve(code->users());
+        d_order.reserve(code->users());
     }
 
     void decode(const received& frame, decision& result) override
     {
         d_fit.load(frame);
-        start(result.bits);
-        do
-            converge();
-        while (grow());
-
-        result.effort = 0;
-        for (int j : d_present) {
-            const user_state& user = d_users[j];
-            for (int i = 0; i < user.ranks.size; i++)
-                result.bits[j * d_code->bits() + user.ranks.positions[i]] ^=
-                    user.closest_flips >> i & 1;
-            result.effort = std::max(result.effort, user.list_size);
+        decide_hard(result.bits);
+        for (const attempt& plan : attempts) {
+            start(plan);
+            do
+                converge(plan);
+            while (grow(plan));
+            if (satisfied())
+                break;
+            std::reverse(d_order.begin(), d_order.end());
+            std::rotate(d_order.begin(), d_order.begin() + d_order.size() / 3,
+                        d_order.end());
         }
+        for (int j : d_order) {
+            const user_state& user = d_users[j];
+            uint8_t* bits = &result.bits[j * d_code->bits()];
+            for (uint64_t flips = user.closest_flips; flips; flips &= flips - 1)
+                bits[user.ranks.positions[__builtin_ctzll(flips)]] ^= 1;
+        }
+        d_fit.polish(result.bits.data());
+        result.effort = d_effort;
         if (d_options.assess)
             d_fit.assess(result);
     }
 
 private:
-    // Lists each user's cheapest flips, and sets its means from their costs alone.
-    void start(std::vector<uint8_t>& bits)
+    void decide_hard(std::vector<uint8_t>& bits)
     {
         std::fill(bits.begin(), bits.end(), 0);
-        std::fill(d_llrs.begin(), d_llrs.end(), 0);
-        d_cancel.start(d_fit);
         d_residual = d_fit.parity();
-        d_present.clear();
+        d_order.clear();
         for (int j = 0; j < d_code->users(); j++) {
             if (!d_fit.present(j))
                 continue;
-            d_present.push_back(j);
+            d_order.push_back(j);
             user_state& user = d_users[j];
             d_search.rank(j, d_fit.llrs(j), &bits[j * d_code->bits()], user.ranks);
-            user.list_size = std::min(first_list_size, d_options.list_size);
-            d_search.run(user.ranks, user.list_size, nullptr, user.list);
-            weigh(j, 0);
-            user.taken_out = user.ranks.row;
+            user.row = user.ranks.row;
             user.flips = user.closest_flips = 0;
             user.cost = 0;
-            d_fit.add_row(d_residual, j, user.taken_out.data(), -1);
+            d_fit.add_row(d_residual, j, user.row.data(), -1);
         }
         d_closest = d_closest_parity = d_fit.energy(d_residual);
+        d_effort = 0;
+    }
+
+    // Lists each user's cheapest flips, and sets its means from their costs alone.
+    void start(const attempt& plan)
+    {
+        std::fill(d_llrs.begin(), d_llrs.end(), 0);
+        d_cancel.start(d_fit);
+        for (int j : d_order)
+            search(j, std::min(plan.first_list, d_options.list_size), 0);
+    }
+
+    void search(int j, int list_size, float damping)
+    {
+        user_state& user = d_users[j];
+        user.list_size = list_size;
+        d_effort = std::max(d_effort, list_size);
+        d_search.run(user.ranks, list_size, d_llrs.data(), user.list);
+        weigh(j, damping);
     }
 
     // Takes the softmax of a user's candidates under d_llrs, and updates its means.
@@ -126,8 +158,8 @@ private:
             penalties[c] += list.costs[c];
         user.best = std::min_element(penalties, penalties + list.size) - penalties;
 
-        const float beyond =
-            -list.unreached - log_mean_likelihood(d_llrs.data(), parities);
+        const float beyond = parities * M_LN2 - list.unreached -
+                             log_total_likelihood(d_llrs.data(), parities);
         const float least = std::min(penalties[user.best], beyond);
         const uint64_t* best_row = &list.rows[user.best * words];
         const float best = std::exp(std::max(least - penalties[user.best], -40.f));
@@ -158,10 +190,10 @@ private:
             return false;
         user.flips = user.list.flips[user.best];
         user.cost = user.list.costs[user.best];
-        d_fit.add_row(d_residual, j, user.taken_out.data(), 1);
+        d_fit.add_row(d_residual, j, user.row.data(), 1);
         std::copy_n(&user.list.rows[user.best * d_code->words()], d_code->words(),
-                    user.taken_out.data());
-        d_fit.add_row(d_residual, j, user.taken_out.data(), -1);
+                    user.row.data());
+        d_fit.add_row(d_residual, j, user.row.data(), -1);
         return true;
     }
 
@@ -169,25 +201,25 @@ private:
     {
         const float parity = d_fit.energy(d_residual);
         float distance = parity;
-        for (int j : d_present)
+        for (int j : d_order)
             distance += d_users[j].cost;
         if (distance < d_closest) {
             d_closest = distance;
             d_closest_parity = parity;
-            for (int j : d_present)
+            for (int j : d_order)
                 d_users[j].closest_flips = d_users[j].flips;
         }
     }
 
     // Sweeps over the users until their choices stand still.
-    void converge()
+    void converge(const attempt& plan)
     {
         for (int sweep = 0, still = 0; sweep < max_sweeps; sweep++) {
             bool changed = false;
             float doubt = 0;
-            for (int j : d_present) {
+            for (int j : d_order) {
                 d_cancel.llrs(j, d_llrs.data());
-                weigh(j, damping);
+                weigh(j, plan.damping);
                 changed |= adopt(j);
                 doubt = std::max(doubt, d_users[j].doubt);
             }
@@ -199,27 +231,57 @@ private:
         }
     }
 
-    // Searches further where that may help. False when it is time to stop.
-    bool grow()
+    bool misfit() const { return d_fit.excess(d_closest_parity) > max_excess; }
+
+    bool wants_more(const user_state& user, bool misfit) const
     {
-        const bool misfit = d_fit.excess(d_closest_parity) > max_excess;
+        if (user.ranks.covered_by(user.list_size))
+            return false;
+        if (user.list_size < short_list)
+            return user.unreached > settled_short || misfit || !d_options.early_exit;
+        return user.unreached > settled_long || !d_options.early_exit;
+    }
+
+    // The more users are in doubt, the less the parity says of each, and the less a long
+    // search can find. Shortening it then also bounds the time that a hopeless frame
+    // takes.
+    int longest_list(const attempt& plan, int wanting) const
+    {
+        const int cap = d_options.list_size;
+        if (!d_options.early_exit)
+            return cap;
+        const int64_t share = int64_t(4) * cap / (int64_t(wanting) * wanting);
+        return std::min<int64_t>(
+            { cap, plan.longest_list, std::max<int64_t>(share, 2 * short_list) });
+    }
+
+    // Searches further where that may help. False when it is time to stop.
+    bool grow(const attempt& plan)
+    {
+        const auto wanting = [&, misfit = misfit()](int j) {
+            return wants_more(d_users[j], misfit);
+        };
+        const int count = std::count_if(d_order.begin(), d_order.end(), wanting);
+        if (count == 0)
+            return false;
+        const int longest = longest_list(plan, count);
         bool grown = false;
-        for (int j : d_present) {
-            user_state& user = d_users[j];
-            const bool wanted = user.unreached > settled ||
-                                (misfit && user.list_size < 2048) ||
-                                !d_options.early_exit;
-            const bool complete =
-                user.ranks.size < 31 && 1 << user.ranks.size <= user.list_size;
-            if (!wanted || complete || user.list_size == d_options.list_size)
-                continue;
-            user.list_size = std::min(user.list_size * growth, d_options.list_size);
-            d_cancel.llrs(j, d_llrs.data());
-            d_search.run(user.ranks, user.list_size, d_llrs.data(), user.list);
-            weigh(j, damping);
-            grown = true;
-        }
+        for (int j : d_order)
+            if (wanting(j) && d_users[j].list_size < longest) {
+                d_cancel.llrs(j, d_llrs.data());
+                search(j, std::min(d_users[j].list_size * growth, longest), plan.damping);
+                grown = true;
+            }
         return grown;
+    }
+
+    bool satisfied() const
+    {
+        return !misfit() && std::all_of(d_order.begin(), d_order.end(), [&](int j) {
+            const user_state& user = d_users[j];
+            return user.unreached <= settled_long && user.doubt <= sure_enough &&
+                   user.flips == user.closest_flips;
+        });
     }
 
     code::sptr d_code;
@@ -228,10 +290,11 @@ private:
     flip_search d_search;
     soft_cancel d_cancel;
     std::vector<user_state> d_users;
-    std::vector<int> d_present;
+    std::vector<int> d_order; // the users that are present, in the order of a sweep
     planes d_residual;
     float d_closest = 0,
           d_closest_parity = 0; // the best distance so far, and its parity part
+    int d_effort = 0;
     std::vector<float> d_llrs, d_dissent;
     std::vector<uint64_t> d_unlike;
 };

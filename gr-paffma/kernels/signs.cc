@@ -66,21 +66,7 @@ float energy(const float* values, int words)
     return lane_sum(sum);
 }
 
-// The sum of the sizes of the negative values.
-float negative_sum(const float* values, int count)
-{
-    const floats d;
-    auto sums = hn::Zero(d);
-    int i = 0;
-    for (; i + float_lanes <= count; i += float_lanes)
-        sums = sums - hn::Min(hn::LoadU(d, values + i), hn::Zero(d));
-    float sum = lane_sum(sums);
-    for (; i < count; i++)
-        sum -= std::min(values[i], 0.f);
-    return sum;
-}
-
-float softplus_sum(const float* values, int count)
+float log_total_likelihood(const float* llrs, int count)
 {
     // Multiplies the factors 1 + e and takes few logarithms. The product is held less
     // one, so that it keeps its precision when every e is tiny.
@@ -92,12 +78,14 @@ float softplus_sum(const float* values, int count)
         auto product = hn::Zero(d);
         for (int i = first; i < std::min(count, first + run); i += float_lanes) {
             float last[float_lanes];
-            const float* part = values + i;
+            const float* part = llrs + i;
             if (i + float_lanes > count) {
-                std::fill(std::copy(part, values + count, last), last + float_lanes, far);
+                std::fill(std::copy(part, llrs + count, last), last + float_lanes, far);
                 part = last;
             }
-            const auto size = hn::Min(hn::Abs(hn::LoadU(d, part)), hn::Set(d, far));
+            const auto llr = hn::LoadU(d, part);
+            sum = sum - hn::Min(llr, hn::Zero(d));
+            const auto size = hn::Min(hn::Abs(llr), hn::Set(d, far));
             const auto e = hn::Exp(d, hn::Neg(size));
             product = hn::MulAdd(product + hn::Set(d, 1), e, product);
         }
@@ -116,8 +104,7 @@ HWY_EXPORT(add_signs);
 HWY_EXPORT(masked_sums);
 HWY_EXPORT(add_masked);
 HWY_EXPORT(energy);
-HWY_EXPORT(negative_sum);
-HWY_EXPORT(softplus_sum);
+HWY_EXPORT(log_total_likelihood);
 
 void add_signs(float* values, const uint64_t* row, float scale, int count)
 {
@@ -140,15 +127,9 @@ float energy(const float* values, int words)
     return HWY_DYNAMIC_DISPATCH(energy)(values, words);
 }
 
-float softplus_sum(const float* values, int count)
+float log_total_likelihood(const float* llrs, int count)
 {
-    return HWY_DYNAMIC_DISPATCH(softplus_sum)(values, count);
-}
-
-float log_mean_likelihood(const float* llrs, int count)
-{
-    return HWY_DYNAMIC_DISPATCH(negative_sum)(llrs, count) + softplus_sum(llrs, count) -
-           count * M_LN2;
+    return HWY_DYNAMIC_DISPATCH(log_total_likelihood)(llrs, count);
 }
 
 } // namespace gr::paffma

@@ -21,11 +21,8 @@ void add_masked(float* values, const uint64_t* row, float weight, int words);
 //! The sum of squares.
 float energy(const float* values, int words);
 
-//! The sum of ln(1 + exp(-|v|)) over the first \p count values, which need no padding.
-float softplus_sum(const float* values, int count);
-
-//! The log of the likelihood of a random row, over that of the zero row, under these
-//! LLRs.
-float log_mean_likelihood(const float* llrs, int count);
+//! Under \p count LLRs, which need no padding: the log of the likelihood of all rows
+//! together, over that of the zero row. That is the sum of ln(1 + exp(-llr)).
+float log_total_likelihood(const float* llrs, int count);
 
 } // namespace gr::paffma

@@ -31,10 +31,9 @@ _MODULES = {
         "receiver",
     ],
     ".link.loopback": ["loopback"],
-    ".radio.rig": ["Rig"],
-    ".radio.testbed": ["Testbed"],
+    ".radio.plan": ["RadioPlan"],
     ".radio.session": ["RadioSession"],
-    ".radio.widget": ["link_table"],
+    ".radio.widget": ["radio_table"],
     ".link.burst": ["BurstFormat", "burst_framer", "burst_synchronizer", "burst_receiver"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

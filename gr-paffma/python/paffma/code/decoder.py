@@ -10,7 +10,7 @@ from .. import _native
 from .checks import choice, integer
 from .ep_code import Code, checked_code
 from .inputs import Frames, gain_rows
-from .limits import DECODERS, DEFAULT_LIST_SIZE, MAX_LIST_SIZE
+from .limits import DECODERS, DEFAULT_LIST_SIZE, MAX_DEFAULT_WHOLE_LIST, MAX_LIST_SIZE
 
 
 class Decision(NamedTuple):
@@ -23,9 +23,10 @@ class Decision(NamedTuple):
     effort: NDArray[np.int32]  #: (...): the longest list that was searched
 
 
-def checked_list_size(decoder: str, list_size: int | None) -> int:
+def checked_list_size(decoder: str, list_size: int | None, early_exit: bool = True) -> int:
     if list_size is None:
-        return DEFAULT_LIST_SIZE[decoder]
+        default = DEFAULT_LIST_SIZE[decoder]
+        return default if early_exit else min(default, MAX_DEFAULT_WHOLE_LIST)
     return integer(f"list_size of the {decoder} decoder", list_size, 1, MAX_LIST_SIZE[decoder])
 
 
@@ -58,13 +59,13 @@ class Decoder:
         self.name = choice("decoder", decoder, DECODERS)
         check_decodable(code, self.name)
         options = _native.MudOptions(
-            checked_list_size(self.name, list_size),
+            checked_list_size(self.name, list_size, bool(early_exit)),
             bool(early_exit),
             bool(assess),
             getattr(_native.ListPick, choice("select", select, ("distance", "crc"))),
             integer("norm", norm, 1, 2),
         )
-        self._mud = getattr(_native, f"make_{self.name}")(code, options)
+        self.mud = getattr(_native, f"make_{self.name}")(code, options)
 
     def __call__(self, y: ArrayLike, n0: ArrayLike, gains: ArrayLike | None = None) -> Decision:
         frames = Frames.checked(y, n0, self.code.length)
@@ -74,7 +75,7 @@ class Decoder:
                 "SCL needs all users to arrive with one amplitude and phase, and these gains are "
                 'not aligned. Use decoder="joint" or "bmd", which take any gains.'
             )
-        parts = self._mud.decode(self.code, frames.y, frames.n0, rows)
+        parts = self.mud.decode(self.code, frames.y, frames.n0, rows)
         return Decision(*(part.reshape(frames.batch + part.shape[1:]) for part in parts))
 
 
@@ -97,7 +98,8 @@ def decode(
         y: real or complex. A sample that is not finite spoils its own frame only.
         n0: N0, one value or (...). The noise variance is ``n0 / 2`` in each real dimension.
         decoder: "joint", "scl" or "bmd".
-        list_size: 512 by default. For the joint decoder, the cap on each user's list.
+        list_size: 512 by default. For the joint decoder, the cap on each user's list:
+            by default 2**20, or 4096 without `early_exit`.
         gains: each user's complex gain, (J,) or (..., J), with 0 for an absent user.
             SCL takes them only if they are all about equal.
         early_exit: False always runs the whole list.
