@@ -3,6 +3,8 @@
 
 #include "kernels/encoder.h"
 
+#include <volk/volk_alloc.hh>
+
 namespace gr::paffma {
 
 //! Delays a stream by any number of samples from 0 up. A fraction takes a windowed sinc,
@@ -19,7 +21,7 @@ public:
 
 private:
     size_t d_history;
-    std::vector<float> d_taps;
+    volk::vector<float> d_taps; // aligned: VOLK 2.5 needs that even in its unaligned kernel
     std::vector<cfloat> d_line, d_filtered;
 };
 

@@ -29,9 +29,8 @@ void decoder_pool::stop()
     for (std::thread& thread : d_threads)
         thread.join();
     d_threads.clear();
+    d_released = d_ready = d_begun = d_submitted;
 }
-
-void decoder_pool::clear() { d_released = d_ready = d_begun = d_submitted; }
 
 decoder_pool::job* decoder_pool::vacancy()
 {

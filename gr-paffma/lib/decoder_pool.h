@@ -35,10 +35,8 @@ public:
 
     //! Starts one thread for each decoder. They must outlive the next stop().
     void start(const std::vector<std::unique_ptr<mud>>& decoders);
-    //! Finishes only the jobs that have begun. The rest wait for the next start().
+    //! Finishes the jobs that have begun, and forgets all of them.
     void stop();
-    //! Forgets all jobs. Only while stopped.
-    void clear();
 
     bool empty() const { return d_released == d_submitted; }
 

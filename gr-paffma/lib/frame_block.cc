@@ -18,18 +18,13 @@ constexpr size_t most_frames = 32;
 
 struct buffer_state {
     size_t items;
-    int64_t origin;
     bool done;
 };
 
 buffer_state look_at(gr::buffer_reader& reader)
 {
     const gr::thread::scoped_lock lock(*reader.mutex());
-    const int items = reader.items_available();
-    // unlock() zeroes both item counters of a buffer that still holds items. Tags follow
-    // the writer's counter, so count back from that.
-    const auto written = static_cast<int64_t>(reader.buffer()->nitems_written());
-    return { static_cast<size_t>(items), written - items, reader.done() };
+    return { size_t(reader.items_available()), reader.done() };
 }
 
 } // namespace
@@ -87,20 +82,16 @@ bool frame_block::start()
     }
     set_min_noutput_items(least);
 
-    for (size_t port = 0; port < inputs(); port++) {
-        input_state& in = d_inputs[port];
-        if (in.reader.lock() != detail()->input(port))
-            in.position = 0;
-        in.reader = detail()->input(port);
-    }
-    if (d_run.lock() != detail()) {
-        d_run = detail();
-        d_backlog.clear();
+    d_inputs.assign(inputs(), {});
+    d_backlog.clear();
+    d_finishing = false;
+    d_resumed = d_run.lock() == detail();
+    d_run = detail();
+    if (!d_resumed) {
         d_header = {};
         d_next_frame = 0;
-        d_finishing = false;
-        rewind();
     }
+    rewind();
     return true;
 }
 
@@ -120,10 +111,8 @@ int frame_block::general_work(int noutput_items,
     d_out = &output_items;
     d_space = outputs() ? noutput_items : SIZE_MAX;
     d_produced = 0;
-    for (size_t port = 0; port < inputs(); port++) {
+    for (size_t port = 0; port < inputs(); port++)
         d_inputs[port].items = ninput_items[port];
-        d_inputs[port].origin = look_at(*detail()->input(port)).origin;
-    }
 
     send_backlog();
     if (d_backlog.empty() && (!d_finishing || busy())) {
@@ -197,9 +186,8 @@ void frame_block::skip(size_t items)
 
 void frame_block::input_tags(std::vector<gr::tag_t>& tags, size_t port, size_t items)
 {
-    const int64_t first = d_inputs[port].origin + int64_t(d_inputs[port].position);
-    const int64_t end = first + int64_t(items);
-    get_tags_in_range(tags, port, std::max<int64_t>(first, 0), std::max<int64_t>(end, 0));
+    const uint64_t first = nitems_read(port) + d_inputs[port].position;
+    get_tags_in_range(tags, port, first, first + items);
     for (gr::tag_t& tag : tags)
         tag.offset -= first;
 }

@@ -73,8 +73,11 @@ protected:
     //! The inputs have ended and no frame is left. Called once, and may emit().
     virtual void flush() {}
 
-    //! The flowgraph starts with empty buffers, which lock() and unlock() do not cause.
+    //! The block starts, with empty buffers: GNU Radio empties them even at unlock().
     virtual void rewind() {}
+
+    //! Whether the latest start was an unlock(), and so continues a run.
+    bool resumed() const { return d_resumed; }
 
     //! Ends the block once its backlog is out.
     void finish() { d_finishing = true; }
@@ -131,10 +134,8 @@ protected:
 
 private:
     struct input_state {
-        std::weak_ptr<gr::buffer_reader> reader;
         size_t position = 0; //!< first item not yet read; 0 or 1 between calls
         size_t items = 0;
-        int64_t origin = 0; //!< tag offset of position 0
         std::vector<gr::tag_t> tags;
     };
 
@@ -157,6 +158,7 @@ private:
     std::atomic<uint64_t> d_partial_frames{ 0 };
     std::weak_ptr<gr::block_detail> d_run;
     std::vector<long> d_buffer_sizes;
+    bool d_resumed = false;
     bool d_finishing = false;
 
     const gr_vector_const_void_star* d_in = nullptr;

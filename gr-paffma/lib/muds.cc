@@ -93,7 +93,6 @@ private:
         }
     }
 
-    void rewind() override { d_pool.clear(); }
     bool busy() override { return !d_pool.empty() || d_pdus.unread() > 0; }
 
     void advance() override

@@ -31,7 +31,11 @@ protected:
     virtual bool has_payload() { return true; }
     virtual void fill(size_t slot, uint64_t frame, uint8_t* bits) = 0;
 
-    void rewind() override { d_sent = 0; }
+    void rewind() override
+    {
+        if (!resumed())
+            d_sent = 0;
+    }
 
     void advance() override
     {
@@ -106,7 +110,8 @@ private:
     void rewind() override
     {
         source_block::rewind();
-        d_ended = 0;
+        if (!resumed())
+            d_ended = 0;
     }
 
     std::optional<size_t> slot_of(const pmt::pmt_t& metadata) const

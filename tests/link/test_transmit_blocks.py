@@ -1,0 +1,151 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sources, the three stages and the transmitter."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, paffma, pdu
+from streams import (
+    data,
+    random_bits,
+    run,
+    run_chain,
+    run_ports,
+    running,
+    sink,
+    small_code,
+    source,
+    stored,
+    tag,
+    tags,
+    wait_until,
+)
+from streams import pdu as make_pdu
+
+
+@pytest.mark.parametrize("users", [None, [2], [2, 0]])
+@pytest.mark.parametrize("staged", [True, False])
+def test_blocks_send_what_the_array_function_does(users, staged):
+    code = small_code(3, 13, 64)
+    chosen = users or [0, 1, 2]
+    bits = random_bits(code, 70)
+    flowgraph = gr.top_block()
+    if staged:
+        kinds = (paffma.ep_encoder, paffma.f2c_mapper, paffma.power_adjust)
+        stages = [kind(code, users) for kind in kinds]
+        for port in range(len(chosen)):
+            flowgraph.connect(*[(stage, port) for stage in stages])
+    else:
+        stages = [paffma.transmitter(code, users, payload="bits")]
+    flowgraph.connect(source(bits[:, chosen]), stages[0])
+
+    for user, end in zip(chosen, run_ports(flowgraph, stages[-1], len(chosen)), strict=True):
+        symbols = data(end, 64)
+        np.testing.assert_allclose(symbols, paffma.transmit(code, bits)[:, user], rtol=1e-6)
+        np.testing.assert_allclose((abs(symbols) ** 2).sum(axis=1), 64, rtol=1e-5)
+        assert tags(end, "frame") == {64 * f: f for f in range(70)}
+
+
+def test_encoder_gives_rows_of_the_generator():
+    code = small_code()
+    bits = random_bits(code, 5)[:, 1]
+    words = run_chain(source(bits), paffma.ep_encoder(code, [1]), sink(np.uint8))
+    np.testing.assert_array_equal(data(words, 128), bits @ code.generator[16:32] % 2)
+
+
+def test_payloads_depend_only_on_seed_user_and_frame():
+    code = small_code()
+
+    def payloads(users, **options):
+        block = paffma.payload_source(code, users, **options)
+        return data(run_chain(block, sink(np.uint8)), len(users), 16)
+
+    everyone = payloads([0, 1, 2], seed=5, frames=400)
+    assert len(everyone) == 400 and abs(everyone.mean() - 0.5) < 0.02
+    np.testing.assert_array_equal(
+        payloads([2], seed=5, frames=3, first_frame=7), everyone[7:10, 2:]
+    )
+    assert (payloads([0, 1, 2], seed=6, frames=400) != everyone).mean() > 0.45
+
+
+def test_other_tags_keep_their_port_and_place():
+    code = small_code()
+    flowgraph, mapper = gr.top_block(), paffma.f2c_mapper(code, [0, 1])
+    for port in range(2):
+        flowgraph.connect(
+            source(np.zeros(256, np.uint8), [tag(130 + port, "note", port)]), (mapper, port)
+        )
+    assert [tags(end, "note") for end in run_ports(flowgraph, mapper, 2)] == [{130: 0}, {131: 1}]
+
+
+def sent_bytes(end, users, bits):
+    """The whole bytes of each user in a source's output."""
+    frames = data(end, users, bits).astype(np.uint8)
+    assert not frames[..., bits // 8 * 8 :].any()
+    return [np.packbits(frames[:, user, : bits // 8 * 8]).tobytes() for user in range(users)]
+
+
+@pytest.mark.parametrize("bits", [16, 21])
+def test_pdus_are_cut_into_frames_and_padded(bits):
+    block = paffma.pdu_source(small_code(3, bits), frames=4)
+    for message in make_pdu(b"hello", user=2), make_pdu(b"\xff", user=0), make_pdu(b"!!", user=2):
+        block._post(pmt.intern("pdus"), message)
+    expected = [b"\xff" + bytes(7), bytes(8), b"hello\0!!"]
+    assert sent_bytes(run_chain(block, sink(np.uint8)), 3, bits) == expected
+
+
+def test_pdu_source_waits_for_all_its_senders_and_loses_nothing():
+    code = small_code()
+    payloads = np.random.default_rng(0).integers(1, 256, (2, 1200), dtype=np.uint8)
+    for _ in range(10):
+        flowgraph, end = gr.top_block(), sink(np.uint8)
+        block = paffma.pdu_source(code, [0, 1], senders=2)
+        for user, size in enumerate([2, 1200]):
+            marks = [tag(i, *m) for i in range(0, size, 2) for m in [("size", 2), ("user", user)]]
+            sender = pdu.tagged_stream_to_pdu(gr.types.byte_t, "size")
+            flowgraph.connect(source(payloads[user, :size], marks), sender)
+            flowgraph.msg_connect(sender, "pdus", block, "pdus")
+        flowgraph.connect(block, end)
+        run(flowgraph)
+        sent = [text.replace(b"\0", b"") for text in sent_bytes(end, 2, 16)]
+        assert sent == [payloads[0, :2].tobytes(), payloads[1].tobytes()]
+
+
+def test_malformed_pdus_are_dropped_counted_and_logged(capfd):
+    two_bytes = pmt.init_u8vector(2, [1, 2])
+    malformed = [
+        pmt.PMT_NIL,
+        pmt.intern("text"),
+        two_bytes,
+        pmt.cons(pmt.from_long(1), two_bytes),
+        pmt.cons(pmt.cons(pmt.from_long(1), pmt.from_long(2)), two_bytes),
+        pmt.cons(pmt.to_pmt({"user": 0}), pmt.init_f32vector(2, [1, 2])),
+        make_pdu(b"", user=0),
+        make_pdu(b"ab"),
+        *(make_pdu(b"ab", user=user) for user in (3, -1, 2**32, "0", 0.5)),
+    ]
+    flowgraph, end = gr.top_block(), sink(np.uint8)
+    block = paffma.pdu_source(small_code(), frames=1)
+    flowgraph.connect(block, end)
+    with running(flowgraph):
+        for message in [*malformed, make_pdu(b"ok", user=1)]:
+            block._post(pmt.intern("pdus"), message)
+    assert sent_bytes(end, 3, 16) == [bytes(2), b"ok", bytes(2)]
+    assert block.malformed() == len(malformed)
+    assert "Dropped a message that is not a PDU" in "".join(capfd.readouterr())
+
+
+def test_transmitter_takes_pdus_through_its_own_port():
+    code = small_code()
+    flowgraph = gr.top_block()
+    strobe = blocks.message_strobe(make_pdu(b"\x80\x01"), 1)
+    transmitter = paffma.transmitter(code, [1], payload="pdus", frames=2)
+    flowgraph.msg_connect(strobe, "strobe", transmitter, "pdus")
+    ended = paffma.receiver(code, gains=[0, 1, 0], n0=0.01)
+    debug = blocks.message_debug()
+    flowgraph.connect(transmitter, ended)
+    flowgraph.msg_connect(ended, "pdus", debug, "store")
+    with running(flowgraph):
+        wait_until(lambda: debug.num_messages() == 6)
+        flowgraph.stop()  # A strobe never ends.
+    assert [bytes(body) for meta, body in stored(debug) if not meta["absent"]] == [b"\x80\x01"] * 2
