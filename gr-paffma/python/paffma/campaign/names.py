@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The schemes that a campaign compares, and its limits. Light enough for ``--help``."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+BASELINES = ("spreading", "tdma", "uncoded", "limit")
+CANCEL_RULES = ("sure", "crc")
+TITLES = {
+    "joint": "Joint",
+    "scl": "SCL",
+    "bmd": "TopL-BMD",
+    "spreading": "Polar spreading",
+    "tdma": "TDMA",
+    "uncoded": "Uncoded BPSK",
+    "limit": "Normal approximation",
+}
+
+MAX_CURVES = 200
+MAX_EBN0_VALUES = 1000
+MAX_TALLIES = 80_000
+MAX_FRAMES = 2**40
+MAX_WORKERS = 1024
+
+_DETAILS = {
+    "length": "m={}",
+    "eps": "M={}",
+    "crc": "CRC-{}",
+    "pas": "ratio {:g}",
+    "list_size": "L={}",
+    "select": "{} pick",
+    "norm": "L{} distance",
+    "cancel": "cancel {}",
+    "sequence_seed": "sequence seed {}",
+    "early_exit": "early exit {}",
+    "random_phases": "random phases {}",
+}
+
+
+def label(settings: Mapping[str, Any]) -> str:
+    return f"{TITLES[settings['scheme']]}, J={settings['users']}, K={settings['bits']}"
+
+
+def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Labels that also name the settings in which curves of one scheme and load differ."""
+    labels = []
+    for curve in curves:
+        alike = [other for other in curves if label(other) == label(curve)]
+        details = [
+            form.format(curve[key]).replace("True", "on").replace("False", "off")
+            for key, form in _DETAILS.items()
+            if key in curve and any(other.get(key) != curve[key] for other in alike)
+        ]
+        labels.append(", ".join([label(curve), *details]))
+    return labels

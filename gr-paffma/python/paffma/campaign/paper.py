@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The numbers in the text of arXiv:2506.06796, and the campaigns that measure ours."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .baseline import Load
+from .runner import Campaign, Curve
+from .schemes import Choices
+
+LENGTH = 1024
+TARGET_BER = 1e-5
+#: Users in the paper's BER figure for each payload, and those added to find TDMA's crossover.
+LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
+CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
+
+#: The paper's Eb/N0 at BER 1e-5, by scheme, users and bits, where its text gives or implies one.
+PAPER_EBN0_DB = {
+    ("scl", 5, 64): 6.0,
+    ("scl", 15, 64): 6.75,
+    ("scl", 5, 32): 6.75,
+    ("bmd", 5, 64): 6.75,
+    ("bmd", 15, 64): 7.25,
+    ("bmd", 5, 32): 6.5,
+    ("bmd", 31, 32): 7.75,
+    ("spreading", 5, 64): 7.5,
+}
+
+#: Where each decoder should reach about 1e-5 by default: scheme, users, bits, Eb/N0 and choices.
+OPERATING_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
+    ("scl", 5, 64, 6.0, {}),
+    ("scl", 15, 64, 6.85, {}),
+    ("scl", 5, 64, 6.25, {"select": "crc"}),
+    ("scl", 15, 64, 7.25, {"select": "crc"}),
+    ("scl", 5, 32, 6.75, {"select": "crc"}),
+    ("bmd", 5, 64, 6.75, {}),
+    ("bmd", 15, 64, 7.25, {}),
+    ("bmd", 5, 32, 6.5, {}),
+    ("bmd", 31, 32, 7.75, {}),
+    ("joint", 5, 64, 5.25, {}),
+    ("joint", 10, 64, 5.4, {}),
+    ("joint", 15, 64, 5.5, {}),
+    ("joint", 15, 64, 5.5, {"random_phases": True}),
+    ("joint", 5, 32, 5.75, {}),
+    ("joint", 15, 32, 6.0, {}),
+    ("joint", 31, 32, 6.5, {}),
+]
+
+#: Table I's decoders at the load of its example, as the paper runs them and as they run by default.
+COST_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
+    ("scl", 15, 64, 6.85, {"early_exit": False}),
+    ("bmd", 15, 64, 7.25, {"early_exit": False}),
+    ("spreading", 15, 64, 7.25, {"list_size": 512, "cancel": "crc"}),
+    ("scl", 15, 64, 6.85, {}),
+    ("bmd", 15, 64, 7.25, {}),
+    ("spreading", 15, 64, 7.25, {}),
+    ("joint", 15, 64, 5.5, {}),
+]
+
+# For each scheme: the first Eb/N0, the step, and a point's (errors, frames) in quick and full mode.
+_SWEEPS = {
+    "joint": (4.0, 0.25, (15, 30_000), (100, 500_000)),
+    "scl": (4.0, 0.25, (15, 30_000), (100, 500_000)),
+    "bmd": (4.0, 0.25, (15, 30_000), (100, 500_000)),
+    "tdma": (1.0, 0.25, (10, 15_000), (50, 250_000)),
+    "spreading": (2.0, 1.0, (10, 4_000), (30, 100_000)),
+    "uncoded": (1.0, 0.5, (100, 100_000), (1000, 1_000_000)),
+    "limit": (0.0, 0.1, (None, None), (None, None)),
+}
+_LAST_EBN0_DB = 11.0
+
+
+def campaigns(full: bool, seed: int) -> dict[str, Callable[[], Campaign]]:
+    """Each campaign by the name of its result file. Its codes are designed when it is called."""
+    sweeps = {
+        f"{scheme}-k{bits}": partial(_sweep, scheme, bits, full, seed)
+        for scheme in _SWEEPS
+        for bits in LOADS
+    }
+    errors, frames = (200, 500_000) if full else (15, 20_000)
+    return {
+        **sweeps,
+        "points": lambda: Campaign(_single_points(OPERATING_POINTS), seed, errors, frames),
+        "cost": lambda: Campaign(_single_points(COST_POINTS), seed, frames=2000 if full else 200),
+    }
+
+
+def _sweep(scheme: str, bits: int, full: bool, seed: int) -> Campaign:
+    first, step, *limits = _SWEEPS[scheme]
+    ebn0_db = np.arange(first, _LAST_EBN0_DB + step / 2, step).round(2).tolist()
+    users: tuple[int, ...] = LOADS[bits]
+    if scheme in ("joint", "scl", "tdma", "limit"):
+        users += CROSSOVER_LOADS[bits]
+    elif scheme == "uncoded":
+        users = users[:1]
+    variants = [Choices(), Choices(cancel="crc")] if scheme == "spreading" else [Choices()]
+    curves = [
+        Curve(choices.link(scheme, Load(count, bits, LENGTH)), ebn0_db)
+        for choices in variants
+        for count in sorted(users)
+    ]
+    errors, frames = limits[full]
+    return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
+
+
+def _single_points(points: list[tuple[str, int, int, float, dict[str, Any]]]) -> list[Curve]:
+    return [
+        Curve(Choices(**choices).link(scheme, Load(users, bits, LENGTH)), [ebn0_db])
+        for scheme, users, bits, ebn0_db, choices in points
+    ]

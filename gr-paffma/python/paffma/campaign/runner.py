@@ -1,0 +1,225 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a campaign: hands out ranges of frames, and counts them in order.
+
+A point ends on the very frame that meets its limit, and later frames are thrown away. So the counts
+do not depend on the number of workers, the size of their tasks, or where a run was cut.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..code.files import write_atomically
+from .baseline import Load
+from .link import Link
+from .names import MAX_FRAMES
+from .results import Document, Point, Results, to_json
+from .statistics import Tally
+from .workers import Workers
+
+REPORT_SECONDS = 1.0
+# Tasks in hand for each worker: running or queued, and in all, while a late one holds a point up.
+_BUSY_TASKS = 2
+_HELD_TASKS = 8
+
+
+class Curve(NamedTuple):
+    link: Link | Load  #: a bare load stands for its normal approximation
+    ebn0_db: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Curves, and the limits of each of their points. `stop_ber` ends a curve once below it."""
+
+    curves: Sequence[Curve]
+    seed: int = 0
+    errors: int | None = None
+    frames: int | None = None
+    seconds: float | None = None
+    stop_ber: float | None = None
+
+    def parameters(self) -> Document:
+        curves = [
+            (link.settings("limit") if isinstance(link, Load) else link.settings())
+            | {"ebn0_db": sorted(set(map(float, values)))}
+            for link, values in self.curves
+        ]
+        keys = ("seed", "errors", "frames", "seconds", "stop_ber")
+        return {key: getattr(self, key) for key in keys} | {"curves": curves}
+
+
+class Stretch(NamedTuple):
+    """What a worker found in a range of frames."""
+
+    frames: int
+    failed: NDArray[np.intp]  #: the frames with errors, counted from the range's start
+    errors: NDArray[np.int64]  #: (failed, J)
+    decoder_seconds: float
+    seconds: float
+
+
+def simulate_stretch(link: Link, ebn0_db: float, seed: int, first: int, frames: int) -> Stretch:
+    """A worker's task."""
+    start, done, decoder_seconds = time.perf_counter(), 0, 0.0
+    failed, errors = [], []
+    while done < frames:
+        count = min(link.batch - (first + done) % link.batch, frames - done)
+        outcome = link.simulate(ebn0_db, seed, first + done, count)
+        rows = np.flatnonzero(outcome.errors.any(axis=1))
+        failed.append(done + rows)
+        errors.append(outcome.errors[rows])
+        decoder_seconds += outcome.decoder_seconds
+        done += count
+    seconds = time.perf_counter() - start
+    return Stretch(frames, np.concatenate(failed), np.concatenate(errors), decoder_seconds, seconds)
+
+
+class _Job:
+    """A point that is being simulated, with its tasks in frame order."""
+
+    def __init__(self, campaign: Campaign, link: Link, ebn0_db: float, point: Point) -> None:
+        self.campaign, self.link, self.ebn0_db, self.point = campaign, link, ebn0_db, point
+        self.tasks: deque[Future[Stretch]] = deque()
+        self._handed_out = point.frames
+        self._timed_frames, self._timed_seconds = 0, 0.0
+
+    def hand_out(self, workers: Workers, count: int) -> bool:
+        """Start one more task, unless enough are under way to finish the point."""
+        wanted = self._frames_expected() - self._handed_out
+        if wanted <= 0 or (self.tasks and not self._timed_frames):
+            return False
+        pace = self._timed_frames / max(self._timed_seconds, 1e-6)
+        seconds = min(workers.task_seconds, (self.campaign.seconds or math.inf) / 8)
+        size = max(int(min(pace * seconds, 4 * self._timed_frames, wanted / count)), 1)
+        end = -(-(self._handed_out + size) // self.link.least_batch) * self.link.least_batch
+        end = min(end, self.campaign.frames or MAX_FRAMES)
+        task = self.link, self.ebn0_db, self.campaign.seed, self._handed_out, end - self._handed_out
+        self.tasks.append(workers.executor.submit(simulate_stretch, *task))
+        self._handed_out = end
+        return True
+
+    def collect(self, elapsed: float) -> None:
+        """Count the tasks that are next in order and done, and see whether the point is."""
+        point, limits = self.point, self.campaign
+        point.seconds += elapsed if self.tasks else 0
+        self._check_counts()
+        while self.tasks and self.tasks[0].done() and not point.stopped_by:
+            self._count(_result(self.tasks.popleft()))
+            self._check_counts()
+        if point.frames and not point.stopped_by and point.seconds >= (limits.seconds or math.inf):
+            point.stopped_by = "seconds"
+
+    def cancel(self) -> None:
+        while self.tasks:
+            self.tasks.pop().cancel()
+
+    def _frames_expected(self) -> int:
+        most = self.campaign.frames or MAX_FRAMES
+        if self.campaign.errors is None:
+            return most
+        factor = (self.campaign.errors + 1) / (self.point.total.frame_errors + 1)
+        return min(most, max(math.ceil(self.point.frames * factor), self.point.frames + 1))
+
+    def _count(self, stretch: Stretch) -> None:
+        point = self.point
+        frames, errors = stretch.frames, stretch.errors
+        missing = (self.campaign.errors or MAX_FRAMES) - point.total.frame_errors
+        if 0 < missing <= len(errors):
+            frames, errors = int(stretch.failed[missing - 1]) + 1, errors[:missing]
+        point.frames += frames
+        point.decoder_seconds += stretch.decoder_seconds * frames / stretch.frames
+        if len(errors):
+            point.total.add(errors.sum(axis=1))
+            for tally, own in zip(point.users, errors.T, strict=True):
+                tally.add(own)
+        self._timed_frames += stretch.frames
+        self._timed_seconds += stretch.seconds
+
+    def _check_counts(self) -> None:
+        if self.point.total.frame_errors >= (self.campaign.errors or math.inf):
+            self.point.stopped_by = "errors"
+        elif self.point.frames >= (self.campaign.frames or MAX_FRAMES):
+            self.point.stopped_by = "frames"
+
+
+def _result(task: Future[Stretch]) -> Stretch:
+    try:
+        return task.result()
+    except (ValueError, MemoryError):
+        raise
+    except (Exception, CancelledError) as error:
+        raise RuntimeError(f"A worker failed: {error!r}.") from error
+
+
+def run(
+    campaign: Campaign,
+    results: Results,
+    workers: Workers,
+    show: Callable[[Results], None] = lambda results: None,
+    path: Path | None = None,
+) -> Results:
+    """Finish `results`. They are shown, and saved to `path`, every second and however it ends."""
+
+    def save() -> None:
+        if path is not None:
+            write_atomically(path, to_json(results.document()) + "\n")
+
+    jobs: dict[tuple[int, float], _Job] = {}
+    now, next_report, count = time.monotonic(), -math.inf, 1
+    try:
+        while jobs or any(results.to_do(curve) for curve in range(len(campaign.curves))):
+            if now >= next_report:
+                save()
+                show(results)
+                next_report, count = now + REPORT_SECONDS, max(workers.slots(), 1)
+            _keep_busy(_open_jobs(campaign, results, jobs), jobs, workers, count)
+            tasks = [task for job in jobs.values() for task in job.tasks]
+            if not any(job.tasks[0].done() for job in jobs.values() if job.tasks):
+                wait([task for task in tasks if not task.done()], 0.1, FIRST_COMPLETED)
+            before, now = now, time.monotonic()
+            for key, job in list(jobs.items()):
+                job.collect(now - before)
+                if job.point.stopped_by:
+                    jobs.pop(key).cancel()
+    finally:
+        save()
+        for job in jobs.values():
+            job.cancel()
+    return results
+
+
+def _open_jobs(
+    campaign: Campaign, results: Results, jobs: dict[tuple[int, float], _Job]
+) -> Iterator[_Job]:
+    """The jobs under way, then new ones for as long as they are asked for."""
+    yield from list(jobs.values())
+    for curve, (link, _) in enumerate(campaign.curves):
+        for ebn0_db in results.to_do(curve)[: None if campaign.stop_ber is None else 1]:
+            key = curve, ebn0_db
+            if isinstance(link, Load):
+                results.points[key] = Point([], stopped_by="formula")
+            elif key not in jobs:
+                users = [Tally() for _ in range(results.parameters["curves"][curve]["users"])]
+                point = results.points.setdefault(key, Point(users))
+                jobs[key] = _Job(campaign, link, ebn0_db, point)
+                yield jobs[key]
+
+
+def _keep_busy(
+    offered: Iterator[_Job], jobs: dict[tuple[int, float], _Job], workers: Workers, count: int
+) -> None:
+    held = [task for job in jobs.values() for task in job.tasks]
+    busy = sum(not task.done() for task in held)
+    room = min(_BUSY_TASKS * count - busy, _HELD_TASKS * count - len(held))
+    while room > 0 and (job := next(offered, None)):
+        while room > 0 and job.hand_out(workers, count):
+            room -= 1

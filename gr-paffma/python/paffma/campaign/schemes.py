@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a scheme's name and a load to the link that a campaign simulates."""
+
+from dataclasses import dataclass
+
+from ..code.decoder import checked_list_size
+from ..code.design import design
+from ..code.ep_code import Code
+from ..code.limits import DECODERS
+from ..code.shape import Shape
+from . import spreading, tdma
+from .baseline import Load, Uncoded
+from .link import FfmaLink, Link
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Settings for all curves. Each scheme takes those that apply, and has its own defaults."""
+
+    code: Code | None = None
+    eps: int | None = None
+    crc: int | None = None
+    pas: float | None = None
+    list_size: int | None = None
+    select: str = "distance"
+    norm: int = 1
+    early_exit: bool = True
+    random_phases: bool = False
+    cancel: str = "sure"
+    sequence_seed: int | None = None
+
+    def check(self, scheme: str, load: Load) -> None:
+        """Refuse at once what does not fit, before any code is constructed for another curve."""
+        if scheme in DECODERS:
+            checked_list_size(scheme, self.list_size)
+            if self.code is None:
+                Shape.checked(load.users, load.bits, load.length, self.eps, self._crc)
+        elif scheme == "tdma":
+            load.slot()
+
+    @property
+    def _crc(self) -> int:
+        return 8 if self.crc is None else self.crc
+
+    def link(self, scheme: str, load: Load) -> Link | Load:
+        """The link of a decoder or baseline. The limit needs none, and is the load itself."""
+        crc = self._crc
+        if scheme in DECODERS:
+            sizes = load.users, load.bits, load.length, self.eps, crc
+            code = self.code or design(*sizes, decoder=scheme, pas=self.pas)
+            search = self.list_size, self.select, self.norm, self.early_exit
+            return FfmaLink(code, scheme, *search, self.random_phases)
+        if scheme == "spreading":
+            list_size = self.list_size or spreading.LIST_SIZE[self.cancel]
+            return spreading.Spreading(load, crc, list_size, self.cancel, self.sequence_seed)
+        if scheme == "tdma":
+            list_size = checked_list_size("scl", self.list_size or tdma.LIST_SIZE)
+            if self.crc is None:
+                crc = tdma.best_crc(load, list_size)
+            return tdma.Tdma(load, crc, list_size)
+        return Uncoded(load) if scheme == "uncoded" else load

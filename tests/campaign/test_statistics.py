@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+import numpy as np
+import pytest
+from gnuradio.paffma.campaign.statistics import Tally, crossing
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binomtest
+
+BITS = 960
+# How many bits are wrong in a failed frame, and how often.
+CLUMPS = {
+    "single bits": ([1], [1.0]),
+    "small clumps": ([2, 4, 8, 12], [0.5, 0.3, 0.15, 0.05]),
+    "now and then a large one": ([2, 40], [0.9, 0.1]),
+    "half the frame": ([480], [1.0]),
+}
+
+
+def tally_of(errors):
+    tally = Tally()
+    tally.add(np.array(errors, np.int64))
+    return tally
+
+
+@pytest.mark.parametrize("expected_failures", [1, 5, 30, 300])
+@pytest.mark.parametrize("clumps", CLUMPS)
+def test_the_ber_interval_covers_the_truth_when_errors_clump(clumps, expected_failures):
+    sizes, shares = CLUMPS[clumps]
+    frames, random = 100_000, np.random.default_rng(0)
+    truth = expected_failures * np.dot(sizes, shares) / (frames * BITS)
+    covered = 0
+    for failures in random.binomial(frames, expected_failures / frames, 500):
+        low, high = tally_of(random.choice(sizes, failures, p=shares)).ber_interval(frames, BITS)
+        covered += low <= truth <= high
+    assert covered / 500 >= 0.925
+
+
+def test_the_ber_interval_is_as_wide_as_the_clumps_make_it():
+    single, clumped = (
+        tally_of([size] * (2000 // size)).ber_interval(10**6, BITS) for size in (1, 20)
+    )
+    assert np.ptp(single) * BITS * 10**6 == pytest.approx(2 * 1.96 * 2000**0.5, rel=0.02)
+    assert np.ptp(clumped) / np.ptp(single) == pytest.approx(20**0.5, rel=0.05)
+
+
+@pytest.mark.parametrize("failures", [0, 1, 17, 100])
+def test_the_fer_interval_is_the_exact_binomial_one(failures):
+    exact = binomtest(failures, 100).proportion_ci()
+    assert tally_of([3] * failures).fer_interval(100) == pytest.approx(tuple(exact), abs=1e-9)
+
+
+def test_no_errors_give_an_upper_bound():
+    assert Tally().ber_interval(1000, BITS) == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+
+
+@given(st.lists(st.integers(0, 8), min_size=1, max_size=30))
+def test_an_interval_holds_its_own_estimate(errors):
+    low, high = tally_of(errors).ber_interval(len(errors), 8)
+    assert 0 <= low <= np.mean(errors) / 8 <= high <= 1
+
+
+def test_crossing_interpolates_the_logarithm_and_never_extrapolates():
+    assert crossing([6, 5], [1e-6, 1e-4], 1e-5) == pytest.approx(5.5)
+    assert crossing([1, 2, 3, 4], [1e-4, 1e-6, 1e-4, 1e-8], 1e-5) == pytest.approx(3.25)
+    for rates in ([1e-3, 1e-4], [1e-6, 1e-7], [1e-4, 0]):
+        assert crossing([5, 6], rates, 1e-5) is None
