@@ -3,6 +3,7 @@
 
 #include "bindings/arrays.h"
 #include "kernels/c2f.h"
+#include "kernels/light_words.h"
 #include "kernels/packed.h"
 #include "kernels/random.h"
 #include "kernels/simd.h"
@@ -41,6 +42,22 @@ array<uint8_t> parity_matrix(const code& code)
         for (int r = 0; r < code.parities(); r++)
             *out++ = bit_at(code.row(ep), r);
     return q;
+}
+
+// For each light codeword of each user: the bits that it flips, and the parity bits.
+std::vector<std::pair<int, int>> light_word_weights(const code& code)
+{
+    std::vector<std::pair<int, int>> weights;
+    for (int user = 0; user < code.users(); user++) {
+        const light_words& light = code.lightest()[user];
+        for (int i = 0; i < light.size(); i++) {
+            const auto& flips = light.flips[i];
+            weights.emplace_back(flips.size() -
+                                     std::count(flips.begin(), flips.end(), code.bits()),
+                                 weight_of(&light.rows[i * code.words()], code.words()));
+        }
+    }
+    return weights;
 }
 
 array<float> transmit(const code& code, const array<uint8_t>& bits)
@@ -196,6 +213,7 @@ void bind_kernels(py::module_& module)
         .def_property_readonly("mu_red", &code::mu_red, "Power of a parity symbol.")
         .def("n0", &code::n0, py::arg("ebn0_db"), "The N0 that gives this Eb/N0.");
     module.def("parity_matrix", &parity_matrix);
+    module.def("light_word_weights", &light_word_weights);
 
     py::enum_<list_pick>(module, "ListPick")
         .value("distance", list_pick::distance)

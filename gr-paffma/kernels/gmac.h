@@ -21,7 +21,8 @@ public:
 
 private:
     size_t d_history;
-    volk::vector<float> d_taps; // aligned: VOLK 2.5 needs that even in its unaligned kernel
+    volk::vector<float>
+        d_taps; // aligned: VOLK 2.5 needs that even in its unaligned kernel
     std::vector<cfloat> d_line, d_filtered;
 };
 

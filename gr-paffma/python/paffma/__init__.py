@@ -15,6 +15,17 @@ _MODULES = {
     ".code.design": ["design"],
     ".code.arrays": ["transmit", "c2f_llr", "top_l"],
     ".code.decoder": ["decode", "Decision"],
+    ".code.capacity": [
+        "sum_entropy",
+        "gaussian_capacity",
+        "minsc_capacity",
+        "biasc_error_rate",
+        "biasc_capacity",
+        "total_capacity",
+        "capacity_optimal_pas",
+        "bit_channel_capacities",
+    ],
+    ".campaign.ratio_search": ["ber_optimal_pas"],
     ".link.blocks": [
         "payload_source",
         "pdu_source",

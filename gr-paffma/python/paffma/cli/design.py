@@ -19,6 +19,11 @@ from . import options, output
 @options.decoder
 @options.ebn0(None, "Eb/N0 to design for, in dB.  [default: about where BER is 1e-5]")
 @click.option("--seed", type=options.Count(0), default=0, help="Seed of the construction.")
+@click.option(
+    "--optimize",
+    is_flag=True,
+    help="Choose the parity rows and their length freely: a better code, but not for SCL.",
+)
 @options.out("Write the code file here.")
 @options.as_json
 def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
@@ -29,6 +34,8 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     from ..code.design import design
     from ..code.ep_code import to_document
 
+    if arguments["optimize"] and options.given("crc") and arguments["crc"]:
+        raise ValueError("An optimized code has no CRC. Leave out --crc, or --optimize.")
     code = design(**arguments)
     if out is not None:
         code.save(out)

@@ -1,17 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The index set, by Monte Carlo with a genie-aided SC decoder (section IV-B of the paper)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .arrays import c2f_llr, random_frames
 from .ep_code import Code
 from .shape import Shape
 
 ROUNDS = 2
-SYMBOLS_PER_ROUND = 2**21
+SYMBOLS_PER_ROUND = 3 * 2**19
+NEAR_TIE = 3  # the ratio of two channels' losses
 _BATCH_SYMBOLS = 2**17
 _CERTAIN = 1e4
 
@@ -20,7 +23,9 @@ def construct(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
     """The code on the best bit channels.
 
     The index set decides which positions see the parity channel, and that decides which bit
-    channels are best. So it starts from a standard order and goes round twice.
+    channels are best. So it starts from a standard order and goes round twice. The last few
+    channels at the edge are near ties, yet one of them can give Q a very light row and several
+    times the errors, so the code's lightest words settle those.
     """
     size = shape.eps + shape.crc
     weight = polarization_weight(shape.length)
@@ -36,8 +41,28 @@ def construct(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
         # A loss far below one error in all the frames is not a measurement: there, the standard
         # order decides. Rounding keeps the last digits of exp and log out of the order.
         measured = np.round(np.log(np.maximum(loss, 1e-3 / frames)), 3)
-        code = code_on(np.lexsort((weight, -measured)))
-    return code
+        order = np.lexsort((weight, -measured))
+        code = code_on(order)
+    ties = _near_ties(order, loss, shape.length - size)
+    return min([code, *map(code_on, ties)], key=lambda each: _light_word_bound(each, ebn0_db))
+
+
+def _near_ties(
+    order: NDArray[np.intp], loss: NDArray[np.float64], frozen: int
+) -> Iterator[NDArray[np.intp]]:
+    """The order with one swap across the index set's edge, of channels that are about equal."""
+    for out, into in product(range(frozen - 3, frozen), range(frozen, frozen + 3)):
+        if out >= 0 and into < len(order) and loss[order[out]] < NEAR_TIE * loss[order[into]]:
+            swapped = order.copy()
+            swapped[[out, into]] = order[[into, out]]
+            yield swapped
+
+
+def _light_word_bound(code: Code, ebn0_db: float) -> float:
+    """The log of the union bound on bit errors from each user's lightest codewords."""
+    flips, toggles = np.array(_native.light_word_weights(code)).T
+    snr = (flips * code.mu_inf + toggles * code.mu_red) / code.n0(ebn0_db)
+    return round(float(np.logaddexp.reduce(np.log(flips) - snr)), 6)
 
 
 def polarization_weight(length: int) -> NDArray[np.float64]:

@@ -7,7 +7,8 @@ from .checks import choice, integer, number
 from .construction import construct
 from .ep_code import Code
 from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
-from .power import default_ebn0_db, default_pas
+from .optimize import best_shape, dense_code
+from .power import operating_point
 from .shape import Shape
 
 
@@ -21,6 +22,8 @@ def design(
     ebn0_db: float | None = None,
     pas: float | None = None,
     seed: int = 0,
+    *,
+    optimize: bool = False,
 ) -> Code:
     """Construct the paper's code for a load. The same arguments always give the same code.
 
@@ -34,15 +37,25 @@ def design(
         ebn0_db: the Eb/N0 to design for. By default, about where that decoder reaches BER 1e-5.
         pas: the power ratio ``mu_inf / mu_red``. By default, the best for that decoder.
         seed: of the Monte Carlo construction.
+        optimize: leave the polar structure for a better code: a dense Q, with no CRC, and unless
+            `eps` is given, with unused element pairs made parity. SCL cannot decode it.
     """
-    shape = Shape.checked(users, bits, length, eps, crc)
     decoder = choice("decoder", decoder, DECODERS)
+    if optimize and decoder == "scl":
+        raise ValueError("SCL cannot decode an optimized code. Use the joint decoder.")
+    shape = Shape.checked(users, bits, length, eps, 0 if optimize else crc)
+    if optimize and eps is None:
+        shape = best_shape(shape, decoder)
     seed = integer("seed", seed, 0, MAX_SEED)
+    usual = operating_point(shape, decoder, dense=bool(optimize))
     if ebn0_db is None:
-        ebn0_db = default_ebn0_db(shape, decoder)
+        ebn0_db = usual.ebn0_db
     ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
-    pas = default_pas(shape, decoder, ebn0_db) if pas is None else number("pas", pas, *PAS_RANGE)
-    return _construct(shape, pas, ebn0_db, seed)
+    pas = usual.pas if pas is None else number("pas", pas, *PAS_RANGE)
+    return _build(shape, pas, ebn0_db, seed, bool(optimize))
 
 
-_construct = lru_cache(maxsize=32)(construct)
+@lru_cache(maxsize=32)
+def _build(shape: Shape, pas: float, ebn0_db: float, seed: int, optimize: bool) -> Code:
+    """Cached, because GNU Radio Companion evaluates the Code variable again on every edit."""
+    return (dense_code if optimize else construct)(shape, pas, ebn0_db, seed)
