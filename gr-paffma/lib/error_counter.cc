@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/random.h"
+#include "kernels/require.h"
 #include "lib/frame_block.h"
 #include "lib/outlet.h"
 #include "lib/ports.h"
@@ -26,11 +27,12 @@ pmt::pmt_t to_message(const error_counts& counts, int bits)
     const auto add = [&](const char* key, const pmt::pmt_t& value) {
         message = pmt::dict_add(message, pmt::intern(key), value);
     };
+    // Plain vectors, because pmt.to_python() cannot convert a u64vector.
     const auto add_column = [&](const char* key, auto user_counts::*field) {
-        std::vector<uint64_t> column;
-        for (const user_counts& user : counts.users)
-            column.push_back(user.*field);
-        add(key, pmt::init_u64vector(column.size(), column));
+        const pmt::pmt_t column = pmt::make_vector(counts.users.size(), pmt::PMT_NIL);
+        for (size_t i = 0; i < counts.users.size(); i++)
+            pmt::vector_set(column, i, pmt::from_uint64(counts.users[i].*field));
+        add(key, column);
     };
     std::vector<double> rates;
     for (const user_counts& user : counts.users)
@@ -56,16 +58,20 @@ public:
     error_counter_impl(const code& code,
                        std::vector<int> users,
                        uint64_t seed,
-                       uint64_t first)
+                       uint64_t first,
+                       int window)
         : gr::block("error_counter", ports<uint8_t>(), ports<float>(0, 1 + users.size())),
           frame_block({ size_t(code.payload_bits()), 1, size_t(code.users()) }),
           d_users(std::move(users)),
           d_seed(seed),
           d_first_frame(first),
+          d_window(window),
           d_sent(code.bits()),
           d_expected(first),
           d_messages(*this, "counts")
     {
+        require(window >= 0 && window <= 1000000,
+                "window must be from 0 to 1000000 frames.");
         reset();
     }
 
@@ -79,6 +85,7 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         d_counts = {};
+        d_history.clear();
         for (int user : d_users)
             d_counts.users.push_back({ user });
     }
@@ -90,6 +97,10 @@ public:
     }
 
 private:
+    struct tally {
+        uint64_t errors = 0, bits = 0;
+    };
+
     void rewind() override { d_ended = false; }
 
     void process(const frame_header& header) override
@@ -98,13 +109,27 @@ private:
         if (header.frame >= d_first_frame)
             count(header);
         emit(size_t(1));
-        if (outputs())
-            *output<float>() = rate(d_counts.bit_errors, d_counts.bits);
-        for (size_t port = 1; port < outputs(); port++) {
-            const user_counts& user = d_counts.users[port - 1];
-            *output<float>(port) = rate(user.bit_errors, user.frames * d_sent.size());
-        }
+        d_history.resize(outputs(), { tally() });
+        for (size_t port = 0; port < outputs(); port++)
+            *output<float>(port) = recent_ber(port);
         d_news = true;
+    }
+
+    double recent_ber(size_t port)
+    {
+        tally now{ d_counts.bit_errors, d_counts.bits };
+        if (port > 0) {
+            const user_counts& user = d_counts.users[port - 1];
+            now = { user.bit_errors, user.frames * d_sent.size() };
+        }
+        std::deque<tally>& history = d_history[port];
+        const tally then = history.front();
+        if (d_window > 0) {
+            history.push_back(now);
+            if (history.size() > d_window)
+                history.pop_front();
+        }
+        return rate(now.errors - then.errors, now.bits - then.bits);
     }
 
     void count(const frame_header& header)
@@ -166,11 +191,13 @@ private:
     const std::vector<int> d_users;
     const uint64_t d_seed;
     const uint64_t d_first_frame;
+    const size_t d_window;
     std::vector<uint8_t> d_sent;
     uint64_t d_expected;
 
     mutable std::mutex d_mutex;
     error_counts d_counts;
+    std::vector<std::deque<tally>> d_history; // for each output, over the window
 
     outlet d_messages;
     std::chrono::steady_clock::time_point d_next_report;
@@ -183,10 +210,11 @@ private:
 error_counter::sptr error_counter::make(code::sptr code,
                                         const user_list& users,
                                         uint64_t seed,
-                                        uint64_t first_frame)
+                                        uint64_t first_frame,
+                                        int window)
 {
     return gnuradio::make_block_sptr<error_counter_impl>(
-        *code, chosen_users(*code, users), seed, first_frame);
+        *code, chosen_users(*code, users), seed, first_frame, window);
 }
 
 } // namespace gr::paffma

@@ -97,3 +97,9 @@ def test_only_the_chosen_users_and_frames_count(sent):
 def test_a_report_of_nothing_has_no_nan():
     document = LinkReport.from_counter(paffma.error_counter(CODE), CODE, 0).with_missed(0)
     assert document["ber"] == document["ber_with_missed"] == document["users"][0]["fer"] == 0
+
+
+def test_the_stream_can_cover_a_window_of_frames(sent):
+    sent[2, 0, :6] ^= 1
+    rates = run_chain(source(sent), paffma.error_counter(CODE, seed=3, window=4), sink(np.float32))
+    np.testing.assert_allclose(data(rates), [0, 0, 6 / 144, *[6 / 192] * 3, 0, 0, 0, 0])

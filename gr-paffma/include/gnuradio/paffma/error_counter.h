@@ -25,7 +25,7 @@ struct error_counts {
 /*!
  * \brief Compares a MUD's bits with what payload_source sent under that frame number.
  *
- * The optional outputs give one float a frame: the BER so far, first of all users and
+ * The optional outputs give one float a frame: the BER, first of all users and
  * then of each. Message port `counts` gives the counts a few times a second and at the
  * end.
  */
@@ -35,10 +35,12 @@ public:
     using sptr = std::shared_ptr<error_counter>;
 
     //! Frames numbered below \p first_frame, and users not listed, are not counted.
+    //! The outputs cover the last \p window frames, or all if that is 0.
     static sptr make(std::shared_ptr<code> code,
                      const user_list& users = {},
                      uint64_t seed = 0,
-                     uint64_t first_frame = 0);
+                     uint64_t first_frame = 0,
+                     int window = 0);
 
     //! Any thread may ask at any time. Counts add up over runs until reset().
     virtual error_counts counts() const = 0;

@@ -81,19 +81,28 @@ class gmac(_native.gmac):
 
 
 class error_counter(_native.error_counter):
-    """A MUD's bits in; the BER so far out, one float a frame, and counts on port ``counts``.
+    """A MUD's bits in; the BER out, one float a frame, and counts on port ``counts``.
 
-    The first output is for all of `users`, and the next ones for each. All are optional.
+    The first output is for all of `users`, and the next ones for each. All are optional,
+    and cover the last `window` frames, or all if that is 0.
+
     It rebuilds the payloads from `seed` and the frame tag, so lost frames do not disturb it.
     Frames before `first_frame` are not counted, and a user of gain zero counts as absent.
     """
 
     def __init__(
-        self, code: Code, users: Users = None, *, seed: int = 0, first_frame: int = 0
+        self,
+        code: Code,
+        users: Users = None,
+        *,
+        seed: int = 0,
+        first_frame: int = 0,
+        window: int = 0,
     ) -> None:
         super().__init__(
             code,
             user_list(code, users),
             unsigned("seed", seed),
             unsigned("first_frame", first_frame),
+            integer("window", window, 0, 10**6),
         )

@@ -40,7 +40,7 @@ def _settings(
 ) -> Any:
     check_decodable(checked_code(code), decoder)
     return _native.MudSettings(
-        checked_list_size(decoder, list_size),
+        checked_list_size(decoder, list_size, bool(early_exit)),
         *_channel(n0, gains),
         integer("threads", threads, 0, MAX_THREADS),
         bool(early_exit),

@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: paffma_c2f_llr
+label: C2F LLR
+category: '[PA-FFMA]/Receive'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: n0
+    label: N0
+    dtype: raw
+    default: None
+    hide: ${ 'part' if n0 is None else 'none' }
+-   id: gains
+    label: Gains
+    dtype: raw
+    default: None
+    hide: ${ 'part' if gains is None else 'none' }
+
+inputs:
+-   domain: stream
+    label: in
+    dtype: complex
+
+outputs:
+-   domain: stream
+    label: llrs
+    dtype: float
+
+asserts:
+- ${ isinstance(code, paffma.Code) }
+- ${ n0 is None or 1e-30 <= n0 <= 1e30 }
+- ${ gains is None or len(gains) == code.users and sum(map(abs, gains)) < 1e18 }
+
+templates:
+    imports: from gnuradio import paffma
+    make: |-
+        paffma.c2f_llr_block(${code}, n0=${n0}, gains=(${gains}))
+    callbacks:
+    - set_n0(${n0})
+    - set_gains((${gains}))
+
+documentation: |-
+    From the complex field to the finite field (C2F): m symbols in; m LLRs of the XOR of all users' codewords out, positive for 0.
+
+    The users that are present must share one gain, which may be any complex number. If they do not, the log says so.
+
+    N0: the noise level, such as code.n0(6), until an n0 tag gives it.
+    Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+
+file_format: 1

@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: paffma_code
+label: PA-FFMA Code
+category: '[PA-FFMA]'
+flags: [python, show_id]
+
+parameters:
+-   id: source
+    label: Source
+    dtype: enum
+    default: design
+    options: [design, file]
+    option_labels: [Design, Code file]
+    hide: part
+-   id: path
+    label: File
+    dtype: file_open
+    hide: ${ 'none' if source == 'file' else 'all' }
+-   id: users
+    label: Users
+    dtype: int
+    default: '15'
+    hide: ${ 'none' if source == 'design' else 'all' }
+-   id: bits
+    label: Bits per User
+    dtype: int
+    default: '64'
+    hide: ${ 'none' if source == 'design' else 'all' }
+-   id: length
+    label: Length
+    dtype: int
+    default: '1024'
+    hide: ${ 'none' if source == 'design' else 'all' }
+-   id: decoder
+    label: For Decoder
+    dtype: enum
+    default: joint
+    options: [joint, scl, bmd]
+    option_labels: [Joint, SCL, TopL-BMD]
+    hide: ${ 'none' if source == 'design' else 'all' }
+-   id: eps
+    label: Element Pairs
+    dtype: raw
+    default: None
+    hide: ${ 'part' if source == 'design' else 'all' }
+-   id: crc
+    label: CRC Bits
+    dtype: int
+    default: '8'
+    hide: ${ 'part' if source == 'design' else 'all' }
+-   id: pas
+    label: Power Ratio
+    dtype: raw
+    default: None
+    hide: ${ 'part' if source == 'design' else 'all' }
+-   id: ebn0_db
+    label: Design Eb/N0 (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if source == 'design' else 'all' }
+-   id: seed
+    label: Construction Seed
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if source == 'design' else 'all' }
+
+value: ${ paffma.Code.load(path) if source == 'file' else paffma.design(users, bits, length, eps, crc, str(decoder), ebn0_db, pas, seed) }
+
+templates:
+    imports: from gnuradio import paffma
+    var_make: |-
+        % if source == 'file':
+        self.${id} = ${id} = paffma.Code.load(${path})
+        % else:
+        self.${id} = ${id} = paffma.design(${users}, ${bits}, ${length}, ${eps}, ${crc}, '${decoder}', ${ebn0_db}, ${pas}, ${seed})
+        % endif
+
+documentation: |-
+    All that transmitter and receiver must agree on. Give this variable's ID to the other blocks.
+
+    Source: design the code from the parameters below, or load a file from `paffma design --out FILE`. A relative path starts from the working directory.
+    Users, Bits per User: J and K. Users x bits must not exceed the element pairs.
+    Length: symbols in a frame, a power of two from 8 to 16384.
+    For Decoder: the decoder that the power ratio should suit.
+    Element Pairs: M, or None for length - bits.
+    CRC Bits: from 0 to 32.
+    Power Ratio: of an information symbol to a parity symbol, or None for the best.
+    Design Eb/N0: None for about where the decoder reaches BER 1e-5.
+
+    Other blocks can read code.users, code.bits, code.length, code.eps and code.n0(ebn0_db).
+
+file_format: 1

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: paffma_payload_source
+label: Payload Source
+category: '[PA-FFMA]/Transmit'
+flags: [python]
+
+parameters:
+-   id: code
+    label: Code
+    dtype: raw
+    default: code
+-   id: users
+    label: Users
+    dtype: raw
+    default: None
+    hide: ${ 'part' if users is None else 'none' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+-   id: first_frame
+    label: First Frame
+    dtype: int
+    default: '0'
+    hide: part
+
+outputs:
+-   domain: stream
+    label: bits
+    dtype: byte
+
+asserts:
+- ${ isinstance(code, paffma.Code) }
+- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
+- ${ 0 <= seed < 2**64 }
+- ${ frames >= 0 }
+- ${ first_frame >= 0 }
+
+templates:
+    imports: from gnuradio import paffma
+    make: |-
+        paffma.payload_source(
+            ${code},
+            (${users}),
+            seed=${seed},
+            frames=${frames},
+            first_frame=${first_frame})
+
+documentation: |-
+    Test payloads: in each frame, K bits for each user in turn, one bit per byte, with a frame tag.
+
+    The bits depend only on seed, user and frame number, so an Error Counter with the same seed knows them.
+
+    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's.
+    Frames: how many to send, or 0 for no end.
+
+file_format: 1
