@@ -21,16 +21,21 @@ TARGET_BER = 1e-5
 
 
 class _Fit(NamedTuple):
-    """Constants fitted to simulated optima at m = 1024."""
+    """Constants fitted to simulated optima, for 2 to 63 users of 16 to 128 bits."""
 
-    list_worth: float  # how long a list the bound needs, to miss as seldom as the real one
+    list_size: float
+    miss_odds: float  # the list's chance to miss, over the bound's
     rival_odds: float  # a rival's chance to win, over the bound's
     crosstalk: float = 0  # the share of the others' doubt that message passing fails to remove
 
 
-_FITS = {"joint": _Fit(2**19, 0.15, 0.3), "scl": _Fit(2**12, 0.3), "bmd": _Fit(2**17, 0.45)}
+_FITS = {
+    "joint": _Fit(2**17, 0.02, 0.015, 0.28),
+    "scl": _Fit(2**9, 0.3, 0.1),
+    "bmd": _Fit(2**11, 0.02, 0.22),
+}
 # The joint decoder on a dense Q, where no light word cuts a long search short.
-_DENSE_FIT = _Fit(2**24, 0.01, 0.15)
+_DENSE_FIT = _Fit(2**24, 1, 0.01, 0.15)
 
 _PARITY_SHARES = np.geomspace(0.01, 0.8, 64)
 _RHO = np.concatenate([np.linspace(0.1, 1, 10), np.geomspace(1.25, 16, 12)])
@@ -65,7 +70,11 @@ def _model_ber(shape: Shape, decoder: str, fit: _Fit, ebn0_db: float) -> Floats:
     raw = np.exp(-information) / np.sqrt(4 * np.pi * information + 4)
 
     listed = shape.bits * (1 if decoder == "joint" else shape.users)
-    miss = _rivals(listed * guessing) - _RHO * np.log(fit.list_worth)
+    miss = (
+        _rivals(listed * guessing)
+        - _RHO * np.log(fit.list_size)
+        + np.minimum(_RHO, 1) * np.log(fit.miss_odds)
+    )
     if decoder == "scl":
         miss -= (shape.parities - shape.crc) * _exponent(shape.users, parity)
 
