@@ -48,7 +48,12 @@ template <scl_node::kind_t Kind>
 class leaf
 {
 public:
-    leaf(scl_state& state, const scl_node& node) : d_s(state), d_node(node) {}
+    leaf(scl_state& state, const scl_node& node)
+        : d_s(state),
+          d_node(node),
+          d_position_mask(Kind == scl_node::repetition ? 0 : node.size() - 1)
+    {
+    }
 
     //! False, with the list unchanged, if it would take more than max_ranks rounds.
     bool decide()
@@ -66,20 +71,13 @@ public:
 private:
     static constexpr int first_round = Kind == scl_node::parity;
     static constexpr int ranks_per_pass = 4;
-    static constexpr uint32_t position_mask =
-        Kind == scl_node::repetition ? 0 : (1 << scl_node::max_ranked_level) - 1;
 
     uint32_t* keys(size_t rank) const { return d_s.keys.get() + rank * d_s.key_stride; }
 
     floats costs(size_t rank, size_t block) const
     {
         const words key = Load(du, keys(rank) + block * lanes());
-        return BitCast(df, AndNot(Set(du, position_mask), key));
-    }
-
-    float cost(size_t rank, size_t path) const
-    {
-        return reinterpret<float>(keys(rank)[path] & ~position_mask);
+        return BitCast(df, AndNot(Set(du, d_position_mask), key));
     }
 
     //! Finds a block's next weakest positions and, the first time, its hard decisions.
@@ -96,7 +94,7 @@ private:
         // Subtracting the floor wraps the keys that are known round to the top.
         const words one = Set(du, 1);
         const words floor = First ? Zero(du) : Add(Load(du, out - stride), one);
-        const words magnitude = Set(du, 0x7fffffff & ~position_mask);
+        const words magnitude = Set(du, 0x7fffffff & ~d_position_mask);
         words k0 = Set(du, 0x7fffffff), k1 = k0, k2 = k0, k3 = k0, all = Zero(du);
         words position = Sub(Set(du, d_node.size()), floor);
         for (int w = d_node.words() - 1; w >= 0; w--) {
@@ -178,14 +176,17 @@ private:
         uint32_t* next = d_s.next_active.data();
         const float ceiling = d_ceiling;
         const bool deeper = round > 0 && round % ranks_per_pass == 0;
+        const uint32_t* offered = keys(round);
+        const uint32_t* weakest = keys(0);
+        const uint32_t magnitude = ~d_position_mask;
         size_t size = d_size;
         for (size_t a = 0; a < active; a++) {
             const uint32_t i = candidates[a], path = parent[i], mask = flips[i];
             if (deeper && d_s.ranked[path / lanes()] == round)
                 rank_more<false>(path / lanes());
-            float step = cost(round, path);
+            float step = reinterpret<float>(offered[path] & magnitude);
             if constexpr (Kind == scl_node::parity)
-                step += reinterpret<float>((keys(0)[path] & ~position_mask) | mask << 31);
+                step += reinterpret<float>((weakest[path] & magnitude) | mask << 31);
             const float child = metric[i] + step;
             metric[size] = child;
             parent[size] = path;
@@ -251,7 +252,7 @@ private:
                     const uint32_t* rank = key;
                     for (words rest = flips; !AllTrue(du, Eq(rest, Zero(du)));
                          rest = ShiftRight<1>(rest), rank += d_s.key_stride) {
-                        const words at = And(from(rank, 1), Set(du, position_mask));
+                        const words at = And(from(rank, 1), Set(du, d_position_mask));
                         const words bit = And(rest, Set(du, 1)) << And(at, Set(du, 31));
                         const auto here = Eq(ShiftRight<5>(at), Set(du, w));
                         word = Xor(word, IfThenElseZero(here, bit));
@@ -264,6 +265,7 @@ private:
 
     scl_state& d_s;
     const scl_node& d_node;
+    const uint32_t d_position_mask;
     size_t d_size = 0;        //!< of the pool
     float d_ceiling = 0;      //!< only a lower metric can enter the list
     float d_lowest_child = 0; //!< the best metric that a flip can give

@@ -93,7 +93,7 @@ void allocate(scl_state& s)
             allocate(side, node.rows() * paths);
     }
     allocate(s.failed, paths);
-    allocate(s.hard, (1 << scl_node::max_ranked_level) / 32 * paths);
+    allocate(s.hard, root.words() * paths);
     s.key_stride = paths;
     allocate(s.keys, scl_state::max_ranks * paths);
     std::fill_n(s.keys.get(), scl_state::max_ranks * paths, 0);

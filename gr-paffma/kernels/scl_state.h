@@ -12,8 +12,9 @@ namespace gr::paffma {
 //! A subtree of the code; any kind but `split` is decided in one step.
 struct scl_node {
     enum kind_t : uint8_t { split, rate_0, repetition, parity, rate_1 };
-    //! A key has eight bits for a position, so longer parity and rate-1 nodes are split.
-    static constexpr int max_ranked_level = 8;
+    //! Longer parity and rate-1 nodes are split: a position takes up the low bits of a
+    //! key, and at this level shortens its cost by up to 1 part in 2048.
+    static constexpr int max_ranked_level = 12;
 
     kind_t kind;
     int level;  //!< it covers 2^level positions

@@ -135,6 +135,20 @@ def test_longest_code_against_the_twin():
     assert_same_list(code, np.random.default_rng(0).normal(12, 5, 16384).astype(np.float32), 12)
 
 
+@pytest.mark.parametrize("crc", [0, 1], ids=["parity", "rate-1"])
+def test_the_longest_nodes_list_their_cheapest_flips(vector_path, crc):
+    code = standard_code(4096, 4095 + crc, crc)
+    rng = np.random.default_rng(0)
+    llr = rng.choice([-50, 50], 4096).astype(np.float32)
+    weak = rng.permutation(4096)[:6]
+    llr[weak] *= 2.0 ** np.arange(6) / 128
+    flips = np.zeros((64, 4096), np.uint8)
+    flips[:, weak] = list(itertools.product([0, 1], repeat=6))
+    expected = flips ^ (llr < 0)
+    expected = expected if crc else expected[expected.sum(axis=1) % 2 == 0]
+    assert as_set(_native.scl_list(code, llr, len(expected))[0]) == as_set(expected)
+
+
 @pytest.mark.parametrize("size", [1e-30, 1e9, 3e38, np.inf])
 def test_extreme_llrs_decode(vector_path, size):
     code = standard_code(256, 200, crc=8)

@@ -4,8 +4,9 @@
 import itertools
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import paffma
+from gnuradio import blocks, gr, paffma
 from gnuradio.paffma import _native
 from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.code.construction import polarization_weight
@@ -127,3 +128,20 @@ def test_longest_code_with_a_list_of_4096():
     code = standard_code(64, 250, 16384, 16000)
     sent, y = random_frames(code, 10, 0, 0, 1)
     np.testing.assert_array_equal(decode(code, y, 10, 4096, early_exit=False), sent)
+
+
+def test_llrs_alone_give_the_crc_pick_and_say_when_to_trust_it(code):
+    sent, y = random_frames(code, 6.4, 0, 0, 200)
+    llrs = paffma.c2f_llr(code, y, code.n0(6.4))
+    graph, sink, pdus = gr.top_block(), blocks.vector_sink_b(), blocks.message_debug()
+    mud = paffma.scl_mud(code, select="crc", list_size=64)
+    graph.connect(blocks.vector_source_f(llrs.ravel()), mud, sink)
+    graph.msg_connect(mud, "pdus", pdus, "store")
+    graph.run()
+
+    bits = np.reshape(sink.data(), sent.shape)
+    np.testing.assert_array_equal(bits, decode(code, y, 6.4, 64, select="crc", early_exit=False))
+    first_user = (pmt.car(pdus.get_message(code.users * frame)) for frame in range(len(y)))
+    fits = np.array([pmt.to_python(meta)["fits"] for meta in first_user])
+    right = (bits == sent).all(axis=(1, 2))
+    assert right[fits].mean() > 0.9 > 0.5 > right[~fits].mean()
