@@ -30,8 +30,8 @@ class _Fit(NamedTuple):
 
 
 _FITS = {
-    "joint": _Fit(2**17, 0.02, 0.015, 0.28),
-    "scl": _Fit(2**9, 0.3, 0.1),
+    "joint": _Fit(2**17, 0.02, 0.007, 0.28),
+    "scl": _Fit(2**9, 0.3, 0.4),
     "bmd": _Fit(2**11, 0.02, 0.22),
 }
 # The joint decoder on a dense Q, where no light word cuts a long search short.
@@ -51,6 +51,9 @@ class OperatingPoint(NamedTuple):
 def operating_point(shape: Shape, decoder: str, dense: bool = False) -> OperatingPoint:
     """About where `decoder` reaches BER 1e-5 with this load, and with which power ratio."""
     fit = _DENSE_FIT if dense and decoder == "joint" else _FITS[decoder]
+    if not dense:
+        # The longer a polar code's parity section, the lighter its words beside a random code's.
+        fit = fit._replace(rival_odds=fit.rival_odds * (min(shape.parities, 128) / 32) ** 2)
     low, high = -2.0, 12.0
     for _ in range(10):
         middle = (low + high) / 2
