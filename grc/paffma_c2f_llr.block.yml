@@ -9,6 +9,7 @@ parameters:
     label: Code
     dtype: raw
     default: code
+    hide: part
 -   id: n0
     label: N0
     dtype: raw

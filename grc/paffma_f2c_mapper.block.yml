@@ -9,6 +9,7 @@ parameters:
     label: Code
     dtype: raw
     default: code
+    hide: part
 -   id: users
     label: Users
     dtype: raw

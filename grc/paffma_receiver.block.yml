@@ -9,6 +9,7 @@ parameters:
     label: Code
     dtype: raw
     default: code
+    hide: part
 -   id: decoder
     label: Decoder
     dtype: enum

@@ -9,6 +9,7 @@ parameters:
     label: Code
     dtype: raw
     default: code
+    hide: part
 -   id: list_size
     label: List Size
     dtype: raw
