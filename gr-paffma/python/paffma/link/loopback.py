@@ -9,20 +9,12 @@ from typing import Any
 from gnuradio import gr
 
 from ..code.ep_code import Code
-from ..code.power import default_ebn0_db
-from ..code.shape import Shape
 from .channel import error_counter, gmac
 from .receive import receiver
 from .report import LinkReport
 from .transmit import transmitter
 
 POLL_SECONDS = 0.1
-
-
-def operating_point(code: Code, decoder: str) -> float:
-    """The Eb/N0 in dB at which `decoder` reaches a BER of about 1e-5."""
-    shape = Shape(code.users, code.bits, code.length, code.eps, code.crc)
-    return round(default_ebn0_db(shape, decoder), 2)
 
 
 class Loopback(gr.top_block):
