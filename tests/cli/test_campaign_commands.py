@@ -123,6 +123,7 @@ def test_ber_takes_a_code_file(invoke, tmp_path):
         ("ber --baseline cdma", "spreading"),
         ("ber --decoder scl --random-phases", "equal phases"),
         ("ber --workers 2 --scheduler x", "leave it out"),
+        ("ber --scheduler 127.0.0.1", "tcp://HOST:8786"),
         ("ber --out missing/r.json", "no folder"),
         ("plot missing.json", "Cannot read"),
         ("capacity --plot c.doc", ".png, .svg or .pdf"),

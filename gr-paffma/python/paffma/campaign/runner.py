@@ -156,8 +156,11 @@ def _result(task: Future[Stretch]) -> Stretch:
         return task.result()
     except (ValueError, MemoryError):
         raise
-    except (Exception, CancelledError) as error:
-        raise RuntimeError(f"A worker failed: {error!r}.") from error
+    except CancelledError:
+        raise RuntimeError("The scheduler dropped a task. Is it still running?") from None
+    except Exception as error:
+        hint = "Every worker needs this version of gr-paffma, and enough memory."
+        raise RuntimeError(f"A worker failed: {error!r}. {hint}") from error
 
 
 def run(

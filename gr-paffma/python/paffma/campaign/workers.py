@@ -1,17 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where frames are simulated: on this machine's threads, or on a Dask cluster."""
 
+import logging
 import os
+import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..code.checks import integer
+from ..code.checks import integer, shown
 from ..code.optional import require
 from .names import MAX_WORKERS
 
 CONNECT_SECONDS = 10
+_ADDRESS = re.compile(r"((tcp|tls|ucx|wss?)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})")
 
 
 class Workers(NamedTuple):
@@ -35,21 +38,36 @@ def local_workers(count: int | None = None) -> Iterator[Workers]:
 @contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
     """The workers of the Dask scheduler at `address`, which reruns the tasks of any that die."""
+    parts = _ADDRESS.fullmatch(address.strip())
+    if parts is None or int(parts["port"]) > 65535:
+        raise ValueError(f"--scheduler must be like tcp://HOST:8786, not {shown(address)}.")
     distributed = require("distributed", "--scheduler")
+    with _without_dask_log():
+        try:
+            client = distributed.Client(parts[0], timeout=CONNECT_SECONDS, set_as_default=False)
+        except OSError as error:
+            raise RuntimeError(
+                f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and "
+                "give the address that it prints."
+            ) from error
+
+        def slots() -> int:
+            if client.status == "running":
+                with suppress(OSError):
+                    return sum(client.nthreads().values())
+            raise RuntimeError(f"Lost the Dask scheduler at {address}. Start it again.")
+
+        with client:
+            yield Workers(client.get_executor(pure=False), slots, task_seconds=0.5)
+
+
+@contextmanager
+def _without_dask_log() -> Iterator[None]:
+    """Dask logs pages of tracebacks for a lost connection, which is reported here in a line."""
+    log = logging.getLogger("distributed")
+    handlers, propagate = log.handlers, log.propagate
+    log.handlers, log.propagate = [logging.NullHandler()], False
     try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except OSError as error:
-        raise RuntimeError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
-            "the address that it prints."
-        ) from error
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"--scheduler must be like tcp://HOST:8786 ({error}).") from None
-
-    def count() -> int:
-        if client.status != "running":
-            raise RuntimeError(f"Lost the Dask scheduler at {address}.")
-        return sum(client.nthreads().values())
-
-    with client:
-        yield Workers(client.get_executor(pure=False), count, task_seconds=0.5)
+        yield
+    finally:
+        log.handlers, log.propagate = handlers, propagate
