@@ -13,7 +13,6 @@ from click.testing import CliRunner
 from gnuradio import paffma
 from gnuradio.paffma.campaign import paper, workers
 from gnuradio.paffma.cli.main import paffma as group
-from gnuradio.paffma.code import capacity
 
 SMALL = ["--users", "3", "--bits", "12", "--length", "64", "--crc", "4"]
 
@@ -97,11 +96,12 @@ def test_other_parameters_never_touch_an_existing_file(invoke, tmp_path):
         invoke(*words)
 
 
-def test_ber_takes_a_code_file(invoke, tmp_path):
-    paffma.design(3, 12, 64, crc=4).save(tmp_path / "code.json")
+@pytest.mark.parametrize("optimize", [[], ["--optimize"]])
+def test_ber_takes_a_code_file(invoke, tmp_path, optimize):
+    paffma.design(3, 12, 64, crc=4, optimize=bool(optimize)).save(tmp_path / "code.json")
     words = ["--frames", 100, "--ebn0", 3, "--json"]
     assert counts(invoke("ber", "--code", "code.json", *words)) == counts(
-        invoke("ber", *SMALL, *words)
+        invoke("ber", *SMALL, *optimize, *words)
     )
     with pytest.raises(ValueError, match="contradicts"):
         invoke("ber", "--code", "code.json", "--users", "3,4")
@@ -160,9 +160,9 @@ def test_capacity_puts_both_kinds_of_best_ratio_side_by_side(invoke, tmp_path):
     words = ["capacity", *SMALL, "--ebn0", 4, "--decoder", "bmd", "--search", "--errors", 30]
     document = invoke(*words, "--plot", "c.svg", "--json")
     (ratios,), (point,) = document["ratios"], document["points"]
-    best = capacity.capacity_optimal_pas(3, 12, 4, length=64)
+    best = paffma.capacity_optimal_pas(3, 12, 4, length=64)
     assert ratios["capacity_optimal_pas"] == point["pas"] == best
-    assert point["total_capacity"] == capacity.total_capacity(3, 12, 4, best, length=64)
+    assert point["total_capacity"] == paffma.total_capacity(3, 12, 4, best, length=64)
     assert ratios["trials"][0]["pas"] < ratios["ber_optimal_pas"] < ratios["trials"][-1]["pas"]
     assert "BER-optimal" in (tmp_path / "c.svg").read_text()
 

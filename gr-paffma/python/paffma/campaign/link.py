@@ -76,10 +76,11 @@ class FfmaLink(Link):
         return {
             "scheme": self.decoder,
             **{key: getattr(self.code, key) for key in sizes},
-            "list_size": checked_list_size(self.decoder, self.list_size),
+            "list_size": checked_list_size(self.decoder, self.list_size, self.early_exit),
             **own.get(self.decoder, {}),
             "early_exit": self.early_exit,
             "random_phases": self.random_phases,
+            **({"optimized": True} if self.code.index_set is None else {}),
             "code": to_document(self.code),
         }
 

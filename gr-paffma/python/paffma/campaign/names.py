@@ -28,17 +28,25 @@ _DETAILS = {
     "crc": "CRC-{}",
     "pas": "ratio {:g}",
     "list_size": "L={}",
-    "select": "{} pick",
     "norm": "L{} distance",
-    "cancel": "cancel {}",
     "sequence_seed": "sequence seed {}",
-    "early_exit": "early exit {}",
-    "random_phases": "random phases {}",
 }
 
 
+def title(settings: Mapping[str, Any]) -> str:
+    """The scheme's name, and how it departs from its plain form."""
+    remarks = {
+        "optimized code": settings.get("optimized"),
+        "CRC pick": settings.get("select") == "crc",
+        "CRC alone": settings.get("cancel") == "crc",
+        "whole list": settings.get("early_exit") is False,
+        "random phases": settings.get("random_phases"),
+    }
+    return ", ".join([TITLES[settings["scheme"]], *filter(remarks.get, remarks)])
+
+
 def label(settings: Mapping[str, Any]) -> str:
-    return f"{TITLES[settings['scheme']]}, J={settings['users']}, K={settings['bits']}"
+    return f"{title(settings)}, J={settings['users']}, K={settings['bits']}"
 
 
 def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -47,7 +55,7 @@ def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:
     for curve in curves:
         alike = [other for other in curves if label(other) == label(curve)]
         details = [
-            form.format(curve[key]).replace("True", "on").replace("False", "off")
+            form.format(curve[key])
             for key, form in _DETAILS.items()
             if key in curve and any(other.get(key) != curve[key] for other in alike)
         ]

@@ -63,6 +63,7 @@ COST_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
 # For each scheme: the first Eb/N0, the step, and a point's (errors, frames) in quick and full mode.
 _SWEEPS = {
     "joint": (4.0, 0.25, (15, 30_000), (100, 500_000)),
+    "optimized": (3.5, 0.25, (8, 5_000), (50, 500_000)),
     "scl": (4.0, 0.25, (15, 30_000), (100, 500_000)),
     "bmd": (4.0, 0.25, (15, 30_000), (100, 500_000)),
     "tdma": (1.0, 0.25, (10, 15_000), (50, 250_000)),
@@ -79,6 +80,7 @@ def campaigns(full: bool, seed: int) -> dict[str, Callable[[], Campaign]]:
         f"{scheme}-k{bits}": partial(_sweep, scheme, bits, full, seed)
         for scheme in _SWEEPS
         for bits in LOADS
+        if (scheme, bits) != ("optimized", 32)
     }
     errors, frames = (200, 500_000) if full else (15, 20_000)
     return {
@@ -97,6 +99,8 @@ def _sweep(scheme: str, bits: int, full: bool, seed: int) -> Campaign:
     elif scheme == "uncoded":
         users = users[:1]
     variants = [Choices(), Choices(cancel="crc")] if scheme == "spreading" else [Choices()]
+    if scheme == "optimized":
+        scheme, variants = "joint", [Choices(optimize=True)]
     curves = [
         Curve(choices.link(scheme, Load(count, bits, LENGTH)), ebn0_db)
         for choices in variants

@@ -11,7 +11,7 @@ from ..code.shape import Shape
 from . import theory
 from .ber_plot import SCHEME_COLOURS, Series, draw_curves
 from .figures import EBN0_AXIS, MARKERS, Axes, figure
-from .names import TITLES
+from .names import TITLES, title
 from .paper import LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
 
 HEADLINE_LOAD = 15, 64
@@ -69,10 +69,6 @@ def draw_error_rates(folder: Path, suffix: str, curves: Sequence[Series]) -> Ite
         yield path
 
 
-def title_of(settings: dict[str, Any]) -> str:
-    return TITLES[settings["scheme"]] + (", CRC alone" if settings.get("cancel") == "crc" else "")
-
-
 def _at_load(curves: Sequence[Series], users: int, bits: int) -> list[Series]:
     """The curves of one load. Uncoded BPSK is the same at any."""
     return [
@@ -89,15 +85,15 @@ def _style(settings: dict[str, Any]) -> dict[str, Any]:
     style = {"color": SCHEME_COLOURS[scheme], "marker": MARKERS[list(TITLES).index(scheme)]}
     if scheme in ("uncoded", "limit"):
         return style | {"marker": "", "linestyle": "--" if scheme == "uncoded" else "-."}
-    return style | (
-        {"linestyle": ":", "fillstyle": "none"} if settings.get("cancel") == "crc" else {}
-    )
+    if title(settings) != TITLES[scheme]:
+        return style | {"linestyle": ":", "fillstyle": "none"}
+    return style
 
 
 def _draw_load(axes: Axes, curves: Sequence[Series], users: int, bits: int) -> dict[str, Any]:
     """Draw one load's curves and the paper's own points, and give the legend's entries."""
     lines = draw_curves(axes, curves, [_style(series.settings) for series in curves])
-    entries = {title_of(s.settings): line for s, line in zip(curves, lines, strict=True)}
+    entries = {title(s.settings): line for s, line in zip(curves, lines, strict=True)}
     star = {"marker": "*", "markersize": 11, "linestyle": "", "markeredgecolor": "black"}
     for (scheme, *load), ebn0_db in PAPER_EBN0_DB.items():
         if load == [users, bits]:
@@ -109,16 +105,15 @@ def _draw_load(axes: Axes, curves: Sequence[Series], users: int, bits: int) -> d
 
 def _draw_crossover(axes: Axes, curves: Sequence[Series], bits: int) -> dict[str, Any]:
     entries = {}
-    for scheme in ("joint", "scl", "bmd", "tdma", "limit"):
-        needs = sorted(
-            (series.settings["users"], series.summary["ebn0_db_at_target"])
-            for series in curves
-            if (series.settings["scheme"], series.settings["bits"]) == (scheme, bits)
-            and series.summary["ebn0_db_at_target"] is not None
-        )
-        if needs:
-            style = _style({"scheme": scheme})
-            (entries[TITLES[scheme]],) = axes.plot(*zip(*needs, strict=True), **style)
+    lines: dict[str, list[Series]] = {}
+    for series in curves:
+        wanted = series.settings["scheme"] not in ("spreading", "uncoded")
+        if wanted and series.settings["bits"] == bits and series.summary["ebn0_db_at_target"]:
+            lines.setdefault(title(series.settings), []).append(series)
+    for text, own in lines.items():
+        users = [series.settings["users"] for series in own]
+        needs = [series.summary["ebn0_db_at_target"] for series in own]
+        (entries[text],) = axes.plot(users, needs, **_style(own[0].settings))
     axes.set(xlabel="Users", ylabel=f"{EBN0_AXIS} for BER $10^{{-5}}$", title=f"{bits} bits each")
     axes.label_outer()
     return entries

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..code.checks import choice, integer, number
 from ..code.limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
-from ..code.power import default_pas
+from ..code.power import operating_point
 from ..code.shape import Shape
 from .baseline import Load
 from .names import MAX_FRAMES
@@ -72,7 +72,7 @@ def search_ratio(
 ) -> RatioSearch:
     """Walk downhill from the default ratio, on the same frames, and fit the valley's floor."""
     load = Load(shape.users, shape.bits, shape.length)
-    start = default_pas(shape, decoder, ebn0_db)
+    start = operating_point(shape, decoder).pas
     trials: dict[int, Document] = {}
 
     def measure(step: int) -> Document:

@@ -151,6 +151,7 @@ _CURVE_DETAILS: dict[str, Check] = {
     "norm": partial(integer, low=1, high=2),
     "early_exit": _flag,
     "random_phases": _flag,
+    "optimized": _flag,
     "chips": _SIZE,
     "cancel": partial(choice, known=CANCEL_RULES),
     "sequence_seed": _or_none(partial(integer, high=MAX_SEED)),

@@ -21,6 +21,7 @@ class Choices:
     eps: int | None = None
     crc: int | None = None
     pas: float | None = None
+    optimize: bool = False
     list_size: int | None = None
     select: str = "distance"
     norm: int = 1
@@ -33,7 +34,7 @@ class Choices:
         """Refuse at once what does not fit, before any code is constructed for another curve."""
         if scheme in DECODERS:
             checked_list_size(scheme, self.list_size)
-            if self.code is None:
+            if self.code is None and not self.optimize:
                 Shape.checked(load.users, load.bits, load.length, self.eps, self._crc)
         elif scheme == "tdma":
             load.slot()
@@ -47,7 +48,7 @@ class Choices:
         crc = self._crc
         if scheme in DECODERS:
             sizes = load.users, load.bits, load.length, self.eps, crc
-            code = self.code or design(*sizes, decoder=scheme, pas=self.pas)
+            code = self.code or design(*sizes, decoder=scheme, pas=self.pas, optimize=self.optimize)
             search = self.list_size, self.select, self.norm, self.early_exit
             return FfmaLink(code, scheme, *search, self.random_phases)
         if scheme == "spreading":

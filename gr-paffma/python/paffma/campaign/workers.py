@@ -64,10 +64,12 @@ def dask_workers(address: str) -> Iterator[Workers]:
 @contextmanager
 def _without_dask_log() -> Iterator[None]:
     """Dask logs pages of tracebacks for a lost connection, which is reported here in a line."""
-    log = logging.getLogger("distributed")
-    handlers, propagate = log.handlers, log.propagate
-    log.handlers, log.propagate = [logging.NullHandler()], False
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        log.handlers, log.propagate = handlers, propagate
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)

@@ -45,6 +45,7 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     "--crc", type=options.Count(0, MAX_CRC), help="CRC length.  [default: 8; tdma: its best]"
 )
 @options.pas
+@click.option("--optimize", is_flag=True, help="Use the code of `paffma design --optimize`.")
 @options.code_file
 @_names("decoder", DECODERS, "[default: joint, unless there is a --baseline]")
 @_names("baseline", BASELINES, "")
@@ -119,7 +120,12 @@ def command(
         results = resume(None if overwrite else out, campaign.parameters())
         results.target_ber = target_ber
         with sweeps.progress(pool) as show:
-            document = run(campaign, results, pool, show, out).document()
+            try:
+                document = run(campaign, results, pool, show, out).document()
+            except (KeyboardInterrupt, RuntimeError):
+                if out is not None:
+                    click.echo(f"Saved to {out}. Give the same parameters to carry on.", err=True)
+                raise
     if as_json:
         click.echo(to_json(document))
     else:
@@ -145,6 +151,8 @@ def _curves(
     from ..code.shape import checked_length
 
     if code_file is not None:
+        if choices["optimize"]:
+            raise ValueError("--optimize designs a code, and --code gives one. Leave one out.")
         sizes = {key: choices[key] for key in ("eps", "crc", "pas")}
         for count, size in product(users, bits):
             code = options.load_code(code_file, users=count, bits=size, length=length, **sizes)

@@ -155,7 +155,7 @@ def _ratios(
     from ..campaign.ratio_search import search_ratio
     from ..campaign.runner import Campaign
     from ..campaign.theory import frame_row
-    from ..code.power import default_ebn0_db, default_pas
+    from ..code.power import operating_point
 
     # Without a search, a whole range of Eb/N0 would only repeat the rule.
     given = ebn0_db if search or len(ebn0_db) == 1 else []
@@ -163,13 +163,13 @@ def _ratios(
         (shape, decoder, db)
         for shape in shapes
         for decoder in decoders
-        for db in given or [round(default_ebn0_db(shape, decoder), 2)]
+        for db in given or [operating_point(shape, decoder).ebn0_db]
     ]
     with sweeps.open_workers(workers, None) as pool, sweeps.progress(pool) as show:
         for shape, decoder, db in cases:
             row = {"decoder": decoder, "users": shape.users, "ebn0_db": db}
             row["capacity_optimal_pas"] = frame_row(shape, db)["capacity_optimal_pas"]
-            row["default_pas"] = default_pas(shape, decoder, db)
+            row["default_pas"] = operating_point(shape, decoder).pas
             if search:
                 found = search_ratio(
                     shape, decoder, list_size, db, Campaign([], **limits), pool, show

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import TITLES
+from ..campaign.names import TITLES, title
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ..campaign.ber_plot import Series
 
-PARTS = ("theory", *TITLES, "points", "cost")
+PARTS = ("theory", *TITLES, "optimized", "points", "cost")
 
 
 @click.command("reproduce")
@@ -107,15 +107,8 @@ def _make_folder(folder: Path) -> None:
 
 def _entry(series: "Series") -> dict[str, Any]:
     """A curve's settings without its bulk, and a title that names what is not the default."""
-    from ..campaign.paper_figures import title_of
-
     settings = {k: v for k, v in series.settings.items() if k not in ("code", "ebn0_db")}
-    remarks = [
-        ", CRC pick" * (settings.get("select") == "crc"),
-        ", random phases" * settings.get("random_phases", False),
-        ", whole list" * (not settings.get("early_exit", True)),
-    ]
-    return {"title": title_of(settings) + "".join(remarks), **settings}
+    return {"title": title(settings), **settings}
 
 
 def _curve_entry(series: "Series") -> dict[str, Any]:
