@@ -3,19 +3,18 @@
  * TopL-BMD (section V-B): list the likeliest flips of all users' hard decisions, and keep
  * the candidate whose rebuilt signal is closest to the received one.
  *
- * Nothing is encoded twice. A candidate differs from the hard decision by a few rows of
- * Q, and where those rows toggle a user's parity bit, the residual moves by twice that
- * user's symbol.
+ * Nothing is encoded twice. A candidate is an earlier one plus one row of Q, and where
+ * that row toggles a user's parity bit, the residual moves by twice that user's symbol.
  */
 
 #include "kernels/fit.h"
 #include "kernels/packed.h"
 #include "kernels/require.h"
+#include "kernels/signs.h"
 #include "kernels/top_l.h"
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/bmd.cc"
@@ -27,30 +26,22 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::paffma::HWY_NAMESPACE {
 
 /*
- * The distance (L1 or squared L2) of one plane of the residual, after adding steps[c]
- * where the packed row toggles[c] has a one, for each of the \p count changes.
+ * One plane of a candidate's residual, from its parent's: adds \p step where \p row has a
+ * one, negated where the parent had \p toggled that bit already. Gives its distance.
  */
-float changed_distance(const float* residual,
-                       const float* const* steps,
-                       const uint64_t* const* toggles,
-                       int count,
-                       int words,
-                       int norm)
+float derive_residual(const float* parent, const float* step, const uint64_t* row,
+                      const uint64_t* toggled, int words, int norm, float* child)
 {
     const floats d;
-    constexpr int vectors = 8;
     auto sum = hn::Zero(d);
-    for (int first = 0; first < 64 * words; first += vectors * float_lanes) {
-        float_vector v[vectors];
-        for (int i = 0; i < vectors; i++)
-            v[i] = hn::LoadU(d, residual + first + i * float_lanes);
-        for (int c = 0; c < count; c++)
-            for (int i = 0; i < vectors; i++) {
-                const int r = first + i * float_lanes;
-                v[i] = v[i] + hn::And(ones_at(toggles[c], r), hn::LoadU(d, steps[c] + r));
-            }
-        for (int i = 0; i < vectors; i++)
+    for (int first = 0; first < 64 * words; first += 8 * float_lanes) {
+        float_vector v[8];
+        for (int i = 0, r = first; i < 8; i++, r += float_lanes) {
+            const auto change = hn::And(ones_at(row, r), hn::LoadU(d, step + r));
+            v[i] = hn::LoadU(d, parent + r) + (toggled ? signed_by(change, toggled, r) : change);
+            hn::StoreU(v[i], d, child + r);
             v[i] = norm == 1 ? hn::Abs(v[i]) : v[i] * v[i];
+        }
         sum = sum + ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
     }
     return lane_sum(sum);
@@ -62,13 +53,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::paffma {
 
-HWY_EXPORT(changed_distance);
+HWY_EXPORT(derive_residual);
 
 namespace {
 
 constexpr int max_list_size = 1 << 20;
-// Every subset of a candidate's flips comes before it, so it has at most log2(L) of them.
-constexpr int max_flips = 21;
+constexpr int64_t max_residuals = 1 << 26; // list size times parity symbols
 
 class bmd final : public mud
 {
@@ -80,7 +70,10 @@ public:
           d_search(code->payload_bits(), options.list_size),
           d_costs(code->payload_bits()),
           d_steps(code->users(), planes(*code)),
-          d_merged(max_flips * code->words())
+          d_trails(options.list_size),
+          d_padded(64 * code->words()),
+          d_residuals(new float[2 * d_padded * options.list_size]),
+          d_toggled(code->words())
     {
         for (int ep = 0; ep < code->payload_bits(); ep++)
             d_owner.push_back(ep / code->bits());
@@ -131,54 +124,79 @@ private:
             const float cost = d_search[index].cost;
             if (cost > give_up)
                 break;
-            const float information = gather_changes(index);
-            const float distance = information + parity_distance(d_options.norm);
+            const float distance = index ? derive(index) : derive_first();
             if (distance < closest) {
                 closest = distance;
                 best = index;
                 if (d_options.early_exit)
-                    give_up = cost + parity_distance(2) - least_noise;
+                    give_up = cost + parity_energy(index) - least_noise;
             }
         }
         return best;
     }
 
-    // Groups a candidate's flips by user. Gives what they add to the information
-    // distance.
-    float gather_changes(int index)
+    float* residual(int index, int plane)
     {
-        const int words = d_code->words();
-        float absolute = 0;
-        d_changes = 0;
-        for (int i = index; i > 0; i = d_search[i].parent) {
-            const int ep = d_search.position(d_search[i]), user = d_owner[ep];
-            const int c = std::find(d_users, d_users + d_changes, user) - d_users;
-            if (c == d_changes) {
-                d_users[d_changes++] = user;
-                d_toggles[c] = d_code->row(ep);
-                d_steps_re[c] = d_steps[user].re.data();
-                d_steps_im[c] = d_steps[user].im.data();
-            } else {
-                xor_of(&d_merged[c * words], d_toggles[c], d_code->row(ep), words);
-                d_toggles[c] = &d_merged[c * words];
-            }
-            // |y + a| - |y - a| for y > 0, where the LLR is 4ay.
-            const float a = d_fit.information_amplitude(user);
-            absolute += 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
-        }
-        return d_options.norm == 1 ? absolute : d_search[index].cost;
+        return &d_residuals[(size_t(plane) * d_options.list_size + index) * d_padded];
     }
 
-    float parity_distance(int norm) const
+    float parity_energy(int index)
     {
-        const auto of = [&](const std::vector<float>& plane, const float* const* steps) {
-            return HWY_DYNAMIC_DISPATCH(changed_distance)(
-                plane.data(), steps, d_toggles, d_changes, d_code->words(), norm);
-        };
-        const float real = of(d_fit.residual().re, d_steps_re);
-        return d_fit.dimensions() == 1 ? real
-                                       : real + of(d_fit.residual().im, d_steps_im);
+        float sum = 0;
+        for (int plane = 0; plane < d_fit.dimensions(); plane++)
+            sum += energy(residual(index, plane), d_code->words());
+        return sum;
     }
+
+    // Each derive function stores a candidate's residual and gives its distance.
+    float derive_first()
+    {
+        std::fill(d_toggled.begin(), d_toggled.end(), 0);
+        const float* parents[] = { d_fit.residual().re.data(), d_fit.residual().im.data() };
+        return derive_planes(0, parents, 0, d_toggled.data(), nullptr);
+    }
+
+    float derive(int index)
+    {
+        const top_l::subset& flips = d_search[index];
+        const int ep = d_search.position(flips), user = d_owner[ep];
+        const trail& before = d_trails[flips.parent];
+        const uint64_t mark = uint64_t(1) << user % 64;
+        // |y + a| - |y - a| for y > 0, where the LLR is 4ay.
+        const float a = d_fit.information_amplitude(user);
+        const float absolute = before.absolute + 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
+        d_trails[index] = { before.users | mark, absolute };
+
+        const float* parents[] = { residual(flips.parent, 0), residual(flips.parent, 1) };
+        const uint64_t* toggled = before.users & mark ? toggled_in(flips.parent, user) : nullptr;
+        return (d_options.norm == 1 ? absolute : flips.cost) +
+               derive_planes(index, parents, user, d_code->row(ep), toggled);
+    }
+
+    float derive_planes(int index, const float* const* parents, int user, const uint64_t* row, const uint64_t* toggled)
+    {
+        const float* steps[] = { d_steps[user].re.data(), d_steps[user].im.data() };
+        float distance = 0;
+        for (int plane = 0; plane < d_fit.dimensions(); plane++)
+            distance += HWY_DYNAMIC_DISPATCH(derive_residual)(parents[plane], steps[plane], row,
+                toggled, d_code->words(), d_options.norm, residual(index, plane));
+        return distance;
+    }
+
+    // The parity bits of one user that a candidate toggles.
+    const uint64_t* toggled_in(int index, int user)
+    {
+        std::fill(d_toggled.begin(), d_toggled.end(), 0);
+        for (; index > 0; index = d_search[index].parent)
+            if (const int ep = d_search.position(d_search[index]); d_owner[ep] == user)
+                xor_into(d_toggled.data(), d_code->row(ep), d_code->words());
+        return d_toggled.data();
+    }
+
+    struct trail {
+        uint64_t users = 0; // whose bits a candidate flips, modulo 64
+        float absolute = 0; // what those flips add to the L1 distance
+    };
 
     code::sptr d_code;
     mud_options d_options;
@@ -187,14 +205,10 @@ private:
     std::vector<int> d_owner;
     std::vector<float> d_costs;
     std::vector<planes> d_steps; // twice each user's hard-decided parity signal
-
-    // The candidate at hand: the users that it changes, and how.
-    int d_changes = 0;
-    int d_users[max_flips];
-    const uint64_t* d_toggles[max_flips];
-    const float* d_steps_re[max_flips];
-    const float* d_steps_im[max_flips];
-    std::vector<uint64_t> d_merged;
+    std::vector<trail> d_trails;
+    size_t d_padded;
+    std::unique_ptr<float[]> d_residuals; // left untouched until a search gets that far
+    std::vector<uint64_t> d_toggled;
 };
 
 } // namespace
@@ -203,6 +217,8 @@ std::unique_ptr<mud> make_bmd(code::sptr code, const mud_options& options)
 {
     require(options.list_size >= 1 && options.list_size <= max_list_size,
             "TopL-BMD's list size must be from 1 to 1048576");
+    require(int64_t(options.list_size) * 64 * code->words() <= max_residuals,
+            "TopL-BMD's list size times the parity symbols must not exceed 2^26: use a shorter list");
     require(options.norm == 1 || options.norm == 2, "TopL-BMD's norm must be 1 or 2");
     return std::make_unique<bmd>(std::move(code), options);
 }

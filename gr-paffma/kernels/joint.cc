@@ -34,6 +34,7 @@ constexpr attempt attempts[] = { { 32, 1 << 11, 0.1f },
                                  { 64, 1 << 15, 0.25f },
                                  { 64, max_list_size, 0.25f },
                                  { 64, 1 << 12, 0.5f } };
+constexpr int attempt_count = std::size(attempts);
 
 // A list is long enough when the payloads beyond it are this unlikely. Short lists are
 // held to more: they are cheap to grow, and a polar code's rows are not quite random.
@@ -60,6 +61,8 @@ struct user_state {
     std::vector<uint64_t> row;
     float cost = 0;
     uint64_t flips = 0, closest_flips = 0;
+    // The flips and the doubt that each attempt ended with.
+    std::pair<uint64_t, float> endings[attempt_count];
 };
 
 class joint final : public mud
@@ -84,13 +87,15 @@ public:
     {
         d_fit.load(frame);
         decide_hard(result.bits);
-        for (const attempt& plan : attempts) {
-            start(plan);
+        bool settled = false;
+        for (int n = 0; n < attempt_count && !settled; n++) {
+            start(attempts[n]);
             do
-                converge(plan);
-            while (grow(plan));
-            if (satisfied())
-                break;
+                converge(attempts[n]);
+            while (grow(attempts[n]));
+            settled = satisfied();
+            for (int j : d_order)
+                d_users[j].endings[n] = { d_users[j].flips, d_users[j].doubt };
             std::reverse(d_order.begin(), d_order.end());
             std::rotate(d_order.begin(), d_order.begin() + d_order.size() / 3,
                         d_order.end());
@@ -103,8 +108,12 @@ public:
         }
         d_fit.polish(result.bits.data());
         result.effort = d_effort;
-        if (d_options.assess)
-            d_fit.assess(result);
+        if (!d_options.assess)
+            return;
+        d_fit.assess(result);
+        if (!settled)
+            for (int j : d_order)
+                result.reliability[j] = std::min(result.reliability[j], agreement(d_users[j]));
     }
 
 private:
@@ -273,6 +282,16 @@ private:
                 grown = true;
             }
         return grown;
+    }
+
+    // How far the attempts back a user's closest candidate. Where several users are wrong
+    // together, each fits well given the others, and only their wavering shows it.
+    static float agreement(const user_state& user)
+    {
+        float sum = 0;
+        for (const auto& [flips, doubt] : user.endings)
+            sum += flips == user.closest_flips && doubt < 1 ? 1 - doubt : 0;
+        return sum / attempt_count;
     }
 
     bool satisfied() const

@@ -32,20 +32,27 @@ public:
     //! Finds the next subset, the empty one first. False when there are no more.
     bool next();
 
-    int size() const { return d_found.size(); }
+    int size() const { return d_size; }
     const subset& operator[](int index) const { return d_found[index]; }
     //! The position that a subset adds to its parent.
     int position(const subset& s) const { return index_of(d_ranked[s.last]); }
 
 private:
-    void offer(int parent, int rank);
+    static constexpr uint64_t nothing = ~uint64_t(0);
+
+    uint64_t offer(int parent, int rank);
     void rank_more();
+    void replace_top(uint64_t key);
+    void push(uint64_t key);
 
     int d_list_size;
     std::vector<uint64_t> d_ranked; // cost and position; sorted up to d_sorted
     int d_sorted = 0;
     std::vector<subset> d_found, d_offered;
-    std::vector<uint64_t> d_heap; // cost and index in d_offered
+    int d_size = 0;
+    // Cost and index in d_offered. The root is at 1, and free places hold `nothing`.
+    std::vector<uint64_t> d_heap;
+    int d_heap_size = 0;
 };
 
 } // namespace gr::paffma
