@@ -7,6 +7,8 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
+
 namespace gr::paffma {
 
 //! A NumPy array that is converted, if need be, to contiguous items of type T.
@@ -25,13 +27,15 @@ pybind11::ssize_t rows_of(const array<T>& a, pybind11::ssize_t columns)
 template <typename Work>
 void for_each_frame(pybind11::ssize_t frames, Work work)
 {
-    constexpr pybind11::ssize_t between_checks = 256;
+    using clock = std::chrono::steady_clock;
     for (pybind11::ssize_t f = 0; f < frames;) {
         if (PyErr_CheckSignals())
             throw pybind11::error_already_set();
         const pybind11::gil_scoped_release released;
-        for (const auto end = std::min(frames, f + between_checks); f < end; f++)
-            work(f);
+        const auto next_check = clock::now() + std::chrono::milliseconds(200);
+        do
+            work(f++);
+        while (f < frames && clock::now() < next_check);
     }
 }
 

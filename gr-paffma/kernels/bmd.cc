@@ -29,8 +29,13 @@ namespace gr::paffma::HWY_NAMESPACE {
  * One plane of a candidate's residual, from its parent's: adds \p step where \p row has a
  * one, negated where the parent had \p toggled that bit already. Gives its distance.
  */
-float derive_residual(const float* parent, const float* step, const uint64_t* row,
-                      const uint64_t* toggled, int words, int norm, float* child)
+float derive_residual(const float* parent,
+                      const float* step,
+                      const uint64_t* row,
+                      const uint64_t* toggled,
+                      int words,
+                      int norm,
+                      float* child)
 {
     const floats d;
     auto sum = hn::Zero(d);
@@ -38,7 +43,8 @@ float derive_residual(const float* parent, const float* step, const uint64_t* ro
         float_vector v[8];
         for (int i = 0, r = first; i < 8; i++, r += float_lanes) {
             const auto change = hn::And(ones_at(row, r), hn::LoadU(d, step + r));
-            v[i] = hn::LoadU(d, parent + r) + (toggled ? signed_by(change, toggled, r) : change);
+            v[i] = hn::LoadU(d, parent + r) +
+                   (toggled ? signed_by(change, toggled, r) : change);
             hn::StoreU(v[i], d, child + r);
             v[i] = norm == 1 ? hn::Abs(v[i]) : v[i] * v[i];
         }
@@ -152,7 +158,8 @@ private:
     float derive_first()
     {
         std::fill(d_toggled.begin(), d_toggled.end(), 0);
-        const float* parents[] = { d_fit.residual().re.data(), d_fit.residual().im.data() };
+        const float* parents[] = { d_fit.residual().re.data(),
+                                   d_fit.residual().im.data() };
         return derive_planes(0, parents, 0, d_toggled.data(), nullptr);
     }
 
@@ -164,22 +171,29 @@ private:
         const uint64_t mark = uint64_t(1) << user % 64;
         // |y + a| - |y - a| for y > 0, where the LLR is 4ay.
         const float a = d_fit.information_amplitude(user);
-        const float absolute = before.absolute + 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
+        const float absolute =
+            before.absolute + 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
         d_trails[index] = { before.users | mark, absolute };
 
         const float* parents[] = { residual(flips.parent, 0), residual(flips.parent, 1) };
-        const uint64_t* toggled = before.users & mark ? toggled_in(flips.parent, user) : nullptr;
+        const uint64_t* toggled =
+            before.users & mark ? toggled_in(flips.parent, user) : nullptr;
         return (d_options.norm == 1 ? absolute : flips.cost) +
                derive_planes(index, parents, user, d_code->row(ep), toggled);
     }
 
-    float derive_planes(int index, const float* const* parents, int user, const uint64_t* row, const uint64_t* toggled)
+    float derive_planes(int index,
+                        const float* const* parents,
+                        int user,
+                        const uint64_t* row,
+                        const uint64_t* toggled)
     {
         const float* steps[] = { d_steps[user].re.data(), d_steps[user].im.data() };
         float distance = 0;
         for (int plane = 0; plane < d_fit.dimensions(); plane++)
-            distance += HWY_DYNAMIC_DISPATCH(derive_residual)(parents[plane], steps[plane], row,
-                toggled, d_code->words(), d_options.norm, residual(index, plane));
+            distance += HWY_DYNAMIC_DISPATCH(derive_residual)(
+                parents[plane], steps[plane], row, toggled, d_code->words(),
+                d_options.norm, residual(index, plane));
         return distance;
     }
 
@@ -218,7 +232,8 @@ std::unique_ptr<mud> make_bmd(code::sptr code, const mud_options& options)
     require(options.list_size >= 1 && options.list_size <= max_list_size,
             "TopL-BMD's list size must be from 1 to 1048576");
     require(int64_t(options.list_size) * 64 * code->words() <= max_residuals,
-            "TopL-BMD's list size times the parity symbols must not exceed 2^26: use a shorter list");
+            "TopL-BMD's list size times the parity symbols must not exceed 2^26: use a "
+            "shorter list");
     require(options.norm == 1 || options.norm == 2, "TopL-BMD's norm must be 1 or 2");
     return std::make_unique<bmd>(std::move(code), options);
 }

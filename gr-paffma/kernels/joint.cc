@@ -113,7 +113,8 @@ public:
         d_fit.assess(result);
         if (!settled)
             for (int j : d_order)
-                result.reliability[j] = std::min(result.reliability[j], agreement(d_users[j]));
+                result.reliability[j] =
+                    std::min(result.reliability[j], agreement(d_users[j]));
     }
 
 private:

@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 from twins import link as twin
 
 
-def ber(code, ebn0_db, decoder, frames=600):
+def ber(code, ebn0_db, decoder, frames=600, list_size=None):
     bits, y, n0 = noisy(code, ebn0_db, frames)
-    return (paffma.decode(code, y, n0, decoder) != bits).mean()
+    return (paffma.decode(code, y, n0, decoder, list_size) != bits).mean()
 
 
 def test_genie_llrs_equal_marginalising_over_all_later_bits():
@@ -33,10 +33,10 @@ def test_polarization_conserves_capacity():
     assert bit_channel_loss(code, 1, 4000, 0).sum() == pytest.approx(doubt, rel=0.02)
 
 
-def test_construction_beats_a_careless_index_set():
+def test_construction_beats_a_careless_index_set_under_sc():
     code = paffma.design(7, 32, 256, decoder="scl")
     careless = paffma.Code(7, 32, 256, range(24, 256), pas=code.pas)
-    assert 3 * ber(code, 6.5, "scl", 3000) < ber(careless, 6.5, "scl", 3000)
+    assert 3 * ber(code, 7.5, "scl", 3000, 1) < ber(careless, 7.5, "scl", 3000, 1)
 
 
 @pytest.mark.parametrize("optimize", [False, True])
