@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The air interface. link/burst.py gives it keyword arguments, checks and docstrings.
+
+#include "kernels/burst_modulator.h"
+#include "kernels/random.h"
+
+#include <gnuradio/paffma/burst_framer.h>
+#include <gnuradio/paffma/burst_synchronizer.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+using namespace gr::paffma;
+
+namespace {
+
+template <typename Block>
+using block_class =
+    py::class_<Block, link_block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+py::dict statistics_of(const burst_synchronizer& synchronizer)
+{
+    const burst_statistics all = synchronizer.statistics();
+    const auto each = [&](auto field) {
+        py::list values;
+        for (const burst_statistics::user& user : all.users)
+            values.append(user.*field);
+        return values;
+    };
+    using user = burst_statistics::user;
+    return py::dict(
+        "bursts"_a = all.bursts, "calibration_bursts"_a = all.calibration_bursts,
+        "last_frame"_a = all.last_frame, "gaps"_a = all.gaps, "clipped"_a = all.clipped,
+        "non_finite"_a = all.non_finite, "phase_jumps"_a = all.phase_jumps,
+        "misaligned"_a = all.misaligned, "malformed_tags"_a = synchronizer.malformed(),
+        "frequency"_a = all.frequency, "latency"_a = all.latency, "peak"_a = all.peak,
+        "present"_a = each(&user::present), "jumps"_a = each(&user::jumps),
+        "snr_db"_a = each(&user::snr_db), "phase"_a = each(&user::phase),
+        "delay"_a = each(&user::delay));
+}
+
+void bind_format(py::module_& module)
+{
+    py::class_<burst_spec>(module, "BurstSpec")
+        .def(
+            py::init<int, double, std::optional<int>, int, double, std::optional<int>>());
+    py::class_<burst_format, burst_format::sptr>(module, "BurstFormat")
+        .def(py::init<code::sptr, const burst_spec&>())
+        .def_property_readonly("samples_per_symbol", &burst_format::samples_per_symbol)
+        .def_property_readonly("rolloff", &burst_format::rolloff)
+        .def_property_readonly("pilots", &burst_format::pilots)
+        .def_property_readonly("guard", &burst_format::guard)
+        .def_property_readonly("backoff_db", &burst_format::backoff_db)
+        .def_property_readonly("users_per_radio", &burst_format::users_per_radio)
+        .def_property_readonly("period", &burst_format::period,
+                               "Samples from one burst to the next.")
+        .def_property_readonly("burst_samples", &burst_format::burst_samples,
+                               "Samples of a timed burst.")
+        .def_property_readonly("amplitude", &burst_format::amplitude,
+                               "What scales a unit-energy pulse.")
+        .def_property_readonly("time_overhead", &burst_format::time_overhead,
+                               "The fraction of a period that is not payload.")
+        .def_property_readonly("energy_overhead_db", &burst_format::energy_overhead_db,
+                               "What preamble and pilots add to Eb.");
+}
+
+//! A user, its frame's number less that of the first frame, and its decided bits.
+using decided_payload = std::tuple<int, uint64_t, std::vector<uint8_t>>;
+
+//! The number, below \p limit, for the first frame that makes four bits in five right.
+std::optional<uint64_t> match_payloads(uint64_t seed,
+                                       const std::vector<decided_payload>& payloads,
+                                       uint64_t limit)
+{
+    std::vector<uint8_t> sent;
+    for (uint64_t first = 0; first < limit; first++) {
+        size_t wrong = 0, compared = 0;
+        for (const auto& [user, offset, bits] : payloads) {
+            sent.resize(bits.size());
+            payload(seed, user, first + offset, sent.data(), sent.size());
+            for (size_t k = 0; k < sent.size(); k++)
+                wrong += sent[k] != bits[k];
+            compared += sent.size();
+            if (wrong > compared / 5 + 10)
+                break;
+        }
+        if (wrong <= compared / 5)
+            return first;
+    }
+    return {};
+}
+
+} // namespace
+
+void bind_burst(py::module_& module)
+{
+    bind_format(module);
+    module.def("match_payloads", &match_payloads);
+    module.attr("MAX_CORRECTED_DELAY") = burst_modulator::max_delay;
+    module.attr("MAX_BURST_FRAMES") = burst_schedule::max_frames;
+    py::class_<device_time>(module, "DeviceTime").def(py::init<uint64_t, double>());
+    py::class_<user_path>(module, "UserPath")
+        .def(py::init<std::complex<double>, double, double>());
+    py::class_<burst_schedule>(module, "BurstSchedule")
+        .def(py::init<double, std::optional<device_time>, uint64_t,
+                      std::optional<uint64_t>>());
+    block_class<burst_framer>(module, "burst_framer")
+        .def(py::init(&burst_framer::make))
+        .def("set_start_time", &burst_framer::set_start_time)
+        .def("set_correction", &burst_framer::set_correction, "frame"_a, "gains"_a,
+             "delays"_a,
+             "Pre-equalises from `frame` on: a gain and a delay for each user of the "
+             "code.")
+        .def("hold", &burst_framer::hold, "held"_a,
+             "While it is held, no burst is begun.")
+        .def("release", &burst_framer::release, "frame"_a,
+             "Frames from this one on wait.")
+        .def("end_at", &burst_framer::end_at, "frame"_a,
+             "Ends the stream before this frame.")
+        .def("bursts", &burst_framer::bursts,
+             "Bursts begun since the flowgraph started.");
+    block_class<burst_synchronizer>(module, "burst_synchronizer")
+        .def(py::init(&burst_synchronizer::make))
+        .def("set_start_time", &burst_synchronizer::set_start_time)
+        .def("tell", &burst_synchronizer::tell)
+        .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");
+}

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/burst_schedule.h"
+
+#include <gnuradio/paffma/link_block.h>
+
+namespace gr::paffma {
+
+class burst_format;
+
+/*!
+ * \brief The symbols of one radio's users in, that radio's bursts out.
+ *
+ * With a start time, frame f goes out f periods after it, tagged `tx_time` and
+ * `packet_len`. Without one, bursts follow each other in a gapless stream.
+ * Any thread may call the methods below.
+ */
+class burst_framer : virtual public link_block
+{
+public:
+    using sptr = std::shared_ptr<burst_framer>;
+
+    static sptr make(std::shared_ptr<burst_format> format,
+                     const std::vector<int>& users,
+                     double sample_rate,
+                     std::optional<device_time> start_time);
+
+    virtual void set_start_time(std::optional<device_time> start_time) = 0;
+    //! Pre-equalises from \p frame on: a gain and a delay in symbols for each user of the
+    //! code.
+    virtual void set_correction(uint64_t frame,
+                                const std::vector<gr_complex>& gains,
+                                const std::vector<double>& delays) = 0;
+
+    //! While it is held, no burst is begun.
+    virtual void hold(bool held) = 0;
+    //! Frames from this one on wait for a later call. A closed loop paces itself so.
+    virtual void release(uint64_t frame) = 0;
+    //! Ends the stream before this frame.
+    virtual void end_at(uint64_t frame) = 0;
+    //! Bursts begun since the flowgraph started.
+    virtual uint64_t bursts() const = 0;
+};
+
+} // namespace gr::paffma

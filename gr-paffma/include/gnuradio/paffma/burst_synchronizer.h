@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/burst_schedule.h"
+
+#include <gnuradio/paffma/link_block.h>
+
+#include <cmath>
+
+namespace gr::paffma {
+
+class burst_format;
+
+//! What a synchronizer has seen since the flowgraph started.
+struct burst_statistics {
+    struct user {
+        uint64_t present = 0; //!< bursts put out in which it was heard
+        uint64_t jumps = 0;   //!< of its phase against the other users'
+        //! As tracked up to the latest burst, or NaN if it was absent from that.
+        double snr_db = NAN, phase = NAN, delay = NAN;
+    };
+
+    uint64_t bursts = 0;             //!< put out
+    uint64_t calibration_bursts = 0; //!< found before the first frame
+    uint64_t clipped = 0;            //!< bursts put out that reached full scale
+    uint64_t phase_jumps = 0;        //!< bursts put out in which some user's phase jumped
+    uint64_t misaligned = 0;         //!< bursts put out that do not suit C2F
+    uint64_t gaps = 0;               //!< jumps of `rx_time`, as overflows cause
+    uint64_t non_finite = 0;         //!< samples taken as zero
+    std::optional<uint64_t> last_frame;
+    double frequency = NAN; //!< Hz
+    double latency = NAN;   //!< seconds by which the latest burst came after its time
+    double peak = NAN;      //!< the largest I or Q in it
+    std::vector<user> users;
+};
+
+/*!
+ * \brief Samples in; m symbols of each burst out, tagged `frame`, `n0` and `gains`.
+ *
+ * Port `burst` has a dictionary for each burst found. Port `feedback` has the same, and
+ * between them one with only `frame` when that frame's time has passed without a burst.
+ */
+class burst_synchronizer : virtual public link_block
+{
+public:
+    using sptr = std::shared_ptr<burst_synchronizer>;
+
+    static sptr make(std::shared_ptr<burst_format> format,
+                     const burst_schedule& schedule);
+
+    //! Starts afresh, so call it before samples flow.
+    virtual void set_start_time(std::optional<device_time> start_time) = 0;
+    //! Likewise. The true channel of each user, from a simulation, replaces the
+    //! estimates.
+    virtual void tell(const std::vector<user_path>& paths) = 0;
+    //! Any thread may ask.
+    virtual burst_statistics statistics() const = 0;
+};
+
+} // namespace gr::paffma

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/burst_detector.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+// A preamble must beat every rival within this many half symbols.
+constexpr int rivals = 8;
+
+struct thresholds {
+    float preamble, total;
+};
+// Noise reaches these totals at about one time in 10^15, and one in 10^8.
+constexpr thresholds anywhere{ 22, 56 }, when_due{ 12, 38 };
+
+//! The fraction of \p energy that a sequence of \p length unit symbols leaves
+//! unexplained.
+float unexplained(cfloat correlation, float energy, int length)
+{
+    return energy > 1e-30f
+               ? std::max(1 - std::norm(correlation) / (length * energy), 1e-4f)
+               : 1;
+}
+
+} // namespace
+
+void burst_detector::half_symbols::fill(
+    const burst_format& format, const cfloat* samples, double time, int count, int window)
+{
+    for (int half = 0; half < 2; half++) {
+        std::vector<cfloat>& y = values[half];
+        std::vector<float>& energy = energies[half];
+        y.resize(count);
+        energy.resize(count);
+        format.pulse().match(samples, time + half * format.samples_per_symbol() / 2.0,
+                             count, y.data());
+        std::transform(y.begin(), y.end(), energy.begin(),
+                       [](cfloat v) { return std::norm(v); });
+        // Summed afresh for each window: a running sum would not survive one huge sample.
+        for (int i = 0; i + window <= count; i++)
+            for (int k = 1; k < window; k++)
+                energy[i] += energy[i + k];
+    }
+}
+
+burst_detector::burst_detector(burst_format::sptr format) : d_format(std::move(format))
+{
+    d_sighting.slots.resize(d_format->code().users());
+}
+
+const sighting* burst_detector::search(const cfloat* samples, int span, bool expected)
+{
+    const burst_format& format = *d_format;
+    const thresholds needed = expected ? when_due : anywhere;
+    const double half_symbol = format.samples_per_symbol() / 2.0;
+    d_preamble.fill(format, samples, -rivals * half_symbol,
+                    span + rivals + format.preamble_length, format.segment_length);
+    d_evidence.resize(2 * (span + rivals));
+    for (size_t i = 0; i < d_evidence.size(); i++)
+        d_evidence[i] = preamble_evidence(i);
+
+    for (int i = rivals; i < rivals + 2 * span; i++) {
+        const float* here = &d_evidence[i];
+        if (*here < needed.preamble ||
+            std::max_element(here - rivals, here + rivals + 1) != here)
+            continue;
+        d_sighting.time = (i - rivals) * half_symbol;
+        const float pilots = pilot_evidence(samples);
+        if (pilots > 0 && preamble_evidence(i) + pilots > needed.total)
+            return &d_sighting;
+    }
+    return nullptr;
+}
+
+float burst_detector::preamble_evidence(int index)
+{
+    constexpr int length = burst_format::segment_length;
+    float product = 1;
+    for (int segment = 0; segment < burst_format::segments;
+         segment++, index += 2 * length) {
+        const cfloat sum = correlate(d_preamble.from(index),
+                                     d_format->preamble() + segment * length, length);
+        d_sighting.segments[segment] = sum;
+        product *= unexplained(sum, d_preamble.energy(index), length);
+    }
+    return -(length - 1) * std::log(product);
+}
+
+float burst_detector::pilot_evidence(const cfloat* samples)
+{
+    const burst_format& format = *d_format;
+    const int users = format.code().users();
+    d_slots.fill(format, samples,
+                 d_sighting.time + format.preamble_length * format.samples_per_symbol(),
+                 format.information_at(0) - format.preamble_length, format.pilots());
+    // The best of so many slots and lags gets this far by chance.
+    const float chance = std::log(16.f * users);
+    float sum = 0;
+    for (int user = 0; user < users; user++)
+        sum += std::max(0.f, time_slot(user) - chance);
+    return sum;
+}
+
+float burst_detector::time_slot(int user)
+{
+    const burst_format& format = *d_format;
+    const int length = format.pilots(), lags = 2 * sighting::reach + 1;
+    const int first = 2 * (format.pilots_at(user) - format.pilots_at(0));
+    sighting::slot& slot = d_sighting.slots[user];
+    std::array<float, lags> height;
+    for (int lag = 0; lag < lags; lag++) {
+        const cfloat sum =
+            correlate(d_slots.from(first + lag), format.pilot_symbols(user), length);
+        height[lag] = std::sqrt(std::norm(sum));
+        slot.evidence[lag] =
+            -(length - 1) *
+            std::log(unexplained(sum, d_slots.energy(first + lag), length));
+    }
+    const int best = std::max_element(height.begin(), height.end()) - height.begin();
+    double lag = best;
+    if (best > 0 && best < lags - 1) { // the top of a parabola through three points
+        const double left = height[best] - height[best - 1],
+                     right = height[best] - height[best + 1];
+        lag += (left - right) / (2 * (left + right));
+    }
+    slot.delay = (lag - sighting::reach) / 2;
+    return slot.evidence[best];
+}
+
+} // namespace gr::paffma

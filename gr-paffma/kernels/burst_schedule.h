@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cmath>
+#include <complex>
+#include <cstdint>
+#include <optional>
+
+namespace gr::paffma {
+
+//! A time as UHD's tags give it. One double would lose samples at a large epoch.
+struct device_time {
+    uint64_t seconds = 0;
+    double fraction = 0;
+
+    bool valid() const { return seconds < uint64_t(1) << 61 && std::abs(fraction) < 1e9; }
+};
+
+//! When bursts are sent, and which of them count.
+struct burst_schedule {
+    static constexpr uint64_t max_frames = uint64_t(1) << 40;
+
+    double sample_rate = 1e6;
+    //! Of frame 0. Without it, the first burst found is frame 0.
+    std::optional<device_time> start = device_time{};
+    uint64_t first_frame = 0;       //!< earlier ones are for calibration
+    std::optional<uint64_t> frames; //!< from first_frame on; without it, no end
+
+    //! \throws std::invalid_argument for a rate, time or count out of range.
+    void check() const;
+    //! The time that lies so many periods, each of so many samples, after the start.
+    device_time after(uint64_t frames, int period) const;
+};
+
+//! A user's samples arrive times gain exp(2 pi i frequency t), t seconds after the start.
+struct user_path {
+    std::complex<double> gain;
+    double frequency; //!< Hz
+    double delay;     //!< samples
+};
+
+} // namespace gr::paffma

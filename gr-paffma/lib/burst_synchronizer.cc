@@ -1,0 +1,260 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/paffma/burst_synchronizer.h>
+
+#include "kernels/burst_demodulator.h"
+#include "kernels/c2f.h"
+#include "kernels/require.h"
+#include "lib/frame_block.h"
+#include "lib/outlet.h"
+#include "lib/ports.h"
+
+#include <thread>
+
+namespace gr::paffma {
+
+namespace {
+
+const pmt::pmt_t time_key = pmt::intern("rx_time");
+constexpr float full_scale = 0.99f;
+
+std::optional<device_time> parse_time(const pmt::pmt_t& value)
+{
+    if (!pmt::is_tuple(value) || pmt::length(value) != 2)
+        return {};
+    const auto seconds = parse_index(pmt::tuple_ref(value, 0));
+    const pmt::pmt_t fraction = pmt::tuple_ref(value, 1);
+    if (!seconds || !(pmt::is_real(fraction) || pmt::is_integer(fraction)))
+        return {};
+    return device_time{ *seconds, pmt::to_double(fraction) };
+}
+
+//! Users' channels as people read them. An absent user has NaN throughout.
+struct readings {
+    readings(const std::vector<user_estimate>& users, double ebn0_at_unit_gain)
+    {
+        cdouble reference = 0;
+        for (const auto& [gain, late] : users) {
+            const bool present = gain != 0.0;
+            reference = reference == 0.0 ? gain : reference;
+            snr_db.push_back(
+                present ? 10 * std::log10(std::norm(gain) * ebn0_at_unit_gain) : NAN);
+            phase.push_back(present ? std::arg(gain * std::conj(reference)) : NAN);
+            delay.push_back(present ? late : NAN);
+            gains.emplace_back(gain);
+        }
+    }
+
+    std::vector<float> snr_db, phase, delay;
+    std::vector<gr_complex> gains;
+};
+
+class burst_synchronizer_impl : public burst_synchronizer, public frame_block
+{
+public:
+    burst_synchronizer_impl(const burst_format::sptr& format,
+                            const burst_schedule& schedule)
+        : gr::block("burst_synchronizer", ports<gr_complex>(), ports<gr_complex>()),
+          frame_block(
+              { 1, size_t(format->code().length()), size_t(format->code().users()) }),
+          d_format(format),
+          d_schedule(schedule)
+    {
+        schedule.check();
+        rewind();
+    }
+
+    bool start() override
+    {
+        d_bursts.start();
+        d_feedback.start();
+        return frame_block::start();
+    }
+
+    void set_start_time(std::optional<device_time> start_time) override
+    {
+        const std::lock_guard lock(d_mutex);
+        burst_schedule schedule = d_schedule;
+        schedule.start = start_time;
+        schedule.check();
+        d_schedule.start = start_time;
+        d_rescheduled = true;
+    }
+
+    void tell(const std::vector<user_path>& paths) override
+    {
+        require(int(paths.size()) == d_format->code().users(),
+                "tell needs a channel for each user");
+        for (const auto& [gain, frequency, delay] : paths)
+            require(std::abs(gain) + std::abs(frequency) + std::abs(delay) < 1e9,
+                    "a true channel must be finite");
+        const std::lock_guard lock(d_mutex);
+        d_paths = paths;
+        d_rescheduled = true;
+    }
+
+    burst_statistics statistics() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_statistics;
+    }
+
+private:
+    void rewind() override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_demodulator.emplace(d_format, d_schedule, d_paths);
+        d_rescheduled = false;
+        d_ending = false;
+        d_reported = 0;
+        d_statistics = {};
+        d_statistics.users.resize(d_format->code().users());
+    }
+
+    // Slow readers of the messages hold the stream up, and none misses the last ones.
+    bool busy() override
+    {
+        return d_ending ? d_bursts.unread() || d_feedback.unread()
+                        : d_bursts.full() || d_feedback.full();
+    }
+
+    void flush() override { d_ending = true; }
+
+    void advance() override
+    {
+        if (busy() || d_ending)
+            return std::this_thread::sleep_for(std::chrono::milliseconds(1));
+        if (d_rescheduled)
+            rewind();
+        while (available() && has_room() && !d_demodulator->finished()) {
+            skip(d_demodulator->push(input<gr_complex>(), untagged_samples()));
+            while (const auto burst = d_demodulator->next())
+                deliver(*burst);
+        }
+        if (d_demodulator->passed() > d_reported) {
+            d_reported = d_demodulator->passed();
+            d_feedback.publish(pmt::dict_add(pmt::make_dict(), keys::frame,
+                                             pmt::from_uint64(d_reported - 1)));
+        }
+        if (d_demodulator->finished()) {
+            finish();
+            flush();
+        }
+        const std::lock_guard lock(d_mutex);
+        d_statistics.gaps = d_demodulator->gaps();
+        d_statistics.non_finite = d_demodulator->non_finite();
+    }
+
+    //! Acts on a time tag on the next sample, and says how far it is to the next such
+    //! tag.
+    int untagged_samples()
+    {
+        size_t count = std::min<size_t>(available(), d_format->period());
+        input_tags(d_tags, 0, count);
+        for (const gr::tag_t& tag : d_tags) {
+            if (tag.key != time_key)
+                continue;
+            if (tag.offset > 0)
+                count = std::min<size_t>(count, tag.offset);
+            else if (const auto time = parse_time(tag.value);
+                     !time || !d_demodulator->set_time(*time))
+                drop(
+                    "an rx_time tag that is not a tuple of whole seconds and a fraction");
+        }
+        return count;
+    }
+
+    void deliver(const received_burst& burst)
+    {
+        const burst_estimate& estimate = *burst.estimate;
+        const bool payload = burst.frame >= d_schedule.first_frame;
+        if (payload) {
+            emit(frame_tags{ burst.frame, estimate.n0, estimate.gains });
+            std::copy(estimate.symbols.begin(), estimate.symbols.end(),
+                      output<gr_complex>());
+        }
+        count(burst, payload);
+        d_reported = burst.frame + 1;
+        if (d_bursts.connected() || d_feedback.connected()) {
+            const pmt::pmt_t message = describe(burst);
+            d_bursts.publish(message);
+            d_feedback.publish(message);
+        }
+    }
+
+    double hertz(const burst_estimate& estimate) const
+    {
+        return estimate.frequency * d_schedule.sample_rate /
+               d_format->samples_per_symbol();
+    }
+
+    void count(const received_burst& burst, bool payload)
+    {
+        const burst_estimate& estimate = *burst.estimate;
+        const readings tracked(estimate.tracked, d_format->bit_energy() / estimate.noise);
+        const std::lock_guard lock(d_mutex);
+        burst_statistics& all = d_statistics;
+        bool jumped = false;
+        for (size_t j = 0; j < all.users.size(); j++) {
+            burst_statistics::user& user = all.users[j];
+            user.present += payload && tracked.gains[j] != 0.f;
+            user.jumps += payload && estimate.jumped[j];
+            user.snr_db = tracked.snr_db[j];
+            user.phase = tracked.phase[j];
+            user.delay = tracked.delay[j];
+            jumped |= estimate.jumped[j];
+        }
+        (payload ? all.bursts : all.calibration_bursts)++;
+        all.clipped += payload && burst.peak >= full_scale;
+        all.phase_jumps += payload && jumped;
+        all.misaligned +=
+            payload && !align(d_format->code(), estimate.gains.data()).aligned;
+        all.last_frame = burst.frame;
+        all.frequency = hertz(estimate);
+        all.latency = burst.latency;
+        all.peak = burst.peak;
+    }
+
+    pmt::pmt_t describe(const received_burst& burst) const
+    {
+        const burst_estimate& estimate = *burst.estimate;
+        const readings measured(estimate.measured,
+                                d_format->bit_energy() / estimate.noise);
+        const size_t users = measured.gains.size();
+        pmt::pmt_t message = pmt::make_dict();
+        for (const auto& [key, value] :
+             { std::pair{ "frame", pmt::from_uint64(burst.frame) },
+               { "snr_db", pmt::init_f32vector(users, measured.snr_db) },
+               { "phase", pmt::init_f32vector(users, measured.phase) },
+               { "delay", pmt::init_f32vector(users, measured.delay) },
+               { "gains", pmt::init_c32vector(users, measured.gains) },
+               { "frequency", pmt::from_double(hertz(estimate)) },
+               { "latency", pmt::from_double(burst.latency) },
+               { "peak", pmt::from_double(burst.peak) } })
+            message = pmt::dict_add(message, pmt::intern(key), value);
+        return message;
+    }
+
+    const burst_format::sptr d_format;
+    std::optional<burst_demodulator> d_demodulator;
+    outlet d_bursts{ *this, "burst" }, d_feedback{ *this, "feedback" };
+    std::vector<gr::tag_t> d_tags;
+    uint64_t d_reported = 0; // frames that the feedback port has spoken of
+    bool d_ending = false;
+
+    mutable std::mutex d_mutex;
+    burst_schedule d_schedule;
+    std::vector<user_path> d_paths;
+    std::atomic<bool> d_rescheduled{ false };
+    burst_statistics d_statistics;
+};
+
+} // namespace
+
+burst_synchronizer::sptr burst_synchronizer::make(std::shared_ptr<burst_format> format,
+                                                  const burst_schedule& schedule)
+{
+    require(format != nullptr, "a synchronizer needs a burst format");
+    return gnuradio::make_block_sptr<burst_synchronizer_impl>(format, schedule);
+}
+
+} // namespace gr::paffma
