@@ -33,7 +33,9 @@ def test_gnu_radios_own_matched_filter_finds_each_section(step, rolloff):
     np.testing.assert_allclose(abs(slots), expected, atol=0.05)
     sent, used = symbols[0].sum(axis=0), code.users * code.bits
     on_air = np.concatenate([sent[:used], sent[code.eps :], sent[used : code.eps]])
-    np.testing.assert_allclose(matched[EDGE + PREAMBLE + slots.size + GAP :][: code.length], on_air, atol=0.05)
+    np.testing.assert_allclose(
+        matched[EDGE + PREAMBLE + slots.size + GAP :][: code.length], on_air, atol=0.05
+    )
 
 
 @pytest.mark.parametrize("shape", [(15, 64), (5, 64), (31, 32), (1, 64)])
@@ -53,7 +55,9 @@ def test_peak_stays_within_the_backoff_and_is_not_far_below(per_radio):
     bits[0] = 0
     symbols = paffma.transmit(fmt.code, bits)[:, :per_radio]
     symbols[:, :, fmt.code.eps :] = symbols[:, :1, fmt.code.eps :]  # the worst case: all agree
-    peak = abs(np.array(run_framer(paffma.burst_framer(fmt, range(per_radio)), symbols).data())).max()
+    peak = abs(
+        np.array(run_framer(paffma.burst_framer(fmt, range(per_radio)), symbols).data())
+    ).max()
     assert 0.35 < peak <= 10 ** (-6 / 20)
 
 
@@ -80,7 +84,9 @@ def test_a_correction_scales_and_delays_from_its_frame_on():
     _, plain = frame(fmt, [2], frames=2)
     _, corrected = frame(fmt, [2], 2, (1, [1, 1, 1.2j, 1, 1], [0, 0, -1.3, 0, 0]))
     np.testing.assert_array_equal(corrected[0], plain[0])
-    np.testing.assert_allclose(corrected[1], 1.2j * delayed(plain[1], -2.6), atol=0.01 * abs(plain).max())
+    np.testing.assert_allclose(
+        corrected[1], 1.2j * delayed(plain[1], -2.6), atol=0.01 * abs(plain).max()
+    )
 
 
 def test_the_gate_holds_and_ends_an_endless_source():
@@ -104,9 +110,15 @@ def test_symbols_that_are_not_finite_never_reach_the_radio():
 
 
 def test_the_format_survives_its_dictionary():
-    fmt = burst_format(5, samples_per_symbol=4, rolloff=0.35, pilots=10, guard=99, users_per_radio=2)
+    fmt = burst_format(
+        5, samples_per_symbol=4, rolloff=0.35, pilots=10, guard=99, users_per_radio=2
+    )
     again = paffma.BurstFormat.from_dict(fmt.code, fmt.to_dict())
-    assert (again.to_dict(), again.period, again.amplitude) == (fmt.to_dict(), fmt.period, fmt.amplitude)
+    assert (again.to_dict(), again.period, again.amplitude) == (
+        fmt.to_dict(),
+        fmt.period,
+        fmt.amplitude,
+    )
     with pytest.raises(ValueError, match="newer"):
         paffma.BurstFormat.from_dict(fmt.code, {**fmt.to_dict(), "version": 2})
 

@@ -41,7 +41,9 @@ def test_every_reading_matches_the_channel(fmt):
         np.testing.assert_allclose(mean, value, atol=tolerance, err_msg=key)
     for phase in (got.statistics["phase"], got.messages[-1]["phase"]):
         assert abs(np.exp(1j * np.array(phase)) - gains / abs(gains)).max() < 0.1
-    np.testing.assert_allclose(abs(got.messages[-1]["gains"]), channel.level * abs(gains), rtol=0.08)
+    np.testing.assert_allclose(
+        abs(got.messages[-1]["gains"]), channel.level * abs(gains), rtol=0.08
+    )
     assert got.statistics["phase_jumps"] == got.statistics["clipped"] == got.statistics["gaps"] == 0
 
 
@@ -50,7 +52,9 @@ def test_the_tags_explain_the_parity_section(fmt, ebn0_db):
     got = Reception(fmt, Channel()(fmt, FRAMES, ebn0_db))
     sent = paffma.transmit(fmt.code, payloads(fmt.code, FRAMES))
     residual = got.symbols - np.einsum("fj,fjm->fm", got.gains, sent)
-    assert np.mean(abs(residual[:, fmt.code.eps :]) ** 2) / got.n0.mean() == pytest.approx(1, abs=0.2)
+    assert np.mean(abs(residual[:, fmt.code.eps :]) ** 2) / got.n0.mean() == pytest.approx(
+        1, abs=0.2
+    )
 
 
 def test_estimation_adds_little_to_what_true_gains_leave(fmt):
@@ -272,11 +276,15 @@ def test_fuzz_no_damage_breaks_the_output_or_outlasts_itself(damages):
     assert np.isfinite(got.symbols).all() and np.isfinite(got.gains).all()
     assert ((got.n0 > 0) & np.isfinite(got.n0)).all()
     assert got.frames[-6:] == list(range(1002, 1008))
-    got.frames, got.symbols, got.n0, got.gains = (v[-6:] for v in (got.frames, got.symbols, got.n0, got.gains))
+    got.frames, got.symbols, got.n0, got.gains = (
+        v[-6:] for v in (got.frames, got.symbols, got.n0, got.gains)
+    )
     assert not got.errors(shift=1000).any()
 
 
-@pytest.mark.parametrize(("shape", "decoder"), [((15, 64), "joint"), ((15, 64), "bmd"), ((512, 16, 16384), "joint")])
+@pytest.mark.parametrize(
+    ("shape", "decoder"), [((15, 64), "joint"), ((15, 64), "bmd"), ((512, 16, 16384), "joint")]
+)
 def test_the_hierarchical_receiver_counts_every_frame_on_each_run(shape, decoder):
     fmt = burst_format(*shape, decoder=decoder)
     source = blocks.vector_source_c(burst_samples(fmt, 3, 14, seed=5))

@@ -60,7 +60,9 @@ class Loop(gr.top_block):
             frame_length=fmt.period,
             symbol_energy=fmt.amplitude**2,
         )
-        self.receiver = paffma.burst_receiver(fmt, first_frame=first_frame, decoder="scl", list_size=32)
+        self.receiver = paffma.burst_receiver(
+            fmt, first_frame=first_frame, decoder="scl", list_size=32
+        )
         self.counter, self.samples = paffma.error_counter(fmt.code), blocks.vector_sink_c()
         for user, framer in enumerate(self.framers):
             self.connect((self.sender, user), framer, (self.channel, user))
@@ -104,7 +106,11 @@ def test_dead_radios_do_not_stall_the_loop(gains, frames):
 
 def test_malformed_messages_are_dropped():
     graph = Loop(frames=5)
-    short = {"frame": pmt.from_uint64(0), "gains": pmt.init_c32vector(1, [1]), "delay": pmt.init_f32vector(1, [0])}
+    short = {
+        "frame": pmt.from_uint64(0),
+        "gains": pmt.init_c32vector(1, [1]),
+        "delay": pmt.init_f32vector(1, [0]),
+    }
     message = pmt.make_dict()
     for key, value in short.items():
         message = pmt.dict_add(message, pmt.intern(key), value)

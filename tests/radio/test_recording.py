@@ -43,9 +43,14 @@ def original(fmt, tmp_path_factory):
     """A noisy run that began before its first burst, and had an overflow."""
     samples = np.concatenate([noise(1e-5, LEAD), Channel()(fmt, FRAMES, 3.5)])
     lost = range(LEAD + 10 * fmt.period + 500, LEAD + 11 * fmt.period + 500)
-    tags = [rx_time(0, EPOCH, 1 - LEAD / RATE), rx_time(lost.start, EPOCH + 1, (lost.stop - LEAD) / RATE)]
+    tags = [
+        rx_time(0, EPOCH, 1 - LEAD / RATE),
+        rx_time(lost.start, EPOCH + 1, (lost.stop - LEAD) / RATE),
+    ]
     folder = tmp_path_factory.mktemp("recordings")
-    recorder, counts = record(folder / "run é.1", fmt, np.delete(samples, lost), tags, first_frame=FIRST)
+    recorder, counts = record(
+        folder / "run é.1", fmt, np.delete(samples, lost), tags, first_frame=FIRST
+    )
     recorder.close(FRAMES - FIRST)
     return recorder, counts
 
@@ -69,7 +74,9 @@ def edit(meta, changes):
 
 def raw(path, samples):
     samples = samples.astype(np.complex64)
-    (np.round(samples.view(np.float32) * 2**15).astype("<i2") if "16" in path.name else samples).tofile(path)
+    (
+        np.round(samples.view(np.float32) * 2**15).astype("<i2") if "16" in path.name else samples
+    ).tofile(path)
     return path
 
 
@@ -86,12 +93,18 @@ def test_decode_gives_the_live_counts(original, run, cli):
     report = json.loads(cli("decode", run[0], "--json").stdout)
     assert [report[key] for key in COUNTS] == [live[key] for key in COUNTS]
     assert [u["bit_errors"] for u in report["users"]] == [u["bit_errors"] for u in live["users"]]
-    assert (report["frames_missed"], report["events"]["overflows"], report["diagnosis"]) == (2, 1, [])
+    assert (report["frames_missed"], report["events"]["overflows"], report["diagnosis"]) == (
+        2,
+        1,
+        [],
+    )
 
 
 def test_any_of_its_names_and_encodings_opens_it(run):
     expected = open_recording(run[0])
-    run[0].write_text(run[0].read_text().replace("core:datatype", "CORE:DataType"), "utf-16", newline="\r\n")
+    run[0].write_text(
+        run[0].read_text().replace("core:datatype", "CORE:DataType"), "utf-16", newline="\r\n"
+    )
     for name in (*run, run[0].with_suffix(""), run[0].with_suffix(".sigmf")):
         again = open_recording(name)
         assert replace(again, link=None) == replace(expected, link=None)
@@ -104,7 +117,9 @@ def test_a_recording_of_version_1_still_decodes(root):
 
 
 def test_a_recording_that_was_never_closed_is_valid_and_decodes(fmt, tmp_path):
-    recorder, _ = record(tmp_path / "killed", fmt, Channel()(fmt, 5, 10), [rx_time(0, EPOCH + 1, 0)])
+    recorder, _ = record(
+        tmp_path / "killed", fmt, Channel()(fmt, 5, 10), [rx_time(0, EPOCH + 1, 0)]
+    )
     sigmf.fromfile(str(recorder.meta_path)).validate()
     report = decoded(recorder.meta_path)
     assert (report["frames"], report["frames_sent"], report["bit_errors"]) == (5, 5, 0)
@@ -123,7 +138,11 @@ def test_a_full_disk_ends_the_recording_and_not_the_run(fmt, tmp_path):
 
 def test_an_earlier_recording_is_never_overwritten(fmt, run, cli):
     before = run[1].read_bytes()
-    for path, cause in ((run[0], "exists"), (run[0].parent, "folder"), (run[0].parent / "no/x", "folder")):
+    for path, cause in (
+        (run[0], "exists"),
+        (run[0].parent, "folder"),
+        (run[0].parent / "no/x", "folder"),
+    ):
         with pytest.raises(ValueError, match=cause):
             Recorder(path, fmt, sample_rate=RATE)
     assert "overwrite" in cli("decode", run[0], "--out", run[1], status=2).stderr
@@ -141,7 +160,18 @@ def test_raw_files_decode_from_wherever_they_begin(fmt, tmp_path, name, skipped)
 
 def test_the_command_reads_a_raw_file_by_its_options(fmt, tmp_path, cli):
     path = raw(tmp_path / "x16.bin", Channel()(fmt, FRAMES, 10))
-    words = ["--users", 5, "--format", "ci16", "--sample-rate", "2 MHz", "--first-frame", 4, "--frames", 9]
+    words = [
+        "--users",
+        5,
+        "--format",
+        "ci16",
+        "--sample-rate",
+        "2 MHz",
+        "--first-frame",
+        4,
+        "--frames",
+        9,
+    ]
     assert "9 sent = 9 decoded + 0 missed" in cli("decode", path, *words, "--max-ber", 0).stdout
 
 
@@ -221,8 +251,15 @@ def test_options_may_change_the_receiver_but_not_what_was_sent(run, cli):
 
 
 JUNK = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.integers(0, 40) | st.floats() | st.text(max_size=5),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.integers(0, 40)
+    | st.floats()
+    | st.text(max_size=5),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
     max_leaves=4,
 )
 

@@ -26,7 +26,9 @@ def tag(offset, key, value):
 
 
 def rx_time(offset, seconds, fraction):
-    return tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)))
+    return tag(
+        offset, "rx_time", pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+    )
 
 
 def run_framer(framer, symbols, tags=()):
@@ -55,7 +57,9 @@ def noise(power, count, seed=0):
 
 
 def delayed(samples, delay):
-    return np.fft.ifft(np.fft.fft(samples) * np.exp(-2j * np.pi * np.fft.fftfreq(len(samples)) * delay))
+    return np.fft.ifft(
+        np.fft.fft(samples) * np.exp(-2j * np.pi * np.fft.fftfreq(len(samples)) * delay)
+    )
 
 
 @dataclass
@@ -71,7 +75,9 @@ class Channel:
     def __call__(self, fmt, frames, ebn0_db, seed=0, turns=(1, 1, 1, 1)):
         """`turns` multiply each radio's samples, to make drift and jumps."""
         step, total = fmt.samples_per_symbol, 0
-        for sent, gain, skew, turn in zip(radios(fmt, frames), self.gains, self.skews, turns, strict=False):
+        for sent, gain, skew, turn in zip(
+            radios(fmt, frames), self.gains, self.skews, turns, strict=False
+        ):
             padded = np.pad(sent * turn, (0, 4096 - len(sent) % 2048))
             total = total + gain * delayed(padded, self.delay + skew * step)
         total = total * np.exp(2j * np.pi * self.offset / step * np.arange(len(total)))
@@ -103,17 +109,28 @@ class Reception:
         for item in sink.tags():
             assert item.offset == len(found[str(item.key)]) * self.code.length
             found[str(item.key)].append(pmt.to_python(item.value))
-        self.frames, self.n0, self.gains = found["frame"], np.array(found["n0"]), np.array(found["gains"])
+        self.frames, self.n0, self.gains = (
+            found["frame"],
+            np.array(found["n0"]),
+            np.array(found["gains"]),
+        )
 
     @property
     def messages(self):
-        return [pmt.to_python(self._messages.get_message(i)) for i in range(self._messages.num_messages())]
+        return [
+            pmt.to_python(self._messages.get_message(i))
+            for i in range(self._messages.num_messages())
+        ]
 
     def errors(self, decoder="joint", shift=0):
         """Bit errors of the users present, frame by frame. Frame f carries payload f − shift."""
         bits = paffma.decode(self.code, self.symbols, self.n0, decoder, 256, gains=self.gains)
-        sent = np.concatenate([payloads(self.code, 1, first=frame - shift) for frame in self.frames])
+        sent = np.concatenate(
+            [payloads(self.code, 1, first=frame - shift) for frame in self.frames]
+        )
         return ((bits != sent).sum(axis=2) * (self.gains != 0)).sum(axis=1)
 
     def good_frames(self):
-        return {frame for frame, errors in zip(self.frames, self.errors(), strict=True) if not errors}
+        return {
+            frame for frame, errors in zip(self.frames, self.errors(), strict=True) if not errors
+        }

@@ -67,13 +67,15 @@ def command(
     from ..radio.report import summary, user_table
 
     recording = _at_rate(open_recording(file, sample_format), sample_rate)
-    if out and out.expanduser().resolve() in [p.resolve() for p in (recording.path, *sigmf_paths(file))]:
+    if out and out.expanduser().resolve() in [
+        p.resolve() for p in (recording.path, *sigmf_paths(file))
+    ]:
         raise ValueError(f"--out {out} would overwrite the recording. Name another file.")
     link = _amended(recording, recording.link, settings) if recording.link else _described(settings)
     document = replay(recording, link)
     findings = map(Text, document["diagnosis"])
-    readable = [user_table(document), Text(), *summary(document), *findings]
-    output.report(document, *readable, as_json=as_json, out=out)
+    lines = [Text(), *summary(document), *findings]
+    output.report(document, user_table(document), *lines, as_json=as_json, out=out)
     if as_json:
         for finding in document["diagnosis"]:
             click.echo(f"paffma: {finding}", err=True)

@@ -126,7 +126,9 @@ class burst_framer(_native.burst_framer):
         start_time: Time | None = None,
     ) -> None:
         users = user_list(checked_format(burst_format).code, users)
-        super().__init__(burst_format, users, number("sample_rate", sample_rate), _start(start_time))
+        super().__init__(
+            burst_format, users, number("sample_rate", sample_rate), _start(start_time)
+        )
 
     def set_start_time(self, start_time: Time | None) -> None:
         super().set_start_time(_start(start_time))
@@ -211,7 +213,11 @@ class burst_receiver(gr.hier_block2):
         )
         self.synchronizer, self._detector = synchronizer, detector
         self.connect(self, synchronizer, detector, self)
-        for block, port in ((synchronizer, "burst"), (synchronizer, "feedback"), (detector, "pdus")):
+        for block, port in (
+            (synchronizer, "burst"),
+            (synchronizer, "feedback"),
+            (detector, "pdus"),
+        ):
             self.message_port_register_hier_out(port)
             self.msg_connect(block, port, self, port)
 

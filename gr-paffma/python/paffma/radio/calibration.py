@@ -158,7 +158,9 @@ class calibration(gr.basic_block):
         while len(self._sent) > 1 and self._sent[1][0] <= frame:
             self._sent.popleft()
         sent = self._sent[0][1]
-        self._tracker.update(frame, Channel(measured.gains / sent.gains, measured.delays - sent.delays))
+        self._tracker.update(
+            frame, Channel(measured.gains / sent.gains, measured.delays - sent.delays)
+        )
         correction = self._tracker.correction(frame + self._lag, self._headroom)
         self._sent.append((frame + self._lag, correction))
         gains, delays = correction.gains.tolist(), correction.delays.tolist()

@@ -132,12 +132,14 @@ class Recorder(gr.sync_block):
                 stamp = split_time("rx_time", pmt.to_python(tag.value))
             except (TypeError, ValueError):
                 continue
-            self._captures.setdefault(first + tag.offset, dict(self._tuning))["paffma:rx_time"] = stamp
+            self._captures.setdefault(first + tag.offset, dict(self._tuning))["paffma:rx_time"] = (
+                stamp
+            )
             self._stale = True
         # Overflows come in runs, and writing the metadata for each would cause more.
         if self._stale and (self._described is None or time.monotonic() > self._described + 1):
             self._describe(validate=False)
-        data = memoryview(samples.astype("<c8", copy=False).view(np.uint8))
+        data = samples.astype("<c8", copy=False).view(np.uint8).data
         while data:
             written = self._file.write(data)
             self._bytes += written
@@ -151,7 +153,9 @@ class Recorder(gr.sync_block):
                 "core:sample_rate": self._rate,
                 "core:recorder": f"gr-paffma {__version__}",
                 "core:description": "PA-FFMA bursts. Decode them with `paffma decode`.",
-                "core:extensions": [{"name": "paffma", "version": f"{VERSION}.0.0", "optional": True}],
+                "core:extensions": [
+                    {"name": "paffma", "version": f"{VERSION}.0.0", "optional": True}
+                ],
                 **link,
             },
             "captures": [

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a recording does not say: which frames it holds, and why it seems to hold none."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,27 +25,17 @@ def locate(recording: Recording, link: Link, sample_rate: float) -> tuple[Record
 
     Like any bit error tester, this finds its place by matching the first payloads decoded.
     """
-    burst_format, code = link.burst_format, link.burst_format.code
-    wanted = max(6, -(-WANTED_BITS // code.payload_bits))
-    graph, source = gr.top_block(), recording_source(recording)
-    receiver = burst_receiver(burst_format, sample_rate=sample_rate, list_size=64, threads=1)
-    bits, messages = blocks.vector_sink_b(), blocks.message_debug()
-    graph.connect(source, receiver, blocks.head(1, wanted * code.payload_bits), bits)
-    graph.msg_connect(receiver, "burst", messages, "store")
-    graph.run()
-    source.check()
-    decided = np.array(bits.data(), np.uint8).reshape(-1, code.users, code.bits)
-    if not len(decided):
+    code = link.burst_format.code
+    frames, gains, bits = _first_frames(recording, link.burst_format, sample_rate)
+    if not frames:
         return None
 
     # The very first bursts of a run are the likeliest to be spoiled, so the last come first.
-    bursts = [pmt.to_python(messages.get_message(i)) for i in range(len(decided))]
-    first = bursts[0]
     payloads = [
-        (int(user), burst["frame"] - first["frame"], frame[user].tolist())
-        for burst, frame in reversed(list(zip(bursts, decided, strict=True)))
-        for user in np.argsort(-abs(burst["gains"]))[: np.count_nonzero(burst["gains"])]
-    ][: -(-WANTED_BITS // code.bits)]
+        (user, frames[i] - frames[0], bits[i, user].tolist())
+        for i in reversed(range(len(frames)))
+        for user in np.argsort(-abs(gains[i]))[: np.count_nonzero(gains[i])].tolist()
+    ][: math.ceil(WANTED_BITS / code.bits)]
     number = 0
     if len(payloads) * code.bits >= LEAST_BITS:
         number = _native.match_payloads(link.seed, payloads, MAX_FIRST_FRAME)
@@ -54,11 +45,29 @@ def locate(recording: Recording, link: Link, sample_rate: float) -> tuple[Record
             f"{code.users} users of {code.bits} bits. Give the transmitters' --seed and --code, "
             "and their --pilots and --guard if those were set."
         )
-    elapsed = (number - first["frame"]) * burst_format.period / sample_rate - first["latency"]
-    whole, fraction = divmod(elapsed, 1)
-    timed = replace(recording, stamps={0: (ANCHOR_SECONDS + int(whole), fraction)})
+    whole, samples = divmod((number - frames[0]) * link.burst_format.period, sample_rate)
+    timed = replace(recording, stamps={0: (ANCHOR_SECONDS + int(whole), samples / sample_rate)})
     first_frame = max(link.first_frame, number)
     return timed, replace(link, start_time=(ANCHOR_SECONDS, 0.0), first_frame=first_frame)
+
+
+def _first_frames(
+    recording: Recording, burst_format: BurstFormat, sample_rate: float
+) -> tuple[list[int], list[NDArray[np.complex64]], NDArray[np.uint8]]:
+    """The numbers, gains and bits of a few frames, as if the file began at the start time."""
+    code = burst_format.code
+    size = code.users * code.bits
+    graph, source, sink = gr.top_block(), recording_source(recording), blocks.vector_sink_b()
+    receiver = burst_receiver(burst_format, sample_rate=sample_rate, list_size=64, threads=1)
+    graph.connect(source, receiver, blocks.head(1, size * max(6, WANTED_BITS // size)), sink)
+    graph.run()
+    source.check()
+    bits = np.array(sink.data(), np.uint8).reshape(-1, code.users, code.bits)
+    frames, gains = (
+        [pmt.to_python(tag.value) for tag in sink.tags() if str(tag.key) == key]
+        for key in ("frame", "gains")
+    )
+    return frames, gains, bits
 
 
 def likely_cause(recording: Recording, burst_format: BurstFormat) -> str | None:
@@ -88,7 +97,9 @@ def _wrong_rate(found: float, expected: int) -> str:
     cure = f"Resample it by {expected / found:.5g}, or record at the transmitters' rate."
     if abs(found - round(found)) < 1e-4 * found:
         cure = f"Use --samples-per-symbol {round(found)}."
-    return f"The sample rate is wrong: it has {found:.4g} samples per symbol, not {expected}. {cure}"
+    return (
+        f"The sample rate is wrong: it has {found:.4g} samples per symbol, not {expected}. {cure}"
+    )
 
 
 def _loudest(recording: Recording, at_least: int) -> NDArray[np.complex64]:
@@ -114,9 +125,9 @@ def _has_bursts(samples: NDArray[np.complex64], burst_format: BurstFormat) -> bo
 def _samples_per_symbol(samples: NDArray[np.complex64]) -> list[float]:
     """Candidates, from the spectral line that pulse-shaped symbols leave in their power."""
     width = 256
-    spectrum = abs(np.fft.rfft(abs(samples).astype(float) ** 2)) if len(samples) > 64 * width else []
-    if not len(spectrum):
+    if len(samples) < 16 * width:
         return []
+    spectrum = abs(np.fft.rfft(abs(samples).astype(float) ** 2))
     rates = np.arange(len(spectrum)) / len(samples)
     bands = np.array_split(spectrum, len(spectrum) // width)
     prominence = np.concatenate([band / (np.median(band) + 1e-300) for band in bands])

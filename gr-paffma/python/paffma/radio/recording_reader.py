@@ -24,7 +24,16 @@ from .units import hertz
 # The type of I and Q, and full scale.
 SAMPLE_FORMATS = {"cf32": ("<f4", 1), "ci16": ("<i2", 2**15)}
 INTEGER_SUFFIXES = (".ci16", ".sc16", ".cs16")
-REQUIRED = ("version", "code", "burst", "symbol_rate", "start_time", "seed", "first_frame", "decoder")
+REQUIRED = (
+    "version",
+    "code",
+    "burst",
+    "symbol_rate",
+    "start_time",
+    "seed",
+    "first_frame",
+    "decoder",
+)
 OPTIONAL = ("frames", "list_size", "samples", "frames_sent")
 
 Stamp = tuple[int, float]
@@ -95,7 +104,9 @@ def open_recording(path: files.PathLike, sample_format: str | None = None) -> Re
     if sample_format is not None:
         sample_format = choice("format", sample_format, SAMPLE_FORMATS)
     if suffix == ARCHIVE and given.is_file():
-        raise ValueError(f"{path} is a SigMF archive. Unpack it with tar, and name its {META} file.")
+        raise ValueError(
+            f"{path} is a SigMF archive. Unpack it with tar, and name its {META} file."
+        )
     if suffix == META:
         meta = given
     elif suffix == DATA:
@@ -137,7 +148,7 @@ def _from_metadata(
     rate = head.get("core:sample_rate")
     if rate is not None or link:
         rate = number("core:sample_rate", rate, 1, 1e10)
-    if link:
+    if link and rate:
         _check_rate(rate, number("paffma:symbol_rate", own["symbol_rate"], 0), link.burst_format)
     stamps = {
         integer("core:sample_start", capture.get("core:sample_start")): split_time(

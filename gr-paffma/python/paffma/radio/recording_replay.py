@@ -60,6 +60,8 @@ def replay(recording: Recording, link: Link) -> dict[str, Any]:
     document = burst_report(counts, statistics, link.burst_format, frames_sent)
     if recording.sample_rate is None:
         document["frequency_offset_hz"] = None
+    if recording.link is None:
+        document["latency_seconds"] = None
     document["diagnosis"] = _diagnosis(recording, link, document, statistics["non_finite"])
     return document
 
