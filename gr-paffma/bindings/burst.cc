@@ -99,6 +99,7 @@ void bind_burst(py::module_& module)
 {
     bind_format(module);
     module.def("match_payloads", &match_payloads);
+    module.attr("FULL_SCALE") = burst_synchronizer::full_scale;
     module.attr("MAX_CORRECTED_DELAY") = burst_modulator::max_delay;
     module.attr("MAX_BURST_FRAMES") = burst_schedule::max_frames;
     py::class_<device_time>(module, "DeviceTime").def(py::init<uint64_t, double>());
@@ -116,8 +117,8 @@ void bind_burst(py::module_& module)
              "code.")
         .def("hold", &burst_framer::hold, "held"_a,
              "While it is held, no burst is begun.")
-        .def("release", &burst_framer::release, "frame"_a,
-             "Frames from this one on wait.")
+        .def("_pace", &burst_framer::pace)
+        .def("_release", &burst_framer::release)
         .def("end_at", &burst_framer::end_at, "frame"_a,
              "Ends the stream before this frame.")
         .def("bursts", &burst_framer::bursts,

@@ -8,9 +8,10 @@ namespace gr::paffma {
 namespace {
 
 // Evidence, in nats, for a user to count as present, and to stay so.
-constexpr double to_appear = 18, to_stay = 9;
-// A neighbour's tails explain less than this fraction of a silent user's pilot slot.
-constexpr double min_explained = 0.15;
+constexpr double to_appear = 20, to_stay = 9;
+// A neighbour's tails may fill a symbol or two of a silent user's pilot slot, but no
+// more.
+constexpr double min_explained = 3;
 // Pilots this far from a user's tracked delay, in symbols and in nats, overrule it.
 constexpr double timing_jump = 0.25, timing_evidence = 4;
 // Radians. Less is not reported, however clearly it is measured.
@@ -157,11 +158,16 @@ void burst_estimator::measure_gain(int user)
     const cdouble pilot = correlate(pilots(user), format.pilot_symbols(user), length);
     const cdouble squares = sum_of_squares(information(user), bits);
     const double explained = std::norm(pilot) / length;
-    const double evidence = explained / noise + std::norm(squares / noise) / (2 * bits);
+    // Scaled so, the few symbols that a neighbour reaches give a nat each at most.
+    double fourth_powers = 1e-100;
+    for (int k = 0; k < bits; k++)
+        fourth_powers += std::pow(double(std::norm(information(user)[k])), 2);
+    const double evidence = explained / noise + std::norm(squares) / fourth_powers;
+    const double mean_power =
+        correlate(pilots(user), pilots(user), length).real() / length;
     user_state& state = d_users[user];
-    state.present =
-        evidence > (state.present ? to_stay : to_appear) &&
-        explained > min_explained * correlate(pilots(user), pilots(user), length).real();
+    state.present = evidence > (state.present ? to_stay : to_appear) &&
+                    explained > min_explained * mean_power;
 
     // Both give the square of the gain; only the pilots give its sign.
     const double pilot_energy = length * format.bit_energy();

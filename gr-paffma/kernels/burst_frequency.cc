@@ -47,7 +47,7 @@ burst_frequency::burst_frequency(burst_format::sptr format)
       d_pilots(d_format->code().users() * d_format->pilots()),
       d_scratch(d_format->code().bits()),
       d_snr(d_format->code().users()),
-      d_turns(2 * d_snr.size())
+      d_turns(d_snr.size())
 {
 }
 
@@ -62,27 +62,14 @@ void burst_frequency::update(const sighting& seen,
         return;
     measure_slope(information);
 
-    std::array<cfloat, burst_format::segments> segments;
-    derotate(seen.segments.data(), format.segments,
-             d_coarse.value() * format.segment_length, -middle(0, format.segments),
-             segments.data());
+    double precision = tiny;
     for (int user = 0; user < users; user++) {
         cfloat* slot = &d_pilots[user * length];
         derotate(slot, length, d_coarse.value(), -middle(0, length), slot);
-        d_turns[user] = information_turn(user, information);
-        d_turns[users + user] = preamble_turn(user, segments.data());
+        const auto [phasor, lever] = d_turns[user] = information_turn(user, information);
+        precision += std::sqrt(std::norm(phasor)) * lever * lever;
     }
-
-    // Least squares about the likeliest value, without the preamble, where users overlap.
-    const double guess = likeliest();
-    double moment = 0, precision = tiny;
-    for (int user = 0; user < users; user++) {
-        const auto [phasor, lever] = d_turns[user];
-        const double weight = std::sqrt(std::norm(phasor)) * lever;
-        moment += weight * std::arg(phasor * std::polar(1.0, -guess * lever));
-        precision += weight * lever;
-    }
-    d_fine.update(guess + moment / precision, 1 / precision);
+    d_fine.update(likeliest(seen), 1 / precision);
 }
 
 void burst_frequency::measure_levels(const cfloat* pilots)
@@ -161,33 +148,34 @@ burst_frequency::turn burst_frequency::information_turn(int user,
                   middle(format.pilots_at(user), format.pilots())) };
 }
 
-burst_frequency::turn burst_frequency::preamble_turn(int user,
-                                                     const cfloat* segments) const
+double burst_frequency::likeliest(const sighting& seen)
 {
-    const burst_format& format = *d_format;
-    const cdouble before =
-        correlate(segments, format.segment_phases(user), format.segments);
-    // The other users count as noise.
-    const double gain = format.segment_length *
-                        std::pow(format.preamble_level() / format.pilot_level(), 2);
-    const double snr =
-        format.segments * gain * d_snr[user] / (1 + gain * (d_total_snr - d_snr[user]));
-    const double variance =
-        0.5 / (snr + tiny) + 0.5 / (format.pilots() * d_snr[user] + tiny);
-    return { with_magnitude(pilot_sum(user) * std::conj(before), 1 / variance),
-             middle(format.pilots_at(user), format.pilots()) -
-                 middle(0, format.preamble_length) };
+    find_candidates();
+    if (d_candidates.size() == 1)
+        return refined(d_candidates[0]);
+    double best = d_coarse.value(), best_score = -INFINITY;
+    for (double candidate : d_candidates) {
+        const double frequency = refined(candidate);
+        double score =
+            preamble_fit(seen, frequency) -
+            std::pow(frequency - d_coarse.value(), 2) / (4 * d_coarse.variance());
+        for (const auto& [phasor, lever] : d_turns)
+            score += (phasor * std::polar(1.0, -frequency * lever)).real();
+        if (score > best_score) {
+            best = frequency;
+            best_score = score;
+        }
+    }
+    return best;
 }
 
-double burst_frequency::likeliest()
+//! The frequencies near the coarse one at which the turns' likelihood has a peak.
+void burst_frequency::find_candidates()
 {
-    const double step = 0.1 / d_format->parity_at();
-    const double variance = 2 * d_coarse.variance();
-    const int side = std::min(4 * std::sqrt(variance), max_search) / step;
+    const double step = 0.2 / d_format->parity_at();
+    const int side = std::min(6 * std::sqrt(d_coarse.variance()), max_search) / step;
     const double lowest = d_coarse.value() - side * step;
-    d_likelihood.resize(2 * side + 1);
-    for (int i = 0; i <= 2 * side; i++)
-        d_likelihood[i] = -std::pow((i - side) * step, 2) / (2 * variance);
+    d_likelihood.assign(2 * side + 1, 0);
     for (auto [phasor, lever] : d_turns) {
         const cdouble advance = std::polar(1.0, -step * lever);
         phasor *= std::polar(1.0, -lowest * lever);
@@ -196,8 +184,53 @@ double burst_frequency::likeliest()
             phasor *= advance;
         }
     }
-    return lowest + step * (std::max_element(d_likelihood.begin(), d_likelihood.end()) -
-                            d_likelihood.begin());
+    d_candidates.clear();
+    for (int i = 0; i <= 2 * side; i++)
+        if ((i == 0 || d_likelihood[i] > d_likelihood[i - 1]) &&
+            (i == 2 * side || d_likelihood[i] >= d_likelihood[i + 1]))
+            d_candidates.push_back(lowest + i * step);
+}
+
+//! The least-squares fit to the turns, each taken as the value nearest to what \p guess
+//! gives.
+double burst_frequency::refined(double guess) const
+{
+    double moment = 0, precision = tiny;
+    for (const auto& [phasor, lever] : d_turns) {
+        const double weight = std::sqrt(std::norm(phasor)) * lever;
+        moment += weight * std::arg(phasor * std::polar(1.0, -guess * lever));
+        precision += weight * lever;
+    }
+    return guess + moment / precision;
+}
+
+//! The evidence, in nats, that the pilots turned back at \p frequency give the preamble.
+double burst_frequency::preamble_fit(const sighting& seen, double frequency) const
+{
+    constexpr int segments = burst_format::segments;
+    const burst_format& format = *d_format;
+    std::array<cfloat, segments> observed;
+    derotate(seen.segments.data(), segments, frequency * format.segment_length,
+             -middle(0, segments), observed.data());
+    std::array<cdouble, segments> predicted{};
+    for (int user = 0; user < format.code().users(); user++) {
+        const double lever = middle(format.pilots_at(user), format.pilots()) -
+                             middle(0, format.preamble_length);
+        const cdouble gain =
+            pilot_sum(user) * std::polar(double(d_snr[user] > 0), -frequency * lever);
+        for (int s = 0; s < segments; s++)
+            predicted[s] += gain * cdouble(format.segment_phases(user)[s]);
+    }
+    double agreement = 0, ours = 1e-100, theirs = 1e-100;
+    for (int s = 0; s < segments; s++) {
+        agreement += (cdouble(observed[s]) * std::conj(predicted[s])).real();
+        ours += std::norm(predicted[s]);
+        theirs += std::norm(cdouble(observed[s]));
+    }
+    // Skew keeps even the right frequency from explaining all of it.
+    const double explained =
+        0.97 * std::pow(std::max(agreement, 0.0), 2) / (ours * theirs);
+    return -(segments - 0.5) * std::log(1 - explained);
 }
 
 } // namespace gr::paffma

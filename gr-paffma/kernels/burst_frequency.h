@@ -20,9 +20,9 @@ inline double squaring_loss(double snr) { return 1 + 0.5 / std::max(snr, 1e-6); 
  *
  * The phase slope inside each pilot slot and each user's information symbols is coarse
  * but unambiguous. The turn from a user's pilots to its information symbols, hundreds of
- * symbols later, is fine but known only modulo pi; the slope and the turn from preamble
- * to pilots pick among its values. The phase from one burst to the next is not used,
- * since a USRP may reset its oscillator at each.
+ * symbols later, is fine but known only modulo pi; the slope, and how well the pilots
+ * then predict the preamble, pick among its values. The phase from one burst to the next
+ * is not used, since a USRP may reset its oscillator at each.
  */
 class burst_frequency
 {
@@ -45,9 +45,11 @@ private:
     void measure_levels(const cfloat* pilots);
     void measure_slope(const cfloat* information);
     turn information_turn(int user, const cfloat* information);
-    turn preamble_turn(int user, const cfloat* segments) const;
     cdouble pilot_sum(int user) const;
-    double likeliest();
+    double likeliest(const sighting& seen);
+    void find_candidates();
+    double refined(double guess) const;
+    double preamble_fit(const sighting& seen, double frequency) const;
 
     burst_format::sptr d_format;
     burst_tracker<double> d_coarse{ 64 }, d_fine{ 32 };
@@ -55,7 +57,7 @@ private:
     std::vector<double> d_snr;               // of each user's pilot symbols
     double d_total_snr = 0;
     std::vector<turn> d_turns;
-    std::vector<double> d_likelihood;
+    std::vector<double> d_likelihood, d_candidates;
 };
 
 } // namespace gr::paffma

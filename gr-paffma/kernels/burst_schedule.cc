@@ -19,10 +19,11 @@ void burst_schedule::check() const
 
 device_time burst_schedule::after(uint64_t frames, int period) const
 {
+    const device_time from = start.value_or(device_time{});
     const long double elapsed =
-        static_cast<long double>(frames) * period / sample_rate + start->fraction;
+        static_cast<long double>(frames) * period / sample_rate + from.fraction;
     const uint64_t whole = elapsed;
-    return { start->seconds + whole,
+    return { from.seconds + whole,
              std::min<double>(elapsed - whole, std::nextafter(1.0, 0.0)) };
 }
 

@@ -8,13 +8,14 @@
 
 #include <condition_variable>
 #include <map>
+#include <utility>
 
 namespace gr::paffma {
 
 namespace {
 
-const pmt::pmt_t time_key = pmt::intern("tx_time");
-const pmt::pmt_t length_key = pmt::intern("packet_len");
+const pmt::pmt_t tx_time = pmt::intern("tx_time"), rx_time = pmt::intern("rx_time");
+const pmt::pmt_t packet_len = pmt::intern("packet_len");
 
 class burst_framer_impl : public burst_framer, public frame_block
 {
@@ -53,11 +54,11 @@ public:
     void release(uint64_t frame) override
     {
         const std::lock_guard lock(d_mutex);
-        d_released = frame;
-        d_first_release = std::min(d_first_release, frame);
+        d_released = std::max(d_released, frame);
         d_changed.notify_one();
     }
 
+    void pace(uint64_t lag) override { set(d_lag, lag); }
     void hold(bool held) override { set(d_held, held); }
     void end_at(uint64_t frame) override { set(d_end, frame); }
     uint64_t bursts() const override { return d_bursts; }
@@ -73,14 +74,10 @@ private:
 
     void rewind() override
     {
-        const std::lock_guard lock(d_mutex);
-        if (d_bursts > 0 && d_first_release != UINT64_MAX) { // a closed loop starts over
-            d_modulator.clear_correction();
-            d_corrections.clear();
-            d_released = d_first_release;
-        }
         d_waiting.reset();
-        d_bursts = 0;
+        d_fresh = true;
+        if (!resumed())
+            d_bursts = 0;
     }
 
     bool busy() override { return d_waiting.has_value(); }
@@ -97,8 +94,10 @@ private:
             }
             const uint64_t frame = *d_waiting;
             std::unique_lock lock(d_mutex);
+            if (std::exchange(d_fresh, false))
+                begin_run(frame);
             const auto decided = [&] {
-                return frame >= d_end || (!d_held && frame < d_released);
+                return frame >= d_end || (!d_held && (!d_lag || frame < d_released));
             };
             if (!d_changed.wait_for(lock, wait, decided))
                 return;
@@ -113,6 +112,23 @@ private:
         }
     }
 
+    void begin_run(uint64_t frame)
+    {
+        if (d_lag && frame < d_following) { // a closed loop starts over with the numbers
+            d_modulator.clear_correction();
+            d_corrections.clear();
+        }
+        d_released = frame + d_lag;
+        d_following = resumed() ? UINT64_MAX : 0;
+    }
+
+    void tag_time(const pmt::pmt_t& key, uint64_t frame)
+    {
+        const device_time time = d_schedule.after(frame, d_format->period());
+        tag(key, pmt::make_tuple(pmt::from_uint64(time.seconds),
+                                 pmt::from_double(time.fraction)));
+    }
+
     void send(uint64_t frame)
     {
         for (auto next = d_corrections.begin();
@@ -123,16 +139,19 @@ private:
         const int burst = d_format->burst_samples(), period = d_format->period();
         emit(d_schedule.start ? burst : period);
         if (d_schedule.start) {
-            const device_time time = d_schedule.after(frame, period);
-            tag(time_key, pmt::make_tuple(pmt::from_uint64(time.seconds),
-                                          pmt::from_double(time.fraction)));
-            tag(length_key, pmt::from_long(burst));
+            tag_time(tx_time, frame);
+            tag(packet_len, pmt::from_long(burst));
         } else {
             std::fill_n(output<gr_complex>() + burst, period - burst, 0);
+            // Behind a channel model, only this can tell a synchronizer that frames are
+            // skipped.
+            if (frame != d_following)
+                tag_time(rx_time, frame);
         }
         for (size_t port = 0; port < inputs(); port++)
             d_symbols[port] = input<gr_complex>(port);
         d_modulator.modulate(d_symbols.data(), output<gr_complex>());
+        d_following = frame + 1;
         d_bursts++;
     }
 
@@ -140,7 +159,9 @@ private:
     burst_modulator d_modulator;
     std::vector<const gr_complex*> d_symbols;
     std::optional<uint64_t>
-        d_waiting; // the frame at the input, which the gate holds back
+        d_waiting;            // the frame at the input, which the gate holds back
+    uint64_t d_following = 0; // the frame after the latest one sent
+    bool d_fresh = true;
     std::atomic<uint64_t> d_bursts{ 0 };
 
     std::mutex d_mutex;
@@ -148,7 +169,7 @@ private:
     burst_schedule d_schedule;
     std::map<uint64_t, burst_correction> d_corrections;
     bool d_held = false;
-    uint64_t d_released = UINT64_MAX, d_first_release = UINT64_MAX, d_end = UINT64_MAX;
+    uint64_t d_lag = 0, d_released = 0, d_end = UINT64_MAX;
 };
 
 } // namespace

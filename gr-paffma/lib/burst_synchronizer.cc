@@ -9,13 +9,13 @@
 #include "lib/ports.h"
 
 #include <thread>
+#include <utility>
 
 namespace gr::paffma {
 
 namespace {
 
 const pmt::pmt_t time_key = pmt::intern("rx_time");
-constexpr float full_scale = 0.99f;
 
 std::optional<device_time> parse_time(const pmt::pmt_t& value)
 {
@@ -60,7 +60,7 @@ public:
           d_schedule(schedule)
     {
         schedule.check();
-        rewind();
+        start_afresh();
     }
 
     bool start() override
@@ -101,10 +101,17 @@ public:
 private:
     void rewind() override
     {
+        d_ending = false;
+        if (!resumed())
+            start_afresh();
+    }
+
+    void start_afresh()
+    {
         const std::lock_guard lock(d_mutex);
         d_demodulator.emplace(d_format, d_schedule, d_paths);
         d_rescheduled = false;
-        d_ending = false;
+        d_clipped = false;
         d_reported = 0;
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
@@ -124,7 +131,7 @@ private:
         if (busy() || d_ending)
             return std::this_thread::sleep_for(std::chrono::milliseconds(1));
         if (d_rescheduled)
-            rewind();
+            start_afresh();
         while (available() && has_room() && !d_demodulator->finished()) {
             skip(d_demodulator->push(input<gr_complex>(), untagged_samples()));
             while (const auto burst = d_demodulator->next())
@@ -193,19 +200,23 @@ private:
         const readings tracked(estimate.tracked, d_format->bit_energy() / estimate.noise);
         const std::lock_guard lock(d_mutex);
         burst_statistics& all = d_statistics;
+        // Clipping turns the users' phases, and its end turns them back. No radio did
+        // that.
+        const bool was_clipped = std::exchange(d_clipped, burst.peak >= full_scale);
+        const bool blameable = payload && !was_clipped && !d_clipped;
         bool jumped = false;
         for (size_t j = 0; j < all.users.size(); j++) {
             burst_statistics::user& user = all.users[j];
             user.present += payload && tracked.gains[j] != 0.f;
-            user.jumps += payload && estimate.jumped[j];
+            user.jumps += blameable && estimate.jumped[j];
             user.snr_db = tracked.snr_db[j];
             user.phase = tracked.phase[j];
             user.delay = tracked.delay[j];
             jumped |= estimate.jumped[j];
         }
         (payload ? all.bursts : all.calibration_bursts)++;
-        all.clipped += payload && burst.peak >= full_scale;
-        all.phase_jumps += payload && jumped;
+        all.clipped += payload && d_clipped;
+        all.phase_jumps += blameable && jumped;
         all.misaligned +=
             payload && !align(d_format->code(), estimate.gains.data()).aligned;
         all.last_frame = burst.frame;
@@ -239,7 +250,7 @@ private:
     outlet d_bursts{ *this, "burst" }, d_feedback{ *this, "feedback" };
     std::vector<gr::tag_t> d_tags;
     uint64_t d_reported = 0; // frames that the feedback port has spoken of
-    bool d_ending = false;
+    bool d_ending = false, d_clipped = false;
 
     mutable std::mutex d_mutex;
     burst_schedule d_schedule;

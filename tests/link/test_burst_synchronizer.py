@@ -7,7 +7,18 @@ from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.link.burst_signal import burst_samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from twins.air import RATE, Channel, Reception, burst_format, noise, payloads, radios, rx_time, tag
+from twins.air import (
+    RATE,
+    Channel,
+    Reception,
+    burst_format,
+    noise,
+    payloads,
+    radios,
+    run_framer,
+    rx_time,
+    tag,
+)
 
 FRAMES = 24
 ALL = set(range(FRAMES))
@@ -123,6 +134,13 @@ def test_one_user_of_fifteen_is_enough(fmt, user):
     assert np.flatnonzero(got.gains.any(axis=0)).tolist() == [user]
 
 
+@pytest.mark.parametrize("ebn0_db", [10, 40])
+def test_a_neighbour_does_not_make_a_silent_user_present(ebn0_db):
+    fmt = burst_format(5, pilots=8)
+    channel = Channel(gains=(0, 1, 1j, -1), skews=(0, -0.5, 0, 0.5))
+    assert Reception(fmt, channel(fmt, 200, ebn0_db)).statistics["present"] == [0, 200, 200, 200, 0]
+
+
 def test_no_frame_comes_from_noise_tones_or_silence(fmt, clean):
     count = 300_000
     time = np.arange(count)
@@ -168,6 +186,13 @@ def test_without_a_start_time_the_first_burst_is_frame_0(fmt, clean, tags):
     samples = np.concatenate([noise(1e-5, 10_007), clean])
     samples[10_007 + 3 * fmt.period :][: 2 * fmt.period] = 0
     assert Reception(fmt, samples, tags, start_time=None).good_frames() == ALL - {3, 4}
+
+
+def test_a_gapless_framer_tells_of_the_frames_that_it_skips(fmt):
+    symbols = paffma.transmit(fmt.code, payloads(fmt.code, 9)[[5, 6, 8]])
+    numbers = [tag(0, "frame", pmt.from_uint64(5)), tag(2048, "frame", pmt.from_uint64(8))]
+    sink = run_framer(paffma.burst_framer(fmt), symbols, numbers)
+    assert Reception(fmt, sink.data(), sink.tags()).good_frames() == {5, 6, 8}
 
 
 def test_lock_returns_after_samples_are_lost_untold(fmt, clean):
@@ -219,7 +244,7 @@ def test_clipping_is_counted_and_passes(fmt, clean):
     loud = samples[4 * fmt.period : 7 * fmt.period].view(np.float32)
     loud[:] = np.clip(100 * loud, -1, 1)
     got = Reception(fmt, samples)
-    assert got.statistics["clipped"] == 3
+    assert (got.statistics["clipped"], got.statistics["phase_jumps"]) == (3, 0)
     assert got.good_frames() >= ALL - {4, 5, 6}
 
 

@@ -74,19 +74,26 @@ class Loop(gr.top_block):
 
 
 def test_scl_works_once_the_loop_is_closed_and_every_run_is_the_same():
-    graph, runs = Loop(), []
-    for _ in range(2):
-        graph.counter.reset()
-        graph.samples.reset()
-        graph.run()
+    runs = []
+    for chunk in (10**6, 777):
+        graph = Loop()
+        graph.run(chunk)
         counts, statistics = graph.counter.counts(), graph.receiver.statistics()
         assert (counts["frames"], counts["bit_errors"], statistics["misaligned"]) == (40, 0, 0)
         assert np.ptp(statistics["delay"]) < 0.1
         runs.append(np.array(graph.samples.data()))
-    np.testing.assert_array_equal(*runs)
+    np.testing.assert_allclose(*runs, atol=1e-4)
     gains, delays = graph.loop.channel()
     np.testing.assert_allclose(abs(gains), abs(GAINS), rtol=0.03)
     np.testing.assert_allclose(delays - delays.mean(), DELAYS - DELAYS.mean(), atol=0.02)
+
+
+def test_the_loop_goes_on_when_the_flowgraph_runs_again():
+    graph = Loop()
+    graph.run()
+    graph.run()
+    assert graph.receiver.statistics()["last_frame"] == 139
+    assert graph.counter.counts()["frames"] >= 70 and graph.counter.counts()["bit_errors"] == 0
 
 
 def test_without_the_loop_scl_says_that_the_users_are_not_aligned(capfd):

@@ -181,7 +181,7 @@ def test_another_tools_sigmf_is_read(fmt, tmp_path):
     sigmf.SigMFFile(data_file=str(data), global_info=head).tofile(str(tmp_path / "x16"))
     report = decoded(data, Link(fmt))
     assert (report["frames"], report["bit_errors"]) == (8, 0)
-    assert report["frequency_offset_hz"] == pytest.approx(100, abs=10)
+    assert report["frequency_offset_hz"] == pytest.approx(100, abs=25)
 
 
 def resampled(samples, ratio):

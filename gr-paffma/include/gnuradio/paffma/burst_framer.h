@@ -13,7 +13,8 @@ class burst_format;
  * \brief The symbols of one radio's users in, that radio's bursts out.
  *
  * With a start time, frame f goes out f periods after it, tagged `tx_time` and
- * `packet_len`. Without one, bursts follow each other in a gapless stream.
+ * `packet_len`. Without one, bursts follow each other in a gapless stream, which has an
+ * `rx_time` tag wherever the frame numbers jump.
  * Any thread may call the methods below.
  */
 class burst_framer : virtual public link_block
@@ -35,7 +36,10 @@ public:
 
     //! While it is held, no burst is begun.
     virtual void hold(bool held) = 0;
-    //! Frames from this one on wait for a later call. A closed loop paces itself so.
+    //! For a closed loop: a run's first \p lag frames go out, and the rest await
+    //! release().
+    virtual void pace(uint64_t lag) = 0;
+    //! Lets the frames before this one go out.
     virtual void release(uint64_t frame) = 0;
     //! Ends the stream before this frame.
     virtual void end_at(uint64_t frame) = 0;

@@ -45,6 +45,9 @@ class burst_synchronizer : virtual public link_block
 public:
     using sptr = std::shared_ptr<burst_synchronizer>;
 
+    //! A burst whose I or Q reaches this counts as clipped.
+    static constexpr float full_scale = 0.99f;
+
     static sptr make(std::shared_ptr<burst_format> format,
                      const burst_schedule& schedule);
 

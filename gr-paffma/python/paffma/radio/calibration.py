@@ -41,13 +41,13 @@ class ChannelTracker:
     def __init__(self, users: int) -> None:
         self.level, self.phase, self.drift, self.delay = np.zeros((4, users))
         self.bursts, self.phase_jumps = np.zeros((2, users), int)
-        self.frame = 0
+        self.frame, self._clipped = 0, False
 
     def predict(self, frame: int) -> Channel:
         phase = self.phase + self.drift * (frame - self.frame)
         return Channel(np.exp(self.level + 1j * phase), self.delay.copy())
 
-    def update(self, frame: int, measured: Channel) -> None:
+    def update(self, frame: int, measured: Channel, clipped: bool = False) -> None:
         """Take in one burst's measurement, in which an absent user has gain 0."""
         present = measured.gains != 0
         known = present & (self.bursts > 0)
@@ -68,8 +68,9 @@ class ChannelTracker:
         self.drift += np.where(jumped[1], 0, 6 * n / (n**3 + 48) * errors[1])
         self.level += steps[0]
         self.delay += steps[2]
-        self.phase_jumps += jumped[1] & known
-        self.frame = frame
+        # Clipping turns the users' phases, and its end turns them back. No radio did that.
+        self.phase_jumps += jumped[1] & known & (not clipped and not self._clipped)
+        self.frame, self._clipped = frame, clipped
 
     def correction(self, frame: int, headroom: float) -> Channel:
         """What aligns the users in `frame`, at their mean power if `headroom` allows."""
@@ -107,8 +108,8 @@ class calibration(gr.basic_block):
         self._lock = threading.Lock()
         self._restart()
         for framer in self._framers:
-            framer.release(self._lag)
-        self._keys = [pmt.intern(key) for key in ("frame", "gains", "delay")]
+            framer._pace(self._lag)
+        self._keys = [pmt.intern(key) for key in ("frame", "gains", "delay", "peak")]
         self.message_port_register_in(pmt.intern("feedback"))
         self.set_msg_handler(pmt.intern("feedback"), self._handle)
 
@@ -130,7 +131,7 @@ class calibration(gr.basic_block):
 
     def _handle(self, message: Any) -> None:
         try:
-            frame, measured = self._parse(message)
+            frame, measured, clipped = self._parse(message)
         except (RuntimeError, TypeError, ValueError):
             gr.logger(self.name()).warn("Dropped a message that is not a synchronizer's feedback.")
             return
@@ -139,28 +140,29 @@ class calibration(gr.basic_block):
                 self._restart()
             self._frame = frame
             if measured is not None:
-                self._correct(frame, measured)
+                self._correct(frame, measured, clipped)
         for framer in self._framers:
-            framer.release(frame + self._lag + 1)
+            framer._release(frame + self._lag + 1)
 
-    def _parse(self, message: Any) -> tuple[int, Channel | None]:
-        number, gains, delays = (pmt.dict_ref(message, key, pmt.PMT_NIL) for key in self._keys)
+    def _parse(self, message: Any) -> tuple[int, Channel | None, bool]:
+        number, gains, delays, peak = (
+            pmt.dict_ref(message, key, pmt.PMT_NIL) for key in self._keys
+        )
         frame = integer("frame", pmt.to_uint64(number), 0, 2**62)
         if pmt.is_null(gains):
-            return frame, None
+            return frame, None, False
         values = np.array([pmt.c32vector_elements(gains), pmt.f32vector_elements(delays)])
         values[:, values[0] == 0] = 0
         if values.shape != (2, self._users) or not np.isfinite(values).all():
             raise ValueError("not a measurement of this code's users")
-        return frame, Channel(values[0], values[1].real)
+        return frame, Channel(values[0], values[1].real), pmt.to_double(peak) >= _native.FULL_SCALE
 
-    def _correct(self, frame: int, measured: Channel) -> None:
+    def _correct(self, frame: int, measured: Channel, clipped: bool) -> None:
         while len(self._sent) > 1 and self._sent[1][0] <= frame:
             self._sent.popleft()
         sent = self._sent[0][1]
-        self._tracker.update(
-            frame, Channel(measured.gains / sent.gains, measured.delays - sent.delays)
-        )
+        bare = Channel(measured.gains / sent.gains, measured.delays - sent.delays)
+        self._tracker.update(frame, bare, clipped)
         correction = self._tracker.correction(frame + self._lag, self._headroom)
         self._sent.append((frame + self._lag, correction))
         gains, delays = correction.gains.tolist(), correction.delays.tolist()
