@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 namespace gr::paffma {
 
@@ -131,7 +132,7 @@ void gmac_channel::run(const std::vector<const cfloat*>& inputs,
                        size_t count,
                        cfloat* sum)
 {
-    std::copy_n(d_noise.begin() + d_position, count, sum);
+    std::memcpy(sum, &d_noise[d_position], count * sizeof(cfloat));
     d_position += count;
     for (size_t j = 0; j < d_users.size(); j++) {
         user& u = d_users[j];

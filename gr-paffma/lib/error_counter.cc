@@ -7,6 +7,7 @@
 
 #include <gnuradio/paffma/error_counter.h>
 
+#include <cstring>
 #include <mutex>
 #include <thread>
 
@@ -19,6 +20,15 @@ using namespace std::chrono_literals;
 double rate(uint64_t errors, uint64_t trials)
 {
     return trials ? double(errors) / trials : 0;
+}
+
+int differing_bits(const uint8_t* a, const uint8_t* b, size_t count)
+{
+    int errors = 0;
+    if (std::memcmp(a, b, count) != 0)
+        for (size_t k = 0; k < count; k++)
+            errors += (a[k] ^ b[k]) & 1;
+    return errors;
 }
 
 pmt::pmt_t to_message(const error_counts& counts, int bits)
@@ -158,10 +168,7 @@ private:
     {
         payload(d_seed, user, frame, d_sent.data(), d_sent.size());
         const uint8_t* bits = input<uint8_t>() + user * d_sent.size();
-        int errors = 0;
-        for (size_t k = 0; k < d_sent.size(); k++)
-            errors += (bits[k] ^ d_sent[k]) & 1;
-        return errors;
+        return differing_bits(bits, d_sent.data(), d_sent.size());
     }
 
     void advance() override

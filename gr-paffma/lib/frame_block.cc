@@ -14,7 +14,7 @@ namespace {
 // Enough frames per call that waking a thread costs little, in buffers that stay in
 // cache.
 constexpr size_t batch_bytes = 1 << 20;
-constexpr size_t most_frames = 32;
+constexpr size_t most_frames = 64;
 
 struct buffer_state {
     size_t items;
@@ -63,7 +63,7 @@ bool frame_block::check_topology(int ninputs, int noutputs)
         if (size_t(port) < d_buffer_sizes.size() &&
             max_output_buffer(port) == d_buffer_sizes[port])
             set_max_output_buffer(port, -1);
-        const long items = 2 * batch() * d_shape.out + 2;
+        const long items = (2 * batch() + 1) * d_shape.out;
         set_min_output_buffer(port, std::max(items, min_output_buffer(port)));
     }
     return true;
@@ -74,7 +74,8 @@ bool frame_block::start()
     // At any lower rate, a block without outputs would wait for ever on a short tail.
     set_relative_rate(1, 1);
 
-    size_t least = d_shape.out;
+    // Waking for less room than a batch would only cost time.
+    size_t least = batch() * d_shape.out;
     d_buffer_sizes.clear();
     for (size_t port = 0; port < outputs(); port++) {
         d_buffer_sizes.push_back(detail()->output(port)->bufsize());
@@ -291,7 +292,7 @@ void frame_block::emit(const frame_tags& tags)
 void frame_block::emit(const frame_header& header)
 {
     emit(static_cast<const frame_tags&>(header));
-    for (const foreign_tag& other : header.foreign)
+    for (foreign_tag other : header.foreign)
         for (size_t port = 0; port < outputs(); port++)
             if (other.port == (inputs() == outputs() ? port : 0))
                 tag_port(port, other.tag, other.position * d_shape.out / d_shape.in);
@@ -306,7 +307,7 @@ void frame_block::tag(const pmt::pmt_t& key, const pmt::pmt_t& value, size_t pos
         tag_port(port, item, position);
 }
 
-void frame_block::tag_port(size_t port, gr::tag_t tag, size_t position)
+void frame_block::tag_port(size_t port, gr::tag_t& tag, size_t position)
 {
     tag.offset = nitems_written(port) + d_emitted + position;
     add_item_tag(port, tag);

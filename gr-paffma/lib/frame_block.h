@@ -124,7 +124,7 @@ protected:
 
     //! Tags an item of the latest emit(), on every output.
     void tag(const pmt::pmt_t& key, const pmt::pmt_t& value, size_t position = 0);
-    void tag_port(size_t port, gr::tag_t tag, size_t position);
+    void tag_port(size_t port, gr::tag_t& tag, size_t position);
 
     //! Counts and logs a malformed tag or PDU.
     void drop(const std::string& what);

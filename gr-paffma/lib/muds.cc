@@ -6,6 +6,7 @@
 #include "lib/receive_base.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::paffma {
 
@@ -81,7 +82,8 @@ protected:
     template <typename T>
     void copy(std::vector<T>& items, size_t port) const
     {
-        items.assign(input<T>(port), input<T>(port) + d_code->length());
+        items.resize(d_code->length());
+        std::memcpy(items.data(), input<T>(port), items.size() * sizeof(T));
     }
 
 private:
@@ -202,9 +204,10 @@ private:
     {
         check_alignment(job.header, "SCL cannot decode them");
         copy(job.llrs, 0);
-        job.symbols.clear();
         if (inputs() == 2)
-            copy(job.symbols, 1);
+ copy(job.symbols, 1);
+ else
+ job.symbols.clear();
     }
 };
 

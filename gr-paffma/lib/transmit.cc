@@ -3,6 +3,7 @@
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 
+#include <gnuradio/block_detail.h>
 #include <gnuradio/paffma/transmit.h>
 
 namespace gr::paffma {
@@ -67,11 +68,52 @@ void adjust(const code& code, int, const cfloat* in, cfloat* out)
     power_adjust(code, in, out);
 }
 
-void modulate(const code& code, int user, const uint8_t* bits, cfloat* symbols)
+class modulator_impl : public modulator, public frame_block
 {
-    std::fill_n(reinterpret_cast<float*>(symbols), 2 * code.length(), 0.0f);
-    add_signal(code, user, bits, 1, symbols);
-}
+public:
+    modulator_impl(code::sptr code, std::vector<int> users)
+        : gr::block("modulator", ports<uint8_t>(), ports<cfloat>(users.size())),
+          frame_block({ users.size() * code->bits(), size_t(code->length()), size_t(code->users()) }),
+          d_code(std::move(code)),
+          d_users(std::move(users))
+    {
+    }
+
+private:
+    // Most of a user's frame is silence. In a ring of whole frames it is still in place
+    // from the last lap, and not writing it again saves most of this block's time.
+    bool silence_in_place(size_t port)
+    {
+        gr::buffer& ring = *detail()->output(port);
+        return ring.get_mapping_type() == gr::buffer_mapping_type::double_mapped &&
+               ring.bufsize() % d_code->length() == 0 && ring.nitems_written() >= ring.bufsize();
+    }
+
+    void process(const frame_header& header) override
+    {
+        const code& code = *d_code;
+        const bool in_ring = room() >= size_t(code.length());
+        emit(header);
+        for (size_t slot = 0; slot < d_users.size(); slot++) {
+            cfloat* symbols = output<cfloat>(slot);
+            if (in_ring && silence_in_place(slot)) {
+                clear(symbols + d_users[slot] * code.bits(), code.bits());
+                clear(symbols + code.eps(), code.parities());
+            } else {
+                clear(symbols, code.length());
+            }
+            add_signal(code, d_users[slot], input<uint8_t>() + slot * code.bits(), 1, symbols);
+        }
+    }
+
+    static void clear(cfloat* symbols, int count)
+    {
+        std::fill_n(reinterpret_cast<float*>(symbols), 2 * count, 0.0f);
+    }
+
+    const code::sptr d_code;
+    const std::vector<int> d_users;
+};
 
 } // namespace
 
@@ -93,7 +135,7 @@ power_adjuster::sptr power_adjuster::make(code::sptr code, const user_list& user
 
 modulator::sptr modulator::make(code::sptr code, const user_list& users)
 {
-    return make_stage<modulator>("modulator", code, users, feed::in_turn, modulate);
+    return gnuradio::make_block_sptr<modulator_impl>(code, chosen_users(*code, users));
 }
 
 } // namespace gr::paffma

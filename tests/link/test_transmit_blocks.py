@@ -46,6 +46,16 @@ def test_blocks_send_what_the_array_function_does(users, staged):
         assert tags(end, "frame") == {64 * f: f for f in range(70)}
 
 
+@pytest.mark.parametrize("piece", [700, 10**6])
+def test_transmitter_stays_right_after_many_laps_of_its_buffers(piece):
+    code = small_code(3, 16, 512)
+    bits = random_bits(code, 500)
+    transmitter = paffma.transmitter(code, [1], payload="bits")
+    transmitter._parts[0].set_max_noutput_items(piece)
+    end = run_chain(source(bits[:, 1]), transmitter, sink(np.complex64))
+    np.testing.assert_allclose(data(end, 512), paffma.transmit(code, bits)[:, 1], rtol=1e-6)
+
+
 def test_encoder_gives_rows_of_the_generator():
     code = small_code()
     bits = random_bits(code, 5)[:, 1]
