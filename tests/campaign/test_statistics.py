@@ -60,8 +60,19 @@ def test_an_interval_holds_its_own_estimate(errors):
     assert 0 <= low <= np.mean(errors) / 8 <= high <= 1
 
 
-def test_crossing_interpolates_the_logarithm_and_never_extrapolates():
-    assert crossing([6, 5], [1e-6, 1e-4], 1e-5) == pytest.approx(5.5)
-    assert crossing([1, 2, 3, 4], [1e-4, 1e-6, 1e-4, 1e-8], 1e-5) == pytest.approx(3.25)
-    for rates in ([1e-3, 1e-4], [1e-6, 1e-7], [1e-4, 0]):
-        assert crossing([5, 6], rates, 1e-5) is None
+def curve(*rates, spread=10**0.5):
+    return [(5 + n, rate, rate / spread, rate * spread) for n, rate in enumerate(rates)]
+
+
+def test_crossing_interpolates_the_logarithm_where_the_curve_last_falls():
+    assert crossing(curve(1e-4, 1e-6)[::-1], 1e-5) == pytest.approx((5.5, 5.25, 5.75))
+    assert crossing(curve(1e-4, 1e-6, 1e-4, 1e-8, 0), 1e-5).ebn0_db == pytest.approx(7.25)
+
+
+def test_a_wide_interval_reaches_beyond_the_curve():
+    assert crossing(curve(1e-4, 1e-6, spread=100), 1e-5) == pytest.approx((5.5, 4.5, 6.5))
+
+
+@pytest.mark.parametrize("rates", [(), (1e-3, 1e-4), (1e-6, 1e-7), (1e-4, 0)])
+def test_crossing_never_extrapolates(rates):
+    assert crossing(curve(*rates), 1e-5) is None

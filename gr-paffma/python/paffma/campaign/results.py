@@ -73,18 +73,12 @@ class Results:
         return bool(self.points[key].frames) or self.points[key].stopped_by == "formula"
 
     def _summary(self, curve: int, rows: list[Document]) -> Document:
-        # A point without errors says nothing here while its bound is above the target.
-        rows = [row for row in rows if row["ber"] or row["ber_interval"][1] <= self.target_ber]
-
-        def at_target(rates: list[float]) -> float | None:
-            found = crossing([row["ebn0_db"] for row in rows], rates, self.target_ber)
-            return None if found is None else round(found, 3)
-
-        ends = [at_target([row["ber_interval"][end] for row in rows]) for end in (0, 1)]
+        points = ((row["ebn0_db"], row["ber"], *row["ber_interval"]) for row in rows)
+        found = crossing(points, self.target_ber)
         return {
             "label": label(self.parameters["curves"][curve]),
-            "ebn0_db_at_target": at_target([row["ber"] for row in rows]),
-            "ebn0_db_interval": ends,
+            "ebn0_db_at_target": found and round(found.ebn0_db, 3),
+            "ebn0_db_interval": found and [round(found.low, 3), round(found.high, 3)],
         }
 
     def _row(self, curve: int, ebn0_db: float) -> Document:

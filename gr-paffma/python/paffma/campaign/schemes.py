@@ -19,7 +19,7 @@ class Choices:
 
     code: Code | None = None
     eps: int | None = None
-    crc: int | None = None
+    crc: int = 8
     pas: float | None = None
     optimize: bool = False
     list_size: int | None = None
@@ -29,34 +29,29 @@ class Choices:
     random_phases: bool = False
     cancel: str = "sure"
     sequence_seed: int | None = None
+    tdma_crc: int | None = None
 
     def check(self, scheme: str, load: Load) -> None:
         """Refuse at once what does not fit, before any code is constructed for another curve."""
         if scheme in DECODERS:
             checked_list_size(scheme, self.list_size)
             if self.code is None and not self.optimize:
-                Shape.checked(load.users, load.bits, load.length, self.eps, self._crc)
+                Shape.checked(load.users, load.bits, load.length, self.eps, self.crc)
         elif scheme == "tdma":
             load.slot()
 
-    @property
-    def _crc(self) -> int:
-        return 8 if self.crc is None else self.crc
-
     def link(self, scheme: str, load: Load) -> Link | Load:
         """The link of a decoder or baseline. The limit needs none, and is the load itself."""
-        crc = self._crc
         if scheme in DECODERS:
-            sizes = load.users, load.bits, load.length, self.eps, crc
+            sizes = load.users, load.bits, load.length, self.eps, self.crc
             code = self.code or design(*sizes, decoder=scheme, pas=self.pas, optimize=self.optimize)
             search = self.list_size, self.select, self.norm, self.early_exit
             return FfmaLink(code, scheme, *search, self.random_phases)
         if scheme == "spreading":
             list_size = self.list_size or spreading.LIST_SIZE[self.cancel]
-            return spreading.Spreading(load, crc, list_size, self.cancel, self.sequence_seed)
+            return spreading.Spreading(load, self.crc, list_size, self.cancel, self.sequence_seed)
         if scheme == "tdma":
             list_size = checked_list_size("scl", self.list_size or tdma.LIST_SIZE)
-            if self.crc is None:
-                crc = tdma.best_crc(load, list_size)
+            crc = tdma.best_crc(load, list_size) if self.tdma_crc is None else self.tdma_crc
             return tdma.Tdma(load, crc, list_size)
         return Uncoded(load) if scheme == "uncoded" else load

@@ -4,8 +4,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,16 +62,37 @@ def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
     return float(gammaincinv(mean**2 / variance, probability) * variance / mean)
 
 
-def crossing(ebn0_db: Sequence[float], rates: Sequence[float], target: float) -> float | None:
-    """The Eb/N0 at which a curve last falls through `target`, or None if it is not seen to.
+class Crossing(NamedTuple):
+    """The Eb/N0 at a target error rate, and its interval."""
 
-    The logarithm of the rate is interpolated between two neighbours, and never extrapolated.
+    ebn0_db: float
+    low: float
+    high: float
+
+
+def crossing(points: Iterable[tuple[float, float, float, float]], target: float) -> Crossing | None:
+    """Where a curve of (Eb/N0, rate, low, high) last falls through `target`, if it is seen to.
+
+    The logarithm of the rate is interpolated between two points with errors. The interval is where
+    the points' own intervals cross the target, continued at the same slope beyond the curve's ends.
     """
-    curve = sorted(zip(ebn0_db, rates, strict=True))
-    above = [index for index, (_, rate) in enumerate(curve) if rate > target]
-    if not above or above[-1] + 1 == len(curve):
+    curve = sorted(point for point in points if min(point[1:]) > 0)
+    if not curve:
         return None
-    (left, high), (right, low) = curve[above[-1] : above[-1] + 2]
-    if low <= 0:
+    ebn0_db, *columns = np.array(curve).T
+    rates, lows, highs = np.log(columns) - math.log(target)
+    if not rates.max() > 0 >= rates[-1]:
         return None
-    return left + (right - left) * math.log(high / target) / math.log(high / low)
+    last = np.flatnonzero(rates > 0)[-1]
+    slope = (rates[last + 1] - rates[last]) / (ebn0_db[last + 1] - ebn0_db[last])
+
+    def root(heights: NDArray[np.float64]) -> float:
+        above = np.flatnonzero(heights > 0)
+        if not above.size or above[-1] == len(heights) - 1:
+            end = -1 if above.size else 0
+            return float(ebn0_db[end] - heights[end] / slope)
+        left = above[-1]
+        share = heights[left] / (heights[left] - heights[left + 1])
+        return float(ebn0_db[left] + share * (ebn0_db[left + 1] - ebn0_db[left]))
+
+    return Crossing(root(rates), root(lows), root(highs))

@@ -41,9 +41,7 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @sweeps.values("--bits", kind=options.Count(1), default="64", help="Payloads K, as 32,64.")
 @options.length
 @options.eps
-@click.option(
-    "--crc", type=options.Count(0, MAX_CRC), help="CRC length.  [default: 8; tdma: its best]"
-)
+@options.crc
 @options.pas
 @click.option("--optimize", is_flag=True, help="Use the code of `paffma design --optimize`.")
 @options.code_file
@@ -79,6 +77,9 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     "--sequence-seed",
     type=options.Count(0, MAX_SEED),
     help="Draw spreading's sequences once, from this seed.  [default: anew for each frame]",
+)
+@click.option(
+    "--tdma-crc", type=options.Count(0, MAX_CRC), help="TDMA's CRC length.  [default: its best]"
 )
 @options.seed
 @sweeps.workers
@@ -211,5 +212,5 @@ def _cells(point: dict[str, Any]) -> list[str]:
 def _crossing(summary: dict[str, Any], target: float) -> str:
     if summary["ebn0_db_at_target"] is None:
         return f"BER {target:g} does not lie between two points with errors."
-    low, high = ("?" if end is None else f"{end:.2f}" for end in summary["ebn0_db_interval"])
-    return f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low} to {high})."
+    low, high = summary["ebn0_db_interval"]
+    return f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."

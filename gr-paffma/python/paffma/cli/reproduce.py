@@ -137,7 +137,7 @@ def _tables(document: dict[str, Any]) -> Iterator["Table | str"]:
     for entry in sorted(document["curves"], key=lambda entry: (-entry["bits"], entry["users"])):
         values = map(decibels, (entry["paper_ebn0_db"], entry["ebn0_db_at_target"]))
         crossings.add_row(
-            *load(entry), *values, " to ".join(map(decibels, entry["ebn0_db_interval"]))
+            *load(entry), *values, " to ".join(map(decibels, entry["ebn0_db_interval"] or []))
         )
     points = sweeps.table("Decoder", "J", "K", "Eb/N0", "Failed", "BER", "95% interval")
     for entry in document["points"]:
