@@ -122,6 +122,9 @@ void air::attach(const transmitters& channels, double rate)
         channel->awaited = true;
         d_transmitters.push_back(channel);
     }
+    // Streams start in any order, and rounding would let that order show in the sum.
+    std::sort(d_transmitters.begin(), d_transmitters.end(),
+              [](auto& a, auto& b) { return a->rank < b->rank; });
 }
 
 void air::detach(const transmitters& channels)

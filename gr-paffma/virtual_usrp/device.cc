@@ -136,6 +136,7 @@ private:
     {
         const arguments args(d_address, channel);
         auto made = std::make_shared<transmitter>();
+        made->rank = { d_rank, channel };
         made->route = { amplitude(args.number("level", 0, -200, 200)),
                         args.number("phase", 0, -360, 360) / 360,
                         args.number("drift", 0, -1e9, 1e9) / 360,
@@ -281,6 +282,8 @@ private:
         });
     }
 
+    static inline uint64_t opened = 0; // UHD makes one device at a time
+    const uint64_t d_rank = opened++;
     const uhd::device_addr_t d_address;
     std::shared_ptr<air> d_air;
     std::vector<std::shared_ptr<board_clock>> d_clocks;

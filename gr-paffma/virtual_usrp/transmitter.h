@@ -51,6 +51,7 @@ public:
     /// Length of the filter that delays by a fraction of a sample.
     static constexpr int taps = 16;
 
+    std::pair<uint64_t, size_t> rank; ///< its device's turn to be opened, and its channel
     path route;
     transmit_faults faults;
     double level = 1;     ///< amplitude, from the gain setting
