@@ -136,6 +136,7 @@ class VirtualAir:
         self._rig = rig
         self._format = burst_format
         self._paced = paced
+        self.ebn0_db = ebn0_db
         self._args: Arguments = {r.device: dict(device_args.split(r.device)) for r in rig.radios}
         self._draw(random.Random(seed))
         self.channels = {radio.name: self._channel(radio) for radio in rig.transmitters}
