@@ -19,11 +19,9 @@ constexpr thresholds anywhere{ 22, 56 }, when_due{ 12, 38 };
 
 //! The fraction of \p energy that a sequence of \p length unit symbols leaves
 //! unexplained.
-float unexplained(cfloat correlation, float energy, int length)
+float unexplained(float correlation_power, float energy, int length)
 {
-    return energy > 1e-30f
-               ? std::max(1 - std::norm(correlation) / (length * energy), 1e-4f)
-               : 1;
+    return std::max(1 - correlation_power / (length * energy + 1e-30f), 1e-4f);
 }
 
 } // namespace
@@ -35,15 +33,16 @@ void burst_detector::half_symbols::fill(
         std::vector<cfloat>& y = values[half];
         std::vector<float>& energy = energies[half];
         y.resize(count);
-        energy.resize(count);
+        powers.resize(count);
         format.pulse().match(samples, time + half * format.samples_per_symbol() / 2.0,
                              count, y.data());
-        std::transform(y.begin(), y.end(), energy.begin(),
+        std::transform(y.begin(), y.end(), powers.begin(),
                        [](cfloat v) { return std::norm(v); });
         // Summed afresh for each window: a running sum would not survive one huge sample.
-        for (int i = 0; i + window <= count; i++)
-            for (int k = 1; k < window; k++)
-                energy[i] += energy[i + k];
+        energy.assign(count - window + 1, 0);
+        for (int k = 0; k < window; k++)
+            for (size_t i = 0; i < energy.size(); i++)
+                energy[i] += powers[i + k];
     }
 }
 
@@ -60,8 +59,8 @@ const sighting* burst_detector::search(const cfloat* samples, int span, bool exp
     d_preamble.fill(format, samples, -rivals * half_symbol,
                     span + rivals + format.preamble_length, format.segment_length);
     d_evidence.resize(2 * (span + rivals));
-    for (size_t i = 0; i < d_evidence.size(); i++)
-        d_evidence[i] = preamble_evidence(i);
+    for (int half = 0; half < 2; half++)
+        weigh_preambles(half, span + rivals);
 
     for (int i = rivals; i < rivals + 2 * span; i++) {
         const float* here = &d_evidence[i];
@@ -70,24 +69,59 @@ const sighting* burst_detector::search(const cfloat* samples, int span, bool exp
             continue;
         d_sighting.time = (i - rivals) * half_symbol;
         const float pilots = pilot_evidence(samples);
-        if (pilots > 0 && preamble_evidence(i) + pilots > needed.total)
-            return &d_sighting;
+        if (pilots == 0 || *here + pilots < needed.total)
+            continue;
+        for (int s = 0, length = format.segment_length; s < format.segments; s++)
+            d_sighting.segments[s] = correlate(d_preamble.from(i + 2 * s * length),
+                                               format.preamble() + s * length, length);
+        return &d_sighting;
     }
     return nullptr;
 }
 
-float burst_detector::preamble_evidence(int index)
+/*
+ * The evidence for a preamble at each of \p count symbols. While no burst is due this
+ * runs at every sample, so it takes a tile of them at a time, which the compiler keeps in
+ * vector registers. A dot product for each would take five times as long.
+ */
+void burst_detector::weigh_preambles(int half, int count)
 {
-    constexpr int length = burst_format::segment_length;
-    float product = 1;
-    for (int segment = 0; segment < burst_format::segments;
-         segment++, index += 2 * length) {
-        const cfloat sum = correlate(d_preamble.from(index),
-                                     d_format->preamble() + segment * length, length);
-        d_sighting.segments[segment] = sum;
-        product *= unexplained(sum, d_preamble.energy(index), length);
+    constexpr int length = burst_format::segment_length, tile = 16;
+    const std::vector<cfloat>& values = d_preamble.values[half];
+    d_real.resize(values.size() + tile);
+    d_imaginary.resize(d_real.size());
+    d_preamble.energies[half].resize(d_real.size());
+    for (size_t i = 0; i < values.size(); i++) {
+        d_real[i] = values[i].real();
+        d_imaginary[i] = values[i].imag();
     }
-    return -(length - 1) * std::log(product);
+    for (int first = 0; first < count; first += tile) {
+        std::array<float, tile> product;
+        product.fill(1);
+        for (int start = 0; start < burst_format::preamble_length; start += length) {
+            std::array<float, tile> re{}, im{};
+            for (int k = start; k < start + length; k++) {
+                // Each known symbol is 1, -1, j or -j.
+                const cfloat known = d_format->preamble()[k];
+                const float sign = known.real() + known.imag(),
+                            other = known.real() - known.imag();
+                const float* a =
+                    (known.imag() == 0 ? d_real : d_imaginary).data() + first + k;
+                const float* b =
+                    (known.imag() == 0 ? d_imaginary : d_real).data() + first + k;
+                for (int i = 0; i < tile; i++) {
+                    re[i] += sign * a[i];
+                    im[i] += other * b[i];
+                }
+            }
+            const float* energy = &d_preamble.energies[half][first + start];
+            for (int i = 0; i < tile; i++)
+                product[i] *=
+                    unexplained(re[i] * re[i] + im[i] * im[i], energy[i], length);
+        }
+        for (int i = first; i < std::min(count, first + tile); i++)
+            d_evidence[2 * i + half] = -(length - 1) * std::log(product[i - first]);
+    }
 }
 
 float burst_detector::pilot_evidence(const cfloat* samples)
@@ -118,7 +152,7 @@ float burst_detector::time_slot(int user)
         height[lag] = std::sqrt(std::norm(sum));
         slot.evidence[lag] =
             -(length - 1) *
-            std::log(unexplained(sum, d_slots.energy(first + lag), length));
+            std::log(unexplained(std::norm(sum), d_slots.energy(first + lag), length));
     }
     const int best = std::max_element(height.begin(), height.end()) - height.begin();
     double lag = best;

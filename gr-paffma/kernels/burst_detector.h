@@ -64,15 +64,16 @@ private:
 
         std::array<std::vector<cfloat>, 2> values;
         std::array<std::vector<float>, 2> energies;
+        std::vector<float> powers;
     };
 
-    float preamble_evidence(int index);
+    void weigh_preambles(int half, int count);
     float pilot_evidence(const cfloat* samples);
     float time_slot(int user);
 
     burst_format::sptr d_format;
     half_symbols d_preamble, d_slots;
-    std::vector<float> d_evidence;
+    std::vector<float> d_evidence, d_real, d_imaginary;
     sighting d_sighting;
 };
 
