@@ -40,7 +40,7 @@ asserts:
 - ${ users is None or 0 < len(users) == len(set(users) & set(range(burst_format.code.users))) }
 - ${ (burst_format.code.users if users is None else len(users)) <= burst_format.users_per_radio }
 - ${ 1 <= sample_rate <= 1e10 }
-- ${ start_time is None or min(start_time if isinstance(start_time, tuple) else [start_time]) >= 0 }
+- ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 
 templates:
     imports: from gnuradio import paffma

@@ -45,7 +45,7 @@ outputs:
 asserts:
 - ${ isinstance(burst_format, paffma.BurstFormat) }
 - ${ 1 <= sample_rate <= 1e10 }
-- ${ start_time is None or min(start_time if isinstance(start_time, tuple) else [start_time]) >= 0 }
+- ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 - ${ 0 <= first_frame <= 2**40 }
 - ${ 0 <= frames <= 2**40 }
 

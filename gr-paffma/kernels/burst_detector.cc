@@ -82,7 +82,7 @@ const sighting* burst_detector::search(const cfloat* samples, int span, bool exp
 /*
  * The evidence for a preamble at each of \p count symbols. While no burst is due this
  * runs at every sample, so it takes a tile of them at a time, which the compiler keeps in
- * vector registers. A dot product for each would take five times as long.
+ * vector registers. A dot product for each would take four times as long.
  */
 void burst_detector::weigh_preambles(int half, int count)
 {

@@ -16,6 +16,7 @@ namespace gr::paffma {
 namespace {
 
 const pmt::pmt_t time_key = pmt::intern("rx_time");
+constexpr int upstream_samples = 1 << 17;
 
 std::optional<device_time> parse_time(const pmt::pmt_t& value)
 {
@@ -61,6 +62,14 @@ public:
     {
         schedule.check();
         start_afresh();
+    }
+
+    // Room upstream for a run of bursts: fewer thread switches, and slack for a radio.
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        const bool fits = frame_block::check_topology(ninputs, noutputs);
+        set_relative_rate(1, upstream_samples / 2);
+        return fits;
     }
 
     bool start() override

@@ -55,7 +55,8 @@ class gmac_impl : public gmac, public frame_block
 public:
     gmac_impl(code::sptr code, std::vector<int> users, double ebn0, const gmac_options& o)
         : gr::block("gmac", ports<cfloat>(users.size()), ports<cfloat>()),
-          frame_block({ 1, 16, 0, 4096 }), // sizes the buffers: one output can afford more
+          frame_block(
+              { 1, 16, 0, 4096 }), // sizes the buffers: one output can afford more
           d_code(std::move(code)),
           d_users(std::move(users)),
           d_symbol_energy(o.symbol_energy),

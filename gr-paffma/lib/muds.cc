@@ -205,9 +205,9 @@ private:
         check_alignment(job.header, "SCL cannot decode them");
         copy(job.llrs, 0);
         if (inputs() == 2)
- copy(job.symbols, 1);
- else
- job.symbols.clear();
+            copy(job.symbols, 1);
+        else
+            job.symbols.clear();
     }
 };
 

@@ -73,7 +73,8 @@ class modulator_impl : public modulator, public frame_block
 public:
     modulator_impl(code::sptr code, std::vector<int> users)
         : gr::block("modulator", ports<uint8_t>(), ports<cfloat>(users.size())),
-          frame_block({ users.size() * code->bits(), size_t(code->length()), size_t(code->users()) }),
+          frame_block({ users.size() * code->bits(), size_t(code->length()),
+                        size_t(code->users()) }),
           d_code(std::move(code)),
           d_users(std::move(users))
     {
@@ -86,7 +87,8 @@ private:
     {
         gr::buffer& ring = *detail()->output(port);
         return ring.get_mapping_type() == gr::buffer_mapping_type::double_mapped &&
-               ring.bufsize() % d_code->length() == 0 && ring.nitems_written() >= ring.bufsize();
+               ring.bufsize() % d_code->length() == 0 &&
+               ring.nitems_written() >= ring.bufsize();
     }
 
     void process(const frame_header& header) override
@@ -102,7 +104,8 @@ private:
             } else {
                 clear(symbols, code.length());
             }
-            add_signal(code, d_users[slot], input<uint8_t>() + slot * code.bits(), 1, symbols);
+            add_signal(code, d_users[slot], input<uint8_t>() + slot * code.bits(), 1,
+                       symbols);
         }
     }
 

@@ -210,7 +210,6 @@ class recording_source(gr.sync_block):
 
     def __init__(self, recording: Recording) -> None:
         super().__init__("recording_source", in_sig=None, out_sig=[np.complex64])
-        self.set_min_output_buffer(0, 2**17)
         self._recording = recording
         self._marks = sorted(recording.stamps)
         self._error: OSError | None = None
