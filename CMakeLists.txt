@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-cmake_minimum_required(VERSION 3.18)
-project(gr-paffma VERSION 0.1.0 LANGUAGES CXX C)
+cmake_minimum_required(VERSION 3.19)
+project(gr-paffma VERSION 0.1.0 LANGUAGES CXX C
+    DESCRIPTION "PA-FFMA transmitter, receivers and link tests for GNU Radio")
 
 option(PAFFMA_WERROR "Treat compiler warnings as errors" OFF)
 set(PAFFMA_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
@@ -28,8 +29,13 @@ set(PAFFMA_STAGE ${PROJECT_BINARY_DIR}/python/gnuradio/paffma)
 if(SKBUILD)
     set(PAFFMA_PYTHON_DIR gnuradio/paffma)
 else()
-    set(PAFFMA_PYTHON_DIR lib/python${Python3_VERSION_MAJOR}.${Python3_VERSION_MINOR}/dist-packages/gnuradio/paffma)
+    # Asked at install time, since `cmake --install --prefix` and CPack change the prefix.
+    install(CODE "execute_process(
+        COMMAND [[${Python3_EXECUTABLE}]] [[${PROJECT_SOURCE_DIR}/cmake/python_dir.py]] \"\${CMAKE_INSTALL_PREFIX}\"
+        OUTPUT_VARIABLE python_dir COMMAND_ERROR_IS_FATAL ANY)")
+    set(PAFFMA_PYTHON_DIR "\${python_dir}/gnuradio/paffma")
 endif()
 
+set(PAFFMA_PUBLIC_KERNEL_HEADERS gr-paffma/kernels/code.h)
 add_subdirectory(gr-paffma)
 include(cmake/Install.cmake)

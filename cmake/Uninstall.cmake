@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Removes the files that the last install listed in MANIFEST, and our folders if they are empty.
+
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "Nothing has been installed from this build folder.")
+endif()
+file(STRINGS "${MANIFEST}" files ENCODING UTF-8)
+foreach(installed IN LISTS files)
+    set(installed "$ENV{DESTDIR}${installed}")
+    file(REMOVE "${installed}")
+    if(EXISTS "${installed}")
+        message(FATAL_ERROR "Cannot remove ${installed}. Try again with sudo.")
+    endif()
+    get_filename_component(folder "${installed}" DIRECTORY)
+    if(installed MATCHES "\\.py$")
+        file(REMOVE_RECURSE "${folder}/__pycache__")
+    endif()
+    list(APPEND folders "${folder}")
+endforeach()
+
+list(REMOVE_DUPLICATES folders)
+list(SORT folders ORDER DESCENDING)
+foreach(folder IN LISTS folders)
+    file(GLOB left "${folder}/*")
+    if(NOT left AND folder MATCHES "paffma(/[^/]+)?(/[^/]+)?$")
+        file(REMOVE_RECURSE "${folder}")
+    endif()
+endforeach()
