@@ -36,6 +36,5 @@ else()
     set(PAFFMA_PYTHON_DIR "\${python_dir}/gnuradio/paffma")
 endif()
 
-set(PAFFMA_PUBLIC_KERNEL_HEADERS gr-paffma/kernels/code.h)
 add_subdirectory(gr-paffma)
 include(cmake/Install.cmake)

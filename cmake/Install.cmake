@@ -26,10 +26,12 @@ set_target_properties(paffma_blocks PROPERTIES EXPORT_NAME gnuradio-paffma OUTPU
 set_target_properties(paffma_kernels
     PROPERTIES EXPORT_NAME gnuradio-paffma-kernels OUTPUT_NAME gnuradio-paffma-kernels)
 install(TARGETS paffma_blocks paffma_kernels EXPORT paffma ARCHIVE DESTINATION lib
-    INCLUDES DESTINATION include)
+    INCLUDES DESTINATION include include/gnuradio/paffma)
 install(EXPORT paffma NAMESPACE gnuradio:: FILE targets.cmake DESTINATION ${config_dir})
 install(DIRECTORY gr-paffma/include/ DESTINATION include)
-install(FILES ${PAFFMA_PUBLIC_KERNEL_HEADERS} DESTINATION include/gnuradio/paffma/kernels)
+foreach(header code encoder burst_format burst_pulse burst_schedule)
+    install(FILES gr-paffma/kernels/${header}.h DESTINATION include/gnuradio/paffma/kernels)
+endforeach()
 include(CMakePackageConfigHelpers)
 write_basic_package_version_file(gnuradio-paffmaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/gnuradio-paffmaConfig.cmake ${PROJECT_BINARY_DIR}/gnuradio-paffmaConfigVersion.cmake

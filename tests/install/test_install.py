@@ -1,0 +1,89 @@
+"""The CMake install of this build, used from elsewhere with a clean environment and home."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from gnuradio import paffma
+
+BUILD = Path(paffma.__file__).parents[3]
+pytestmark = pytest.mark.skipif(
+    not (BUILD / "cmake_install.cmake").exists(), reason="needs the build tree that ./run makes"
+)
+
+
+@pytest.fixture
+def home(tmp_path):
+    folder = tmp_path / "chez zoé"
+    folder.mkdir()
+    return folder
+
+
+@pytest.fixture
+def run(home):
+    def run(*words, status=0):
+        clean = {"HOME": str(home), "PATH": "/usr/bin:/bin", "LANG": "C.UTF-8"}
+        done = subprocess.run(
+            words, cwd=home, env=clean, capture_output=True, text=True, timeout=600
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def install(run):
+    """Installs to a prefix, and leaves the record of a user's own install as it was."""
+    manifest = BUILD / "install_manifest.txt"
+    earlier = manifest.read_bytes() if manifest.exists() else None
+    yield lambda prefix: run("cmake", "--install", BUILD, "--prefix", prefix)
+    manifest.unlink(missing_ok=True)
+    if earlier is not None:
+        manifest.write_bytes(earlier)
+
+
+@pytest.mark.skipif(
+    any(Path("/usr").glob("*/share/gnuradio/grc/blocks/paffma_*"))
+    or any(Path("/usr/share/gnuradio/grc/blocks").glob("paffma_*")),
+    reason="a system-wide gr-paffma would be found as well",
+)
+@pytest.mark.parametrize("prefix", [".local", "opt/paffma"])
+def test_a_user_prefix_runs_reaches_grc_and_uninstalls(home, run, install, root, prefix):
+    install(home / prefix)
+    command = home / prefix / "bin" / "paffma"
+    report = json.loads(run(command, "loopback", "--frames", "50", "--json").stdout)
+    assert (report["frames"], len(report["users"])) == (50, 15)
+
+    assert "Cure: paffma doctor --fix" in run(command, "doctor", status=1).stdout
+    assert json.loads(run(command, "doctor", "--fix", "--json").stdout)["ok"]
+    run("grcc", "-o", home, root / "examples" / "loopback_joint.grc")
+    assert "BER" in run("/usr/bin/python3", *home.glob("*.py")).stdout.upper()
+
+    run(
+        "cmake",
+        f"-DMANIFEST={BUILD / 'install_manifest.txt'}",
+        "-P",
+        root / "cmake/Uninstall.cmake",
+    )
+    assert [
+        path for path in (home / prefix).rglob("*") if path.is_file() or "paffma" in path.name
+    ] == []
+
+
+def test_a_cxx_program_links_the_blocks(home, run, install, root):
+    install(home / "prefix")
+    run("cmake", "-S", root / "examples/cxx", "-B", "build", f"-DCMAKE_PREFIX_PATH={home}/prefix")
+    run("cmake", "--build", "build")
+    assert run(home / "build/loopback").stdout.endswith("1000 frames, 0 bit errors\n")
+
+
+def test_another_pybind11_is_caught_at_configure_time(home, run, root):
+    header = home / "include/pybind11/detail/common.h"
+    header.parent.mkdir(parents=True)
+    header.write_text("#define PYBIND11_VERSION_MAJOR 99\n#define PYBIND11_VERSION_MINOR 0\n")
+    done = run(
+        "cmake", "-S", root, "-B", "build", f"-DCMAKE_CXX_FLAGS=-I'{home}/include'", status=1
+    )
+    assert "GNU Radio was built with pybind11" in done.stderr
