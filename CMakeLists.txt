@@ -14,7 +14,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 if(PAFFMA_SANITIZE)
-    add_compile_options(-fsanitize=${PAFFMA_SANITIZE} -fno-sanitize-recover=all -g1)
+    add_compile_options(-fsanitize=${PAFFMA_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
     add_link_options(-fsanitize=${PAFFMA_SANITIZE})
 endif()
 

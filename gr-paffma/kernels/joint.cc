@@ -111,10 +111,10 @@ public:
         if (!d_options.assess)
             return;
         d_fit.assess(result);
-        if (!settled)
-            for (int j : d_order)
-                result.reliability[j] =
-                    std::min(result.reliability[j], agreement(d_users[j]));
+        for (int j : d_order) {
+            const user_state& user = d_users[j];
+            result.reliability[j] = std::min(result.reliability[j], settled ? 1 - user.doubt : agreement(user));
+        }
     }
 
 private:
