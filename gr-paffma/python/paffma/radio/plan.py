@@ -78,6 +78,10 @@ class RadioPlan:
             )
         self.rig = rig
 
+    def __repr__(self) -> str:
+        loop = "closed" if self.closed_loop else "open"
+        return f"<RadioPlan transmitters={len(self.rig.transmitters)} loop={loop}>"
+
     def samples_before(self, burst: int) -> int:
         """From the receiver's first sample to the time of a burst."""
         return (1 + burst) * self.format.period

@@ -15,7 +15,7 @@ require("gnuradio.qtgui", "The radio table")
 from PyQt5 import QtCore, QtGui, QtWidgets  # noqa: E402
 
 _REFRESH_MILLISECONDS = 250
-_COLUMNS = 96
+_COLUMNS, _LINES = 96, 19
 
 
 class radio_table(QtWidgets.QPlainTextEdit):
@@ -25,6 +25,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
         super().__init__()
         self.setReadOnly(True)
         self.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
+        self.setMinimumHeight(_LINES * self.fontMetrics().lineSpacing())
         self._session: RadioSession | None = None
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._refresh)
