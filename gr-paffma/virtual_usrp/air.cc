@@ -297,15 +297,23 @@ bool air::next_block(std::unique_lock<std::mutex>& lock, double timeout)
     return true;
 }
 
-/// Two transmitters whose `swapped` moment has come use each other's path.
-const path& air::route_of(const transmitter& channel, int64_t elapsed) const
+/// Two transmitters whose `swapped` moment has come use each other's cable, the one a
+/// quarter wave longer than the other. Each keeps its own oscillator.
+path air::route_of(const transmitter& channel, int64_t elapsed) const
 {
-    if (channel.faults.swapped.count_before(elapsed) % 2 == 1)
-        for (const auto& other : d_transmitters)
-            if (other.get() != &channel &&
-                other->faults.swapped.at == channel.faults.swapped.at)
-                return other->route;
-    return channel.route;
+    path route = channel.route;
+    route.phase += jump_turns * channel.faults.phase_jump.count_before(elapsed);
+    if (channel.faults.swapped.count_before(elapsed) % 2 == 0)
+        return route;
+    for (const auto& other : d_transmitters) {
+        if (other.get() != &channel &&
+            other->faults.swapped.at == channel.faults.swapped.at) {
+            const double turn = channel.rank < other->rank ? 0.25 : -0.25;
+            return { other->route.gain, route.phase + turn, route.drift,
+                     other->route.delay };
+        }
+    }
+    return route;
 }
 
 void air::render()
@@ -316,18 +324,15 @@ void air::render()
         .add_noise(reinterpret_cast<float*>(d_block.data()), 2 * block_length,
                    static_cast<float>(std::sqrt(d_receiver->noise / 2)));
     for (const auto& channel : d_transmitters) {
-        const path& route = route_of(*channel, block_end);
+        const path route = route_of(*channel, block_end);
         const double offset = channel->frequency - d_receiver->frequency + route.drift;
         if (channel->faults.dead.count_before(block_end) % 2 == 1 ||
             std::abs(offset) > d_rate / 2)
             continue;
-        const double jumps =
-            jump_turns * channel->faults.phase_jump.count_before(block_end);
-        channel->radiate(
-            d_cursor, route.delay + d_receiver->delay,
-            route.gain * channel->level * d_receiver->level,
-            std::fmod(route.phase + jumps + offset * (elapsed / d_rate), 1.0),
-            offset / d_rate, d_block);
+        channel->radiate(d_cursor, route.delay + d_receiver->delay,
+                         route.gain * channel->level * d_receiver->level,
+                         std::fmod(route.phase + offset * (elapsed / d_rate), 1.0),
+                         offset / d_rate, d_block);
     }
     const bool surge =
         d_receiver->clipping.within(block_end - surge_length, block_end).has_value();

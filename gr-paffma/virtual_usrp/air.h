@@ -93,7 +93,7 @@ private:
     int64_t horizon() const;
     int64_t reach() const;
     bool next_block(std::unique_lock<std::mutex>& lock, double timeout);
-    const path& route_of(const transmitter& channel, int64_t elapsed) const;
+    path route_of(const transmitter& channel, int64_t elapsed) const;
     void render();
 
     const bool d_stepped, d_paced;

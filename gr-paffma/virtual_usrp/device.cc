@@ -26,7 +26,8 @@ using names = std::vector<std::string>;
 
 const std::string device_type = "paffma_virtual";
 constexpr size_t channels_per_board = 2;
-constexpr double unlocked_error = 2e-6; // of a free-running oscillator
+constexpr double awkward_clock = 0.9973; // no round rate divides a clock this far off
+constexpr double unlocked_error = 2e-6;  // of a free-running oscillator
 
 /// A host sleeps in virtual time by writing microseconds to this user register.
 constexpr uint8_t wait_register = 0;
@@ -58,6 +59,9 @@ public:
         std::vector<std::shared_ptr<board_clock>> clocks;
         const auto wanted = channels_of(stream);
         for (const size_t c : wanted) {
+            if (rate("tx", c) != rate("tx", wanted[0]))
+                throw uhd::value_error(
+                    "The channels of one streamer need one sample rate.");
             // A new streamer starts with nothing queued.
             d_transmitters[c] = make_transmitter(c);
             apply_settings("tx", c);
@@ -177,7 +181,9 @@ private:
         eeprom["serial"] = serial;
         add(root / "eeprom", eeprom);
         add<std::string>(root / "name", args.text("product", "Virtual USRP"));
-        add(root / "tick_rate", args.number("master_clock_rate", 200e6, 1e3, 1e10));
+        const double master = args.number("master_clock_rate", 200e6, 1e3, 1e10);
+        add(root / "tick_rate",
+            args.flag("coerced_rate") ? master * awkward_clock : master);
         add_clock(root, args, std::hash<std::string>()(serial) + 997 * board);
 
         using write = std::pair<uint8_t, uint32_t>;
@@ -273,12 +279,10 @@ private:
         add_range(digital / "freq", 0, { -100e6, 100e6 }).add_coerced_subscriber(apply);
 
         // Rates are whole fractions of the master clock.
-        const double extra = args.flag("coerced_rate") ? 1 : 0;
         add(digital / "rate/range", meta_range_t(1e3, 200e6));
         add(digital / "rate/value", 1e6).set_coercer([=](double wanted) {
             const double master = get<double>(board_of(channel) / "tick_rate");
-            return master /
-                   (std::max(1.0, std::round(master / std::max(wanted, 1e3))) + extra);
+            return master / std::max(1.0, std::round(master / std::max(wanted, 1e3)));
         });
     }
 

@@ -175,6 +175,22 @@ def test_a_dead_transmitter_is_named_and_harms_no_other(closed_loop):
     assert report.findings(document)[0].startswith("tx0: unheard in 60")
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_swap_shows_with_only_two_radios(seed):
+    document = run(plan_of("swapped", users=2, seed=seed, ebn0_db=7))
+    assert [radio["swapped_with"] for radio in document["radios"][:2]] == [["tx1"], ["tx0"]]
+
+
+def test_a_weak_closed_loop_is_not_taken_for_a_swap():
+    plan = plan_of(closed_loop=True, users=4, ebn0_db=3, frames=1000, seed=0)
+    assert run(plan, list_size=8)["events"]["swaps"] == 0
+
+
+def test_real_radios_refuse_what_only_virtual_ones_can_do(root):
+    with pytest.raises(ValueError, match="Only virtual radios take --ebn0"):
+        plan_of(rig=root / "examples/rigs/x310.toml")
+
+
 def test_a_transmitter_that_comes_back():
     document = run(plan_of("dead:tx1@10", "dead:tx1@30"))
     assert (events(document), spoiled(document)) == ({("tx1", "silent"): 20}, 0)

@@ -71,6 +71,7 @@ def test_separate_and_shared_devices_end_up_alike():
         ("second_apart_1=1", "tx1: the clock is 1 s behind that of rx. Feed"),
         ("lo_unlocked_1=1", "tx1: the local oscillator is not locked"),
         ("master_clock_rate=30.72e6", "tx0: the sample rate was coerced from 1 MHz to 990.96"),
+        ("coerced_rate_1=1", "tx1: the sample rate was coerced from 1 MHz to 1.002"),
         ("product_1=B205mini", "tx1: a B200mini has one input"),
         ("boards_0=1", "tx1: there is no channel 2"),
     ],

@@ -18,6 +18,7 @@ from .virtual import DEFAULT_EBN0_DB, Fault, VirtualAir
 
 _WARM_UP_BURSTS = 8  # a USRP's first bursts may be corrupted
 _LEAST_LAG = 4
+_LEAST_LEAD = 8192  # samples: the loop must span more than a packet, however short the bursts
 
 
 class RadioPlan:
@@ -61,7 +62,8 @@ class RadioPlan:
             samples_per_symbol=rig.samples_per_symbol,
             users_per_radio=max(len(radio.users) for radio in rig.transmitters),
         )
-        self.lag = max(math.ceil(rig.lead_time * rig.sample_rate / self.format.period), _LEAST_LAG)
+        lead = max(rig.lead_time * rig.sample_rate, _LEAST_LEAD)
+        self.lag = max(math.ceil(lead / self.format.period), _LEAST_LAG)
         self.first_frame = CALIBRATION_BURSTS + self.lag if closed_loop else _WARM_UP_BURSTS
         self.air: VirtualAir | None = None
         if rig.is_virtual:

@@ -82,10 +82,11 @@ def user_table(document: Mapping[str, Any]) -> Table:
 def summary(document: Mapping[str, Any]) -> list[Text]:
     """The totals, a line each."""
     d = document
+    decoded = f"BER {_rate(d['ber'])}, FER {_rate(d['fer'])}" if d["frames"] else "none"
     lines = [
         f"Frames: {d['frames_sent']:,} sent = {d['frames']:,} decoded + "
         f"{d['frames_missed']:,} missed, in {d['seconds']:.1f} s",
-        f"Decoded frames: BER {_rate(d['ber'])}, FER {_rate(d['fer'])}. With the missed ones: "
+        f"Decoded frames: {decoded}. With the missed ones: "
         f"BER {_rate(d['ber_with_missed'])}, FER {_rate(d['fer_with_missed'])}",
         f"Payload Eb/N0: {_number(d['measured_ebn0_db'], '.1f')} dB measured. The overhead adds "
         f"{d['energy_overhead_db']:.2f} dB and takes {d['time_overhead']:.0%} of the time",

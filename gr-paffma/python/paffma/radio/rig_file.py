@@ -86,7 +86,7 @@ def _virtual_document() -> dict[str, Any]:
     return {
         "version": 1,
         "frequency": 915e6,
-        "lead_time": 0.05,
+        "lead_time": 0.01,
         "receiver": radio("rx"),
         "transmitter": [radio(f"tx{index}") for index in range(4)],
     }

@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Notices when two transmitters exchange their channels.
 
-From one burst to the next, a swap multiplies one radio's gain by h2/h1 and the other's by h1/h2,
-whatever corrections they apply. So it shows as two large steps whose product is one.
+From one burst to the next, swapping cables c1 and c2 multiplies one radio's gain by c2/c1 and the
+other's by c1/c2, whatever corrections they apply.
+So it shows as two large steps whose product is one.
 """
 
 from __future__ import annotations
 
 import cmath
-import math
 from itertools import combinations
 from typing import Any
 
@@ -17,9 +17,10 @@ import pmt
 from .events import Mailbox
 from .plan import RadioPlan
 
-_LARGE_STEP = 0.5  # several times what noise does to one burst
-_RECIPROCAL = 0.35
-_KEYS = [pmt.intern(key) for key in ("frame", "gains", "frequency")]
+_LARGE_STEP = 0.8  # about 45 degrees, which neither noise nor a correction reaches
+_RECIPROCAL = 0.5
+_MEMORY = 16  # bursts
+_KEYS = [pmt.intern(key) for key in ("frame", "gains")]
 
 
 class SwapWatch:
@@ -29,28 +30,35 @@ class SwapWatch:
         self.swaps: list[tuple[str, str]] = []
         self._plan = plan
         self._mailbox = Mailbox(synchronizer, "burst")
-        self._last_frame = 0
-        self._last_gains: list[complex] = []
+        self._frame = 0
+        self._gains: dict[str, complex] = {}
+        self._turn = 0j  # its phase is what the frequency offset adds from burst to burst
         self._quiet_until = plan.first_frame
 
     def poll(self) -> None:
         for message in self._mailbox:
-            frame, gains, offset = (pmt.dict_ref(message, key, pmt.PMT_NIL) for key in _KEYS)
-            self.update(pmt.to_uint64(frame), pmt.c32vector_elements(gains), pmt.to_double(offset))
+            frame, gains = (pmt.dict_ref(message, key, pmt.PMT_NIL) for key in _KEYS)
+            self._update(pmt.to_uint64(frame), pmt.c32vector_elements(gains))
 
-    def update(self, frame: int, user_gains: list[complex], offset_hz: float) -> None:
-        rig = self._plan.rig
-        gains = [sum(user_gains[user] for user in radio.users) for radio in rig.transmitters]
-        seconds = (frame - self._last_frame) * self._plan.format.period / rig.sample_rate
-        common = cmath.rect(1, 2 * math.pi * offset_hz * seconds)
+    def _update(self, frame: int, user_gains: list[complex]) -> None:
+        radios = self._plan.rig.transmitters
+        gains = {radio.name: sum(user_gains[user] for user in radio.users) for radio in radios}
+        ratios = {
+            name: gains[name] / old for name, old in self._gains.items() if old and gains[name]
+        }
+        common = cmath.rect(1, cmath.phase(self._turn) * (frame - self._frame))
         steps = [
-            (radio.name, step)
-            for radio, now, before in zip(rig.transmitters, gains, self._last_gains, strict=False)
-            if now and before and abs((step := now / before / common) - 1) > _LARGE_STEP
+            (name, step)
+            for name, ratio in ratios.items()
+            if abs((step := ratio / common) - 1) > _LARGE_STEP
         ]
-        self._last_frame, self._last_gains = frame, gains
+        if frame == self._frame + 1:
+            self._turn += (sum(ratios.values()) - self._turn) / _MEMORY
+        self._frame, self._gains = frame, gains
+        if frame < self._quiet_until or not steps:
+            return
+        # A closed loop's answer to any step may look like a swap.
+        self._quiet_until = frame + (self._plan.lag + 2) * self._plan.closed_loop
         for (one, step), (other, other_step) in combinations(steps, 2):
-            if frame >= self._quiet_until and abs(step * other_step - 1) < _RECIPROCAL:
+            if abs(step * other_step - 1) < _RECIPROCAL:
                 self.swaps.append((one, other))
-                # A closed loop's answer to the swap looks like a second one.
-                self._quiet_until = frame + (self._plan.lag + 2) * self._plan.closed_loop

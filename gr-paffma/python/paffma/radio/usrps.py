@@ -32,12 +32,21 @@ class _Channel:
     block: Any
     index: int
     board: int
+    first_board: int  # that of the block's first channel
 
     def now(self) -> Any:
         return self.block.get_time_now(self.board)
 
     def last_pps(self) -> Any:
         return self.block.get_time_last_pps(self.board)
+
+    def rate(self, wanted: float) -> float:
+        """gr-uhd reads back a block's first channel only. A board whose master clock differs
+        from that channel's is taken to divide it by a whole number."""
+        master = self.block.get_clock_rate(self.board)
+        if master == self.block.get_clock_rate(self.first_board):
+            return self.block.get_samp_rate()
+        return master / max(round(master / wanted), 1)
 
     def product(self) -> str:
         return self.block.get_usrp_info(self.index).get("mboard_id", "").lower()
@@ -158,7 +167,7 @@ class Usrps:
         wanted = self.rig.sample_rate
         for block in (self.source, *self.sinks):
             block.set_samp_rate(wanted)
-        rates = [(channel, channel.block.get_samp_rate()) for channel in self._channels]
+        rates = [(channel, channel.rate(wanted)) for channel in self._channels]
         _refuse(
             [
                 (channel, f"the sample rate was coerced from {hertz(wanted)} to {hertz(rate)}")
@@ -274,7 +283,8 @@ def _channels_of(block: Any, radios: Sequence[Radio]) -> list[_Channel]:
                 f"{radio.name}: there is no channel {radio.channel}. "
                 f"Its device has channels 0 to {len(board_of) - 1}."
             )
-    return [_Channel(r, block, index, board_of[r.channel]) for index, r in enumerate(radios)]
+    first = board_of[radios[0].channel]
+    return [_Channel(r, block, index, board_of[r.channel], first) for index, r in enumerate(radios)]
 
 
 def _reference_locked(channel: _Channel) -> bool:
