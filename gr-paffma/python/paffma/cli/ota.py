@@ -102,6 +102,7 @@ def _interruptible() -> Iterator[Event]:
         if interrupt.is_set():
             raise KeyboardInterrupt
         interrupt.set()
+        os.write(2, b"\nEnding once the queued bursts are decoded. Ctrl-C again stops at once.\n")
 
     before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
