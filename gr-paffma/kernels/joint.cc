@@ -113,7 +113,8 @@ public:
         d_fit.assess(result);
         for (int j : d_order) {
             const user_state& user = d_users[j];
-            result.reliability[j] = std::min(result.reliability[j], settled ? 1 - user.doubt : agreement(user));
+            result.reliability[j] = std::min(result.reliability[j],
+                                             settled ? 1 - user.doubt : agreement(user));
         }
     }
 

@@ -69,7 +69,9 @@ def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
         except json.JSONDecodeError as error:
             rest = text[error.pos : error.pos + 20].strip()
             place = f"before {shown(rest)}" if rest else "where it ends. Was it cut short?"
-            raise ValueError(f"not valid JSON at line {error.lineno}: {error.msg}, {place}") from None
+            raise ValueError(
+                f"not valid JSON at line {error.lineno}: {error.msg}, {place}"
+            ) from None
         if not isinstance(document, dict):
             raise ValueError("expected a JSON object, in braces. Is it the right file?")
         return _folded(document)
