@@ -31,6 +31,7 @@ outputs:
 asserts:
 - ${ isinstance(code, paffma.Code) }
 - ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
+- ${ (code.users if users is None else len(users)) <= 1024 }
 
 templates:
     imports: from gnuradio import paffma

@@ -95,6 +95,7 @@ outputs:
 asserts:
 - ${ isinstance(code, paffma.Code) }
 - ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
+- ${ (code.users if users is None else len(users)) <= 1024 }
 - ${ 0 <= seed < 2**64 }
 - ${ abs(ebn0_db) <= 200 }
 - ${ len(gains) in (1, code.users if users is None else len(users)) }

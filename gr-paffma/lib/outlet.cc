@@ -73,8 +73,8 @@ size_t outlet::unread()
         const bool stalled =
             queued > 0 && (ended || clock::now() - r.progress > patience);
         if (stalled && !r.stalled)
-            d_logger.warn("{:s} has stopped reading {:s}. It gets no more than {:d} of "
-                          "them until it goes on.",
+            d_logger.warn("{:s} has stopped reading {:s}. Once {:d} are waiting, it "
+                          "gets no more until it goes on.",
                           block->alias(), pmt::symbol_to_string(d_port), capacity);
         r.stalled = stalled;
         if (!stalled)

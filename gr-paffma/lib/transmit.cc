@@ -82,7 +82,7 @@ public:
 
 private:
     // Most of a user's frame is silence. In a ring of whole frames it is still in place
-    // from the last lap, and not writing it again saves most of this block's time.
+    // from the last lap, and need not be written again.
     bool silence_in_place(size_t port)
     {
         gr::buffer& ring = *detail()->output(port);

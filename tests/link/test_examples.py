@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-COUNTING = ["loopback_joint", "loopback_scl", "loopback_bmd", "stages"]
+COUNTING = ["loopback_joint", "loopback_scl", "loopback_bmd", "stages", "bursts_over_gmac"]
 EXAMPLES = [*COUNTING, "text_pdus", "loopback_qt"]
 
 DRIVE_QT = """

@@ -195,6 +195,7 @@ def test_frames_stay_whole_across_lock_and_unlock(decoder):
         ("power_adjust", {"users": []}, "users is empty"),
         ("transmitter", {"payload": "pdu"}, "Did you mean 'pdus'"),
         ("transmitter", {"code": None}, "must be a paffma.Code"),
+        ("transmitter", {"code": plain_code(1025, 1, 2048)}, "at most 1024 users"),
         ("gmac", {"ebn0_db": float("nan")}, "finite"),
         ("gmac", {"ebn0_db": 999}, "from -200 to 200"),
         ("gmac", {"ebn0_db": 5, "gains": [1, 1]}, "one for each of 3 users"),

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """C2F, the MUDs and the receiver."""
 
+import time
+
 import numpy as np
 import pmt
 import pytest
@@ -19,7 +21,6 @@ from streams import (
     stored,
     tag,
     tags,
-    wait_until,
 )
 
 CODE = small_code()
@@ -172,8 +173,8 @@ class SlowReader(gr.basic_block):
         self.set_msg_handler(self.port, self.handle)
 
     def handle(self, message):
-        if self.read == 0:
-            wait_until(lambda: self.nmsgs(self.port) >= 4000)
+        if self.longest_queue < 4000:
+            time.sleep(0.02)
         self.longest_queue = max(self.longest_queue, self.nmsgs(self.port))
         self.read += 1
 
@@ -185,4 +186,21 @@ def test_a_slow_reader_of_pdus_slows_the_stream_and_misses_none():
     flowgraph.msg_connect(mud, "pdus", reader, "in")
     run(flowgraph)
     assert reader.read == 18_000
-    assert reader.longest_queue <= 4096 + 3
+    assert 4000 <= reader.longest_queue <= 4096 + 3
+
+
+class BrokenReader(SlowReader):
+    def handle(self, message):
+        raise RuntimeError("a bug in the handler")
+
+
+def test_a_dead_reader_of_pdus_neither_stops_the_stream_nor_fills_the_memory(capfd):
+    y, n0 = received(CODE, random_bits(CODE, 10))
+    flowgraph, reader, bits = gr.top_block(), BrokenReader(), sink(np.uint8)
+    mud = paffma.bmd_mud(CODE, n0=n0, list_size=1)
+    flowgraph.connect(source(y, repeat=True), blocks.head(8, 128 * 2000), mud, bits)
+    flowgraph.msg_connect(mud, "pdus", reader, "in")
+    run(flowgraph)
+    assert len(data(bits, 48)) == 2000
+    assert reader.nmsgs(reader.port) <= 4096 + 3
+    assert "has stopped reading" in "".join(capfd.readouterr())

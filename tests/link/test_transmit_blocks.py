@@ -131,6 +131,7 @@ def test_malformed_pdus_are_dropped_counted_and_logged(capfd):
         pmt.cons(pmt.cons(pmt.from_long(1), pmt.from_long(2)), two_bytes),
         pmt.cons(pmt.to_pmt({"user": 0}), pmt.init_f32vector(2, [1, 2])),
         make_pdu(b"", user=0),
+        pmt.cons(pmt.to_pmt({"user": 0}), pmt.make_u8vector(2**26 + 1, 0)),
         make_pdu(b"ab"),
         *(make_pdu(b"ab", user=user) for user in (3, -1, 2**32, "0", 0.5)),
     ]

@@ -13,6 +13,9 @@ from ..code.limits import MAX_SEED
 
 Users = Iterable[int] | None
 
+#: Each port has a buffer, and Linux by default lets GNU Radio allocate about 2000.
+MAX_PORTS = 1024
+
 
 def user_list(code: Code, users: Users) -> list[int]:
     """The users that a block serves, in the order of its ports. None means all."""
@@ -25,6 +28,17 @@ def user_list(code: Code, users: Users) -> list[int]:
             "Leave it out for all users of the code."
         )
     return [integer("each of this code's users", user, 0, last) for user in users]
+
+
+def port_list(code: Code, users: Users) -> list[int]:
+    """`user_list`, for a block that has a port for each user."""
+    chosen = user_list(code, users)
+    if len(chosen) > MAX_PORTS:
+        raise ValueError(
+            f"A block has ports for at most {MAX_PORTS} users, not {len(chosen)}. "
+            "For more, use `paffma ber` or the array functions."
+        )
+    return chosen
 
 
 def unsigned(name: str, value: int) -> int:

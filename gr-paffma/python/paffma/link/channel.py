@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .. import _native
 from ..code.checks import choice, integer, number
 from ..code.ep_code import Code
-from .arguments import Users, number_list, unsigned, user_list
+from .arguments import Users, number_list, port_list, unsigned, user_list
 
 FADINGS = ("none", "rayleigh", "rician")
 
@@ -53,7 +53,7 @@ class gmac(_native.gmac):
     ) -> None:
         options = _native.GmacOptions(
             unsigned("seed", seed),
-            user_list(code, users),
+            port_list(code, users),
             number_list("gains", gains, "iufc"),
             number_list("phases", phases),
             number_list("delays", delays),

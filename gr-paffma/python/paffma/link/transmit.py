@@ -10,7 +10,7 @@ from gnuradio import gr
 from .. import _native
 from ..code.checks import choice, integer
 from ..code.ep_code import Code
-from .arguments import Users, unsigned, user_list
+from .arguments import Users, port_list, unsigned, user_list
 
 
 class payload_source(_native.payload_source):
@@ -64,7 +64,7 @@ class ep_encoder(_native.ep_encoder):
     """K bits for each of `users` in turn in; m bits of codeword out on each user's port."""
 
     def __init__(self, code: Code, users: Users = None) -> None:
-        super().__init__(code, user_list(code, users))
+        super().__init__(code, port_list(code, users))
 
 
 class f2c_mapper(_native.f2c_mapper):
@@ -74,14 +74,14 @@ class f2c_mapper(_native.f2c_mapper):
     """
 
     def __init__(self, code: Code, users: Users = None) -> None:
-        super().__init__(code, user_list(code, users))
+        super().__init__(code, port_list(code, users))
 
 
 class power_adjust(_native.power_adjust):
     """m symbols in and out, on a port for each of `users`, at the powers mu_inf and mu_red."""
 
     def __init__(self, code: Code, users: Users = None) -> None:
-        super().__init__(code, user_list(code, users))
+        super().__init__(code, port_list(code, users))
 
 
 class transmitter(gr.hier_block2):
@@ -104,7 +104,7 @@ class transmitter(gr.hier_block2):
         first_frame: int = 0,
         senders: int = 1,
     ) -> None:
-        users = user_list(code, users)
+        users = port_list(code, users)
         payload = choice("payload", payload, ("test", "pdus", "bits"))
         modulator = _native.modulator(code, users)
         self._parts = [modulator]
