@@ -80,8 +80,7 @@ const burst_estimate* burst_estimator::estimate(const cfloat* samples,
         derotate(pilots(j), format.pilots(), d_rotation, format.pilots_at(j), pilots(j));
     derotate(symbols, code.payload_bits(), d_rotation, format.information_at(0), symbols);
 
-    const double noise = measure_noise();
-    d_noise.update(noise, noise * noise / (users * (format.pilots() - 1)));
+    track_noise();
     bool anyone = false;
     for (int j = 0; j < users; j++) {
         measure_gain(j);
@@ -102,7 +101,7 @@ const burst_estimate* burst_estimator::estimate(const cfloat* samples,
     sample(samples, d_result.time, format.parity_at(), code.parities(),
            symbols + code.eps());
     sample(samples, d_result.time, format.unused_at(), code.eps() - used, symbols + used);
-    normalise(d_noise.value() + parity_error(!truth));
+    normalise(d_noise + parity_error(!truth));
     return &d_result;
 }
 
@@ -137,7 +136,7 @@ void burst_estimator::sample(
     derotate(out, count, d_rotation, first, out);
 }
 
-double burst_estimator::measure_noise() const
+void burst_estimator::track_noise()
 {
     const int users = d_users.size(), length = d_format->pilots();
     const double energy =
@@ -147,14 +146,18 @@ double burst_estimator::measure_noise() const
         left -= std::norm(cdouble(correlate(&d_pilots[j * length],
                                             d_format->pilot_symbols(j), length))) /
                 length;
-    return std::max({ left, 1e-5 * energy, 1e-30 }) / (users * (length - 1));
+    const double degrees = users * (length - 1);
+    const double noise = std::max({ left, 1e-5 * energy, 1e-30 }) / degrees;
+    // The logarithm has one variance at any level, and a bias that is known.
+    d_log_noise.update(std::log(noise) + 0.5 / degrees, 1 / degrees);
+    d_noise = std::exp(d_log_noise.value());
 }
 
 void burst_estimator::measure_gain(int user)
 {
     const burst_format& format = *d_format;
     const int length = format.pilots(), bits = format.code().bits();
-    const double noise = d_noise.value(), mu_inf = format.code().mu_inf();
+    const double noise = d_noise, mu_inf = format.code().mu_inf();
     const cdouble pilot = correlate(pilots(user), format.pilot_symbols(user), length);
     const cdouble squares = sum_of_squares(information(user), bits);
     const double explained = std::norm(pilot) / length;
@@ -203,8 +206,7 @@ void burst_estimator::measure_delay(int user)
     const double error = (leaked / gain).real() / (energy * slope);
     d_result.measured[user].delay =
         d_users[user].sampled_at + std::clamp(error, -timing_jump, timing_jump);
-    d_users[user].delay_variance =
-        d_noise.value() / (std::norm(gain) * energy * slope * slope);
+    d_users[user].delay_variance = d_noise / (std::norm(gain) * energy * slope * slope);
 }
 
 void burst_estimator::track_gains()
@@ -312,7 +314,7 @@ void burst_estimator::normalise(double noise)
     d_result.n0 = noise * std::norm(scale);
 
     const double amplitude = d_format->amplitude();
-    d_result.noise = d_noise.value() / (amplitude * amplitude);
+    d_result.noise = d_noise / (amplitude * amplitude);
     for (size_t j = 0; j < d_users.size(); j++) {
         d_result.gains[j] = cfloat(d_result.tracked[j].gain * scale);
         d_result.tracked[j].gain /= amplitude;

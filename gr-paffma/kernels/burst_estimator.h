@@ -63,7 +63,7 @@ private:
     void choose_times(const sighting& seen);
     void
     sample(const cfloat* samples, double time, int first, int count, cfloat* out) const;
-    double measure_noise() const;
+    void track_noise();
     void measure_gain(int user);
     void measure_delay(int user);
     void track_gains();
@@ -82,7 +82,8 @@ private:
     burst_format::sptr d_format;
     burst_frequency d_frequency;
     double d_rotation = 0; // radians per symbol
-    burst_tracker<double> d_noise{ 16 };
+    burst_tracker<double> d_log_noise{ 32 };
+    double d_noise = 1;
     std::vector<user_state> d_users;
     std::vector<cfloat> d_pilots, d_decisions;
     std::vector<double> d_votes;

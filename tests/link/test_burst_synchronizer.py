@@ -58,6 +58,12 @@ def test_every_reading_matches_the_channel(fmt):
     assert got.statistics["phase_jumps"] == got.statistics["clipped"] == got.statistics["gaps"] == 0
 
 
+def test_snr_has_no_bias_though_one_user_has_few_pilots():
+    fmt = burst_format(1)
+    got = Reception(fmt, Channel(gains=(1,))(fmt, 400, 7))
+    assert np.mean([message["snr_db"] for message in got.messages]) == pytest.approx(7, abs=0.15)
+
+
 @pytest.mark.parametrize("ebn0_db", [6.5, 30])
 def test_the_tags_explain_the_parity_section(fmt, ebn0_db):
     got = Reception(fmt, Channel()(fmt, FRAMES, ebn0_db))

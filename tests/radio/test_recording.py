@@ -215,6 +215,8 @@ def test_a_wrong_seed_or_code_and_plain_noise_are_named(fmt, tmp_path):
     for link in (Link(fmt, seed=1), Link(burst_format(15))):
         with pytest.raises(ValueError, match="--seed and --code"):
             decoded(path, link)
+    other = paffma.BurstFormat(paffma.design(users=5, pas=0.3))
+    assert "another code" in decoded(path, Link(other, list_size=64))["diagnosis"][0]
     with pytest.raises(RuntimeError, match="no bursts"):
         decoded(raw(path, noise(1, 50_000)), Link(fmt))
 

@@ -83,4 +83,9 @@ def _diagnosis(recording: Recording, link: Link, document: dict[str, Any], bad: 
             f"The bits are no better than guesses. Is {link.seed} the transmitters' seed, and were "
             "no samples removed from the file?"
         )
+    elif recording.link is None and document["fer"] > 0.9:
+        findings.append(
+            "Nearly every frame has errors. If the Eb/N0 measured should be enough, the "
+            "transmitters used another code: give their --code, or their --decoder and --pas."
+        )
     return [finding for finding in findings if finding]
