@@ -311,7 +311,7 @@ void burst_estimator::normalise(double noise)
     const float re = scale.real(), im = scale.imag();
     for (cfloat& y : d_result.symbols)
         y = { y.real() * re - y.imag() * im, y.real() * im + y.imag() * re };
-    d_result.n0 = noise * std::norm(scale);
+    d_result.n0 = std::clamp(noise * std::norm(scale), 1e-30, 1e30);
 
     const double amplitude = d_format->amplitude();
     d_result.noise = d_noise / (amplitude * amplitude);

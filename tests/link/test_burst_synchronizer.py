@@ -7,6 +7,7 @@ from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.link.burst_signal import burst_samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from streams import wait_until
 from twins.air import (
     RATE,
     Channel,
@@ -269,6 +270,43 @@ def test_malformed_time_tags_are_dropped_and_counted(fmt, clean):
     tags = [tag(1000 * i, "rx_time", value) for i, value in enumerate(values)]
     got = Reception(fmt, clean, [*tags, rx_time(5000, 1, np.nan), rx_time(9000, 2**64 - 1, 0)])
     assert (got.good_frames(), got.statistics["malformed_tags"]) == (ALL, 4)
+
+
+def test_a_truth_that_contradicts_the_samples_still_gives_valid_tags(fmt, clean):
+    got = Reception(fmt, clean, truth=np.zeros((3, 15)))
+    assert np.isfinite(got.n0).all() and np.isfinite(got.symbols).all() and not got.gains.any()
+
+
+def test_restart_and_live_changes_never_misnumber_a_frame():
+    fmt = burst_format(3, 13, 64)
+    sender, framer = paffma.transmitter(fmt.code), paffma.burst_framer(fmt)
+    channel = paffma.gmac(
+        fmt.code, 20, [0], frame_length=fmt.period, symbol_energy=fmt.amplitude**2
+    )
+    receiver, counter = paffma.burst_receiver(fmt, list_size=16), paffma.error_counter(fmt.code)
+    graph = gr.top_block()
+    for user in range(3):
+        graph.connect((sender, user), (framer, user))
+    graph.connect(framer, channel, receiver, counter)
+
+    def go_on():
+        wanted = counter.counts()["frames"] + 5
+        framer.set_correction(
+            receiver.statistics()["last_frame"] or 0, [1, np.exp(1j * wanted), 1], [0] * 3
+        )
+        wait_until(lambda: counter.counts()["frames"] >= wanted)
+
+    for _ in range(15):
+        graph.start()
+        try:
+            go_on()
+            graph.lock()
+            graph.unlock()
+            go_on()
+        finally:
+            graph.stop()
+            graph.wait()
+    assert counter.counts()["bit_errors"] == 0
 
 
 DAMAGE = st.tuples(

@@ -94,7 +94,7 @@ class Reception:
     def __init__(self, fmt, samples, tags=(), *, chunk=None, truth=None, **options):
         self.code = fmt.code
         graph, block = gr.top_block(), paffma.burst_synchronizer(fmt, **options)
-        if truth:
+        if truth is not None:
             block.tell(*truth)
         source, sink = blocks.vector_source_c(samples, tags=list(tags)), blocks.vector_sink_c()
         self._messages = blocks.message_debug()
