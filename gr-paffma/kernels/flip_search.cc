@@ -12,6 +12,14 @@
 
 namespace gr::paffma {
 
+float ranking::entropy() const
+{
+    float sum = 0;
+    for (int i = 0; i < size; i++)
+        sum += std::log1p(weights[i]) + costs[i] * weights[i] / (1 + weights[i]);
+    return sum;
+}
+
 flip_search::flip_search(code::sptr code)
     : d_code(std::move(code)),
       d_keys(d_code->bits()),

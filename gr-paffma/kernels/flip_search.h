@@ -28,6 +28,9 @@ struct ranking {
     //! Whether a list of this size holds every flip there is.
     bool covered_by(int list_size) const { return size < 31 && 1 << size <= list_size; }
 
+    //! The doubt about the ranked bits, in nats.
+    float entropy() const;
+
     int user = 0, size = 0;
     int positions[capacity] = {};
     float costs[capacity] = {};

@@ -46,6 +46,8 @@ constexpr float sure = 1e-3f, sure_enough = 0.02f;
 constexpr float max_excess = 3;
 // Candidates this many nats behind the best are left out of the means.
 constexpr float negligible = 14;
+// Nats by which a doubt must exceed the parity's capacity before it is given up.
+constexpr float hopeless_margin = 4;
 
 struct user_state {
     explicit user_state(const code& code) : ranks(code), list(code), row(code.words()) {}
@@ -56,6 +58,7 @@ struct user_state {
     int best = 0;        // in list
     float unreached = 0; // the probability that the payload is beyond the list
     float doubt = 0;     // the probability that it is not the best candidate
+    bool hopeless = false;
 
     // The candidate that the rebuilt signal holds, and the one in the closest so far.
     std::vector<uint64_t> row;
@@ -88,17 +91,11 @@ public:
         d_fit.load(frame);
         decide_hard(result.bits);
         bool settled = false;
-        for (int n = 0; n < attempt_count && !settled; n++) {
-            start(attempts[n]);
-            do
-                converge(attempts[n]);
-            while (grow(attempts[n]));
+        for (d_attempts = 0; d_attempts < attempt_count && !settled;) {
+            if (d_attempts == 1 && d_options.early_exit && !worth_retrying())
+                break;
+            attempt_once();
             settled = satisfied();
-            for (int j : d_order)
-                d_users[j].endings[n] = { d_users[j].flips, d_users[j].doubt };
-            std::reverse(d_order.begin(), d_order.end());
-            std::rotate(d_order.begin(), d_order.begin() + d_order.size() / 3,
-                        d_order.end());
         }
         for (int j : d_order) {
             const user_state& user = d_users[j];
@@ -133,10 +130,44 @@ private:
             user.row = user.ranks.row;
             user.flips = user.closest_flips = 0;
             user.cost = 0;
+            user.hopeless = false;
             d_fit.add_row(d_residual, j, user.row.data(), -1);
         }
         d_closest = d_closest_parity = d_fit.energy(d_residual);
         d_effort = 0;
+    }
+
+    void attempt_once()
+    {
+        const attempt& plan = attempts[d_attempts];
+        start(plan);
+        do
+            converge(plan);
+        while (grow(plan));
+        for (int j : d_order)
+            d_users[j].endings[d_attempts] = { d_users[j].flips, d_users[j].doubt };
+        d_attempts++;
+        std::reverse(d_order.begin(), d_order.end());
+        std::rotate(d_order.begin(), d_order.begin() + d_order.size() / 3, d_order.end());
+    }
+
+    // No search can resolve more doubt than the parity section has capacity for. Marks
+    // the users of whom that is true, and gives false if it is true of the frame.
+    bool worth_retrying()
+    {
+        const auto beyond = [&](float entropy, float power, int dimensions) {
+            const float capacity = std::log1p(2 * power / dimensions) * dimensions / 2;
+            return entropy > d_code->parities() * capacity + hopeless_margin;
+        };
+        float entropy = 0, power = 0;
+        for (int j : d_order) {
+            const float own = d_users[j].ranks.entropy(),
+                        level = std::norm(d_fit.level(j));
+            d_users[j].hopeless = beyond(own, level, 1);
+            entropy += own;
+            power += level;
+        }
+        return !beyond(entropy, power, d_fit.dimensions());
     }
 
     // Lists each user's cheapest flips, and sets its means from their costs alone.
@@ -250,7 +281,7 @@ private:
             return false;
         if (user.list_size < short_list)
             return user.unreached > settled_short || misfit || !d_options.early_exit;
-        return user.unreached > settled_long || !d_options.early_exit;
+        return (user.unreached > settled_long && !user.hopeless) || !d_options.early_exit;
     }
 
     // The more users are in doubt, the less the parity says of each, and the less a long
@@ -288,12 +319,14 @@ private:
 
     // How far the attempts back a user's closest candidate. Where several users are wrong
     // together, each fits well given the others, and only their wavering shows it.
-    static float agreement(const user_state& user)
+    float agreement(const user_state& user) const
     {
         float sum = 0;
-        for (const auto& [flips, doubt] : user.endings)
-            sum += flips == user.closest_flips && doubt < 1 ? 1 - doubt : 0;
-        return sum / attempt_count;
+        for (int n = 0; n < d_attempts; n++)
+            if (const auto [flips, doubt] = user.endings[n];
+                flips == user.closest_flips && doubt < 1)
+                sum += 1 - doubt;
+        return sum / d_attempts;
     }
 
     bool satisfied() const
@@ -315,7 +348,7 @@ private:
     planes d_residual;
     float d_closest = 0,
           d_closest_parity = 0; // the best distance so far, and its parity part
-    int d_effort = 0;
+    int d_effort = 0, d_attempts = 0;
     std::vector<float> d_llrs, d_dissent;
     std::vector<uint64_t> d_unlike;
 };

@@ -65,6 +65,8 @@ def test_effort_follows_the_frame_up_to_the_cap():
 
     assert effort(9).max() == 32
     assert effort(3).min() > 1000
+    assert effort(3.5).max() > 100_000
+    assert effort(0).max() == 2048, "no search can help here"
     assert effort(3, list_size=100).max() == 100
     assert effort(3, list_size=1).max() == 1
     assert (effort(9, early_exit=False) == 4096).all()
