@@ -65,6 +65,7 @@ def draw_error_rates(folder: Path, suffix: str, curves: Sequence[Series]) -> Ite
     if headline:
         with figure(path := folder / f"headline{suffix}", (7, 4.2)) as (axes,):
             entries = _draw_load(axes, headline, *HEADLINE_LOAD)
+            axes.set_xlim(left=2)
             axes.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1))
         yield path
 
