@@ -64,12 +64,10 @@ def dask_workers(address: str) -> Iterator[Workers]:
 @contextmanager
 def _without_dask_log() -> Iterator[None]:
     """Dask logs pages of tracebacks for a lost connection, which is reported here in a line."""
-    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
-    levels = [log.level for log in logs]
-    for log in logs:
-        log.setLevel(logging.CRITICAL)
+    # It picks the logger by the call stack, so no single one can be silenced.
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
     try:
         yield
     finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
+        logging.disable(before)
