@@ -41,7 +41,6 @@ _MODULES = {
         "transmitter",
         "receiver",
     ],
-    ".link.loopback": ["loopback"],
     ".radio.plan": ["RadioPlan"],
     ".radio.session": ["RadioSession"],
     ".radio.widget": ["radio_table"],
