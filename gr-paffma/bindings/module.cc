@@ -1,14 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <pybind11/pybind11.h>
 
-#define BINDER(name) void bind_##name(pybind11::module_&);
-#include "binders.inc"
-#undef BINDER
+void bind_kernels(pybind11::module_&);
+void bind_scl(pybind11::module_&);
+void bind_blocks(pybind11::module_&);
+void bind_burst(pybind11::module_&);
+void bind_bench(pybind11::module_&);
 
 PYBIND11_MODULE(_native, module)
 {
     // The blocks' base classes live there.
     pybind11::module_::import("gnuradio.gr");
-#define BINDER(name) bind_##name(module);
-#include "binders.inc"
+    bind_kernels(module);
+    bind_scl(module);
+    bind_blocks(module);
+    bind_burst(module);
+    bind_bench(module);
 }
