@@ -77,3 +77,10 @@ def test_the_manuals_links_lead_somewhere(root):
                 if anchor not in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]:
                     broken.append((page.name, f"{target}#{anchor}"))
     assert broken == []
+
+
+@pytest.mark.parametrize("page", ["usage.md", "blocks.md", "bursts.md"])
+def test_the_manuals_python_runs(root, page, capfd):
+    (snippet,) = re.findall(r"```python\n(.*?)```", (root / "docs" / page).read_text(), re.DOTALL)
+    exec(snippet, {})
+    assert capfd.readouterr().out

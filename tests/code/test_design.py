@@ -36,7 +36,7 @@ def test_polarization_conserves_capacity():
 def test_construction_beats_a_careless_index_set_under_sc():
     code = paffma.design(7, 32, 256, decoder="scl")
     careless = paffma.Code(7, 32, 256, range(24, 256), pas=code.pas)
-    assert 3 * ber(code, 7.5, "scl", 3000, 1) < ber(careless, 7.5, "scl", 3000, 1)
+    assert 3 * ber(code, 8.5, "scl", 10_000, 1) < ber(careless, 8.5, "scl", 10_000, 1)
 
 
 @pytest.mark.parametrize("optimize", [False, True])
