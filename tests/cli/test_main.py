@@ -95,3 +95,9 @@ def test_a_designed_file_drives_the_loopback_and_is_not_contradicted(cli, tmp_pa
         == 3
     )
     assert "contradicts" in cli("loopback", "--code", name, "--users", 4, status=2).stderr
+
+
+def test_long_payloads_are_pointed_to_scl_unless_a_decoder_was_chosen(cli):
+    words = "design", "--users", 1, "--bits", 256, "--length", 512
+    assert "--decoder scl needs about" in cli(*words).stderr
+    assert cli(*words, "--decoder", "joint").stderr == cli("design").stderr == ""

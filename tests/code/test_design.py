@@ -6,6 +6,8 @@ from codes import noisy
 from gnuradio import paffma
 from gnuradio.paffma.code.construction import bit_channel_loss, genie_llrs
 from gnuradio.paffma.code.ep_code import to_document
+from gnuradio.paffma.code.power import operating_point
+from gnuradio.paffma.code.shape import Shape
 from scipy.special import logsumexp
 from twins import link as twin
 
@@ -107,3 +109,9 @@ def test_an_optimized_code_keeps_a_given_eps_and_ratio_and_refuses_scl():
 def test_a_refusal_says_what_would_fit(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         paffma.design(**arguments)
+
+
+@pytest.mark.parametrize("decoder", ["joint", "scl", "bmd"])
+def test_one_bit_is_expected_to_need_what_uncoded_bpsk_needs(decoder):
+    point = operating_point(Shape.checked(1, 1, 8, None, 0), decoder)
+    assert point.ebn0_db == pytest.approx(9.59, abs=0.1)

@@ -37,6 +37,7 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     if arguments["optimize"] and options.given("crc") and arguments["crc"]:
         raise ValueError("An optimized code has no CRC. Leave out --crc, or --optimize.")
     code = design(**arguments)
+    options.suggest_scl(code, arguments["decoder"])
     if out is not None:
         code.save(out)
     check = f"CRC-{code.crc}" if code.crc else "no CRC"

@@ -102,7 +102,7 @@ def _usual_ebn0_db(code: "Code", decoder: str) -> float:
     from ..code.power import operating_point
     from ..code.shape import Shape
 
-    shape = Shape(code.users, code.bits, code.length, code.eps, code.crc)
+    shape = Shape.of(code)
     return round(operating_point(shape, decoder, dense=code.index_set is None).ebn0_db, 2)
 
 

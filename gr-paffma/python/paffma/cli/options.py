@@ -117,6 +117,19 @@ def load_code(path: Path, **options: Any) -> "Code":
     return code
 
 
+def suggest_scl(code: "Code", decoder: str) -> None:
+    """Say so if the default decoder is a poor choice, as it is for long payloads."""
+    from ..code.power import operating_point
+    from ..code.shape import Shape
+
+    if decoder != "joint" or given("decoder") or code.index_set is None:
+        return
+    shape = Shape.of(code)
+    gain = operating_point(shape, "joint").ebn0_db - operating_point(shape, "scl").ebn0_db
+    if gain > 1:
+        click.echo(f"With this load, --decoder scl needs about {gain:.0f} dB less.", err=True)
+
+
 def with_code(command: Command) -> Command:
     """Add the code's options and --decoder. The command gets `code` and `decoder`."""
 
@@ -129,6 +142,7 @@ def with_code(command: Command) -> Command:
         sizes = {key: options.pop(key) for key in ("users", "bits", "length", "eps", "crc", "pas")}
         code = load_code(code_file, **sizes) if code_file else design(**sizes, decoder=decoder)
         check_decodable(code, decoder)
+        suggest_scl(code, decoder)
         return command(code=code, decoder=decoder, **options)
 
     result: Command = run

@@ -53,7 +53,8 @@ def operating_point(shape: Shape, decoder: str, dense: bool = False) -> Operatin
     fit = _DENSE_FIT if dense and decoder == "joint" else _FITS[decoder]
     if not dense:
         # The longer a polar code's parity section, the lighter its words beside a random code's.
-        fit = fit._replace(rival_odds=fit.rival_odds * (min(shape.parities, 128) / 32) ** 2)
+        lightness = (min(max(shape.parities, 16), 128) / 32) ** 2
+        fit = fit._replace(rival_odds=fit.rival_odds * lightness)
     low, high = -2.0, 12.0
     for _ in range(10):
         middle = (low + high) / 2
@@ -71,6 +72,9 @@ def _model_ber(shape: Shape, decoder: str, fit: _Fit, ebn0_db: float) -> Floats:
     parity = _PARITY_SHARES * ebn0 * shape.bits / shape.parities
     guessing = _RHO * np.log(2) - _exponent(1, information)
     raw = np.exp(-information) / np.sqrt(4 * np.pi * information + 4)
+
+    # What single flips cost any decoder. It counts with few parity symbols, beyond the fit.
+    floor = raw * ((1 + np.exp(-parity)) / 2) ** shape.parities
 
     listed = shape.bits * (1 if decoder == "joint" else shape.users)
     miss = (
@@ -96,7 +100,7 @@ def _model_ber(shape: Shape, decoder: str, fit: _Fit, ebn0_db: float) -> Floats:
 
     # A failure costs the raw errors and a few more, but no decoder is much worse than none.
     ber = _probability(miss) * (raw + 3 / listed) + lost * (raw + 3 / shape.bits)
-    return 1 / (1 / raw + 1 / ber)
+    return np.maximum(1 / (1 / raw + 1 / ber), floor)
 
 
 def _rivals(log_moment: Floats) -> Floats:

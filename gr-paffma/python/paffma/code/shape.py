@@ -2,6 +2,7 @@
 """How many users, bits and element pairs fit a frame."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .checks import integer
 from .limits import MAX_CRC, MAX_LENGTH, MIN_LENGTH
@@ -20,6 +21,10 @@ class Shape:
     @property
     def parities(self) -> int:
         return self.length - self.eps
+
+    @classmethod
+    def of(cls, code: Any) -> "Shape":
+        return cls(code.users, code.bits, code.length, code.eps, code.crc)
 
     @classmethod
     def checked(cls, users: int, bits: int, length: int, eps: int | None, crc: int) -> "Shape":
