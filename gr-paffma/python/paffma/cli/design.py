@@ -42,7 +42,7 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
         code.save(out)
     check = f"CRC-{code.crc}" if code.crc else "no CRC"
     lines = [
-        f"{code.users} users × {code.bits} bits in {code.length} symbols: "
+        f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} symbols: "
         f"{code.eps} element pairs, {code.length - code.eps} parity symbols, {check}",
         f"Power ratio {code.pas:g}: mu_inf {code.mu_inf:.4g}, mu_red {code.mu_red:.4g}",
         f"Saved to {out}" if out else "Not saved: add --out FILE to keep it.",

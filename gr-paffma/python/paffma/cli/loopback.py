@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import options, output
+from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
@@ -86,7 +87,7 @@ def command(
         "code": to_document(code),
     }
     title = (
-        f"{code.users} users × {code.bits} bits in {code.length} symbols, "
+        f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} symbols, "
         f"{decoder} decoder, Eb/N0 {ebn0_db:g} dB\n"
     )
     footer = "\n" + report.throughput_text()
@@ -111,11 +112,10 @@ def _measure(flowgraph: "Loopback", frames: int) -> tuple["LinkReport", bool]:
     from rich.progress import Progress
 
     console = output.console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    progress = Progress(console=console, transient=True, disable=not console.is_terminal)
+    with interruptible() as interrupt, progress:
         task = progress.add_task("Decoding", total=frames)
-        try:
-            return flowgraph.measure(
-                lambda report: progress.update(task, completed=report.counts["frames"])
-            ), False
-        except KeyboardInterrupt:
-            return flowgraph.report(), True
+        report = flowgraph.measure(
+            lambda so_far: progress.update(task, completed=so_far.counts["frames"]), interrupt
+        )
+    return report, interrupt.is_set()

@@ -2,11 +2,9 @@
 """`paffma ota`: run the link over synchronized USRPs, real or virtual."""
 
 import os
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from threading import Event
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -15,6 +13,7 @@ from ..radio.rig import Rig
 from ..radio.rig_file import load_rig
 from ..radio.virtual import DEFAULT_EBN0_DB, FAULTS
 from . import options, output
+from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
@@ -80,7 +79,7 @@ def command(
     plan = RadioPlan(code, **settings)
     with output.logs_to_stderr():
         link = OverTheAir(plan, decoder, list_size, true_gains=true_gains, record=record)
-        with _interruptible() as interrupt, _live_table() as watch:
+        with interruptible() as interrupt, _live_table() as watch:
             document = link.measure(watch, interrupt)
     output.report(document, *readable(document), as_json=as_json, out=out)
     if as_json:
@@ -91,25 +90,6 @@ def command(
     if document["stalled"] or not document["frames"]:
         raise RuntimeError("the run failed: see the diagnosis above.")
     output.check_ber(document, max_ber, "ber_with_missed")
-
-
-@contextmanager
-def _interruptible() -> Iterator[Event]:
-    """The first Ctrl-C or SIGTERM sets the event, and a second stops the run at once."""
-    interrupt = Event()
-
-    def handle(number: int, frame: object) -> None:
-        if interrupt.is_set():
-            raise KeyboardInterrupt
-        interrupt.set()
-        os.write(2, b"\nEnding once the queued bursts are decoded. Ctrl-C again stops at once.\n")
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield interrupt
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

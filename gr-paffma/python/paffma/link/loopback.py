@@ -3,7 +3,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from threading import Thread
+from threading import Event
 from typing import Any
 
 from gnuradio import gr
@@ -12,6 +12,7 @@ from ..code.ep_code import Code
 from .channel import error_counter, gmac
 from .receive import receiver
 from .report import LinkReport
+from .running import running
 from .transmit import transmitter
 
 POLL_SECONDS = 0.1
@@ -43,20 +44,20 @@ class Loopback(gr.top_block):
         self.connect(self.gmac, self.receiver, self.counter)
         self._seconds = 0.0
 
-    def measure(self, watch: Callable[[LinkReport], None] = lambda report: None) -> LinkReport:
-        """Run to the end, showing `watch` the counts on the way. Ctrl-C stops the flowgraph."""
-        self.start()
-        began = time.perf_counter()
-        waiter = Thread(target=self.wait)
-        waiter.start()
-        try:
-            while waiter.is_alive():
+    def measure(
+        self,
+        watch: Callable[[LinkReport], None] = lambda report: None,
+        interrupt: Event | None = None,
+    ) -> LinkReport:
+        """Run to the end, or until `interrupt` is set, showing `watch` the counts on the way."""
+        with running(self) as waiter:
+            began = time.perf_counter()
+            while True:
                 waiter.join(POLL_SECONDS)
                 self._seconds = time.perf_counter() - began
                 watch(self.report())
-        finally:
-            self.stop()
-            waiter.join()
+                if not waiter.is_alive() or (interrupt and interrupt.is_set()):
+                    break
         return self.report()
 
     def report(self) -> LinkReport:

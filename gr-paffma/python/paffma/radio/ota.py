@@ -7,7 +7,7 @@ import cmath
 import math
 import time
 from collections.abc import Callable
-from threading import Event, Thread
+from threading import Event
 
 from gnuradio import blocks, gr
 
@@ -16,6 +16,7 @@ from ..code.ep_code import to_document
 from ..code.files import PathLike
 from ..link.burst import burst_framer, burst_receiver
 from ..link.channel import error_counter
+from ..link.running import running
 from ..link.transmit import transmitter
 from . import diagnosis
 from .calibration import calibration
@@ -134,11 +135,8 @@ class OverTheAir(gr.top_block):
     def _run(
         self, session: RadioSession, watch: Callable[[Document], None], interrupt: Event
     ) -> tuple[float, bool]:
-        self.start()
-        began = time.perf_counter()
-        waiter = Thread(target=self.wait)
-        waiter.start()
-        try:
+        with running(self) as waiter:
+            began = time.perf_counter()
             if not interrupt.is_set():
                 session.begin()
             samples, idle, ending = 0, 0, False
@@ -152,9 +150,6 @@ class OverTheAir(gr.top_block):
                 # Virtual time stands still while the host is busy, and that is no fault.
                 idle = 0 if samples > before or self._plan.air else idle + 1
             return time.perf_counter() - began, waiter.is_alive()
-        finally:
-            self.stop()
-            waiter.join()
 
     def _end_early(self) -> None:
         """Ends all transmitters on the same burst, and the receiver just after it."""

@@ -4,7 +4,6 @@
 import os
 import time
 from collections.abc import Callable
-from threading import Thread
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ...link.burst import BurstFormat, burst_receiver
 from ...link.burst_signal import burst_samples
 from ...link.loopback import Loopback
 from ...link.receive import receiver
+from ...link.running import running
 from .decoders import BMD, JOINT, SCL, Case, judged
 from .memory import allocated_bytes
 
@@ -57,19 +57,13 @@ def cores() -> int:
 
 
 def _run(graph: gr.top_block, frames: int) -> Run:
-    waiter = Thread(target=graph.wait)
     allocated: list[int] = []
     wall, cpu = time.perf_counter(), time.process_time()
-    graph.start()
-    waiter.start()
-    try:
+    with running(graph) as waiter:
         while waiter.is_alive() or not allocated:
             allocated.append(allocated_bytes())
             waiter.join(0.05)
         return Run(frames, time.perf_counter() - wall, time.process_time() - cpu, allocated)
-    finally:
-        graph.stop()
-        waiter.join()
 
 
 def _frames_in(seconds: float, build: Callable[[int], gr.top_block]) -> int:
