@@ -19,7 +19,7 @@ PARTS = ("theory", *TITLES, "optimized", "points", "cost")
 
 
 @click.command("reproduce")
-@click.option("--full/--quick", help="About 35 CPU-minutes, or about 4.  [default: quick]")
+@click.option("--full/--quick", help="About 35 CPU-minutes, or about 4.")
 @click.option(
     "--out",
     "folder",
