@@ -125,7 +125,7 @@ def measure_flowgraphs(seconds: float, seed: int) -> dict[str, Any]:
     """Rows of the report's "flowgraphs" table: each decoder's threads, and its loopback."""
     whole_scl = SCL._replace(early_exit=False)
     rows = [_thread_row(case, seconds, seed) for case in (JOINT, whole_scl, BMD)]
-    return {"flowgraphs": [*rows, _loopback_row(JOINT, seconds, seed)]}
+    return {"flowgraphs": rows + [_loopback_row(case, seconds, seed) for case in (JOINT, SCL, BMD)]}
 
 
 def measure_receiver(
