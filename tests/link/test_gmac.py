@@ -108,8 +108,10 @@ def test_live_changes_start_with_a_frame_whose_tags_tell_them():
         wait_until(lambda: channel.nitems_written(0) > 0)
         channel.set_gains(2j)
         channel.set_ebn0_db(150)
-        changed = channel.nitems_written(0)
-        wait_until(lambda: channel.nitems_written(0) > changed + 20_000)
+        # A call that is under way may still fill a whole buffer with the old settings.
+        old = channel.nitems_written(0) + channel.max_output_buffer(0)
+        assert channel.max_output_buffer(0) > 0
+        wait_until(lambda: end.nitems_read(0) > old + 2 * code.length)
         flowgraph.stop()
     gains = [values[0] for values in tags(end, "gains").values()]
     assert (gains[0], gains[-1], channel.ebn0_db()) == (1, 2j, 150)
