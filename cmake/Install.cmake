@@ -29,9 +29,7 @@ install(TARGETS paffma_blocks paffma_kernels EXPORT paffma ARCHIVE DESTINATION l
     INCLUDES DESTINATION include include/gnuradio/paffma)
 install(EXPORT paffma NAMESPACE gnuradio:: FILE targets.cmake DESTINATION ${config_dir})
 install(DIRECTORY gr-paffma/include/ DESTINATION include)
-foreach(header code encoder burst_format burst_pulse burst_schedule)
-    install(FILES gr-paffma/kernels/${header}.h DESTINATION include/gnuradio/paffma/kernels)
-endforeach()
+include(${CMAKE_CURRENT_LIST_DIR}/KernelHeaders.cmake)
 include(CMakePackageConfigHelpers)
 write_basic_package_version_file(gnuradio-paffmaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/gnuradio-paffmaConfig.cmake ${PROJECT_BINARY_DIR}/gnuradio-paffmaConfigVersion.cmake

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
 add_library(paffma_kernels STATIC ${kernel_sources})
 target_include_directories(paffma_kernels PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_link_libraries(paffma_kernels PRIVATE PkgConfig::Highway Volk::volk $<BUILD_INTERFACE:paffma_warnings>)

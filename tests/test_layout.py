@@ -1,47 +1,76 @@
-"""Imports point one way."""
+"""Imports point one way, in every folder of both languages."""
 
 import ast
 import graphlib
 import re
 
-LAYERS = {"cli": 4, "campaign": 3, "radio": 3, "link": 2, "code": 1, "_native": 0}
-CXX_LAYERS = {"bindings": 2, "lib": 1, "include": 1, "virtual_usrp": 1, "kernels": 0}
+# From the bottom up. A folder may import those before it, and so its own subfolders.
+PYTHON = """support code link recording radio/rig radio campaign/schemes campaign plots bench
+cli""".split()  # noqa: SIM905
+CXX = """kernels/base kernels/code kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
+kernels/mud/joint kernels/burst include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
+
+
+def folder_of(path):
+    return path.rpartition("/")[0]
 
 
 def python_imports(root):
-    """Each module of the package, with the package's modules that it imports anywhere."""
+    """Each module in the package's folders, with those of them that it imports anywhere."""
     package = root / "gr-paffma/python/paffma"
-    graph = {}
-    for path in package.glob("*/*.py"):
-        imported = graph[path.parent.name, path.stem] = set()
+    paths = {str(p.relative_to(package).with_suffix("")): p for p in package.glob("*/**/*.py")}
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.level:
-                base = [path.parent.name] * (node.level == 1) + (node.module or "").split(".")
-                for alias in node.names:
-                    imported.add((*filter(None, base), alias.name)[:2])
+                base = module.split("/")[: -node.level] + (node.module or "").split(".")
+                base = "/".join(filter(None, base))
+                named = {base, *(f"{base}/{alias.name}" for alias in node.names)}
+                graph[module] |= named & paths.keys()
     return graph
 
 
-def test_python_imports_only_from_its_own_layer_or_a_lower_one(root):
-    graph = python_imports(root)
-    assert len(graph) > 50
-    upwards = [
-        (module, target)
-        for module, targets in graph.items()
-        for target in targets
-        if target[0] != module[0] and LAYERS.get(target[0], 0) >= LAYERS[module[0]]
+def cxx_includes(root):
+    """Each C++ file, with all that it includes."""
+    source = root / "gr-paffma"
+    return {
+        str(path.relative_to(source)): set(re.findall(r'#include [<"]([^>"]+)', path.read_text()))
+        for path in [*source.rglob("*.h"), *source.rglob("*.cc")]
+    }
+
+
+def upward(graph, order):
+    assert {folder_of(file) for file in graph} == set(order), "give each folder its place"
+    return [
+        (file, target)
+        for file, targets in graph.items()
+        for target in targets & graph.keys()
+        if order.index(folder_of(target)) > order.index(folder_of(file))
     ]
-    assert upwards == []
+
+
+def test_python_imports_point_down(root):
+    graph = python_imports(root)
+    assert "code/ep_code" in graph["campaign/schemes/tdma"]
+    assert upward(graph, PYTHON) == []
 
 
 def test_no_python_modules_import_each_other(root):
     graph = python_imports(root)
-    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
 
 
-def test_cxx_includes_point_down_and_kernels_stand_alone(root):
-    for folder, layer in CXX_LAYERS.items():
-        for path in (root / "gr-paffma" / folder).rglob("*.[ch]*"):
-            included = set(re.findall(r'#include [<"](\w+)/', path.read_text()))
-            assert all(CXX_LAYERS.get(other, 0) <= layer for other in included), path
-            assert folder != "kernels" or not included & {"gnuradio", "pmt", "pybind11"}, path
+def test_cxx_includes_point_down(root):
+    graph = cxx_includes(root)
+    assert "kernels/code/code.h" in graph["kernels/code/encoder.h"]
+    assert upward(graph, CXX) == []
+
+
+def test_kernels_need_neither_gnu_radio_nor_python(root):
+    foreign = [
+        (file, target)
+        for file, targets in cxx_includes(root).items()
+        for target in targets
+        if file.startswith("kernels/") and target.split("/")[0] in ("gnuradio", "pmt", "pybind11")
+    ]
+    assert foreign == []

@@ -2,7 +2,7 @@
 // Times single frames, which a call from Python would take longer than.
 
 #include "bindings/arrays.h"
-#include "kernels/mud.h"
+#include "kernels/mud/mud.h"
 
 #include <ctime>
 

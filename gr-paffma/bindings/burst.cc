@@ -1,25 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The air interface. link/burst.py gives it keyword arguments, checks and docstrings.
+// The burst format and the synchronizer.
 
-#include "kernels/burst_modulator.h"
-#include "kernels/random.h"
+#include "bindings/blocks.h"
+#include "kernels/base/random.h"
+#include "kernels/burst/modulator.h"
 
-#include <gnuradio/paffma/burst_framer.h>
 #include <gnuradio/paffma/burst_synchronizer.h>
-
-#include <pybind11/complex.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
 
 namespace py = pybind11;
 using namespace pybind11::literals;
 using namespace gr::paffma;
 
 namespace {
-
-template <typename Block>
-using block_class =
-    py::class_<Block, link_block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
 
 py::dict statistics_of(const burst_synchronizer& synchronizer)
 {
@@ -108,23 +100,7 @@ void bind_burst(py::module_& module)
     py::class_<burst_schedule>(module, "BurstSchedule")
         .def(py::init<double, std::optional<device_time>, uint64_t,
                       std::optional<uint64_t>>());
-    block_class<burst_framer>(module, "burst_framer")
-        .def(py::init(&burst_framer::make))
-        .def("set_start_time", &burst_framer::set_start_time)
-        .def("set_correction", &burst_framer::set_correction, "frame"_a, "gains"_a,
-             "delays"_a,
-             "Pre-equalises from `frame` on: a gain and a delay for each user of the "
-             "code.")
-        .def("hold", &burst_framer::hold, "held"_a,
-             "While it is held, no burst is begun.")
-        .def("_pace", &burst_framer::pace)
-        .def("_release", &burst_framer::release)
-        .def("end_at", &burst_framer::end_at, "frame"_a,
-             "Ends the stream before this frame.")
-        .def("bursts", &burst_framer::bursts,
-             "Bursts begun since the flowgraph started.");
-    block_class<burst_synchronizer>(module, "burst_synchronizer")
-        .def(py::init(&burst_synchronizer::make))
+    bind_block<burst_synchronizer>(module, "burst_synchronizer")
         .def("set_start_time", &burst_synchronizer::set_start_time)
         .def("tell", &burst_synchronizer::tell)
         .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <pybind11/pybind11.h>
 
-void bind_kernels(pybind11::module_&);
-void bind_scl(pybind11::module_&);
+void bind_code(pybind11::module_&);
 void bind_blocks(pybind11::module_&);
+void bind_transmit(pybind11::module_&);
+void bind_channel(pybind11::module_&);
+void bind_decoders(pybind11::module_&);
+void bind_scl(pybind11::module_&);
 void bind_burst(pybind11::module_&);
 void bind_bench(pybind11::module_&);
 
@@ -11,9 +14,12 @@ PYBIND11_MODULE(_native, module)
 {
     // The blocks' base classes live there.
     pybind11::module_::import("gnuradio.gr");
-    bind_kernels(module);
-    bind_scl(module);
+    bind_code(module);
     bind_blocks(module);
+    bind_transmit(module);
+    bind_channel(module);
+    bind_decoders(module);
+    bind_scl(module);
     bind_burst(module);
     bind_bench(module);
 }

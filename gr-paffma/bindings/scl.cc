@@ -2,9 +2,9 @@
 // The plain list decoder, for single-user baselines and tests. LLRs are in transmit
 // order.
 
-#include "kernels/scl.h"
+#include "kernels/mud/scl/scl.h"
 #include "bindings/arrays.h"
-#include "kernels/mud.h"
+#include "kernels/mud/mud.h"
 
 namespace py = pybind11;
 using namespace gr::paffma;
@@ -62,7 +62,6 @@ py::tuple whole_list(const code& code, const array<float>& llrs, int list_size)
 
 void bind_scl(py::module_& module)
 {
-    module.def("make_scl", &make_scl);
     module.def(
         "scl_pick", &pick,
         "(frames, m) LLRs in; the (frames, JK) bits of the best path that passes the "

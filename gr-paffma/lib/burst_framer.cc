@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/paffma/burst_framer.h>
 
-#include "kernels/burst_modulator.h"
-#include "kernels/require.h"
+#include "kernels/base/require.h"
+#include "kernels/burst/modulator.h"
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/paffma/burst_synchronizer.h>
 
-#include "kernels/burst_demodulator.h"
-#include "kernels/c2f.h"
-#include "kernels/require.h"
+#include "kernels/base/require.h"
+#include "kernels/burst/demodulator.h"
+#include "kernels/mud/c2f.h"
 #include "lib/frame_block.h"
 #include "lib/outlet.h"
 #include "lib/ports.h"

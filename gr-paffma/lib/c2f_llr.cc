@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/c2f.h"
+#include "kernels/mud/c2f.h"
 #include "lib/ports.h"
 #include "lib/receive_base.h"
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/mud.h"
+#include "kernels/mud/mud.h"
 #include "lib/frame_block.h"
 
 #include <condition_variable>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/gmac.h"
-#include "kernels/require.h"
+#include "kernels/channel/gmac.h"
+#include "kernels/base/require.h"
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/require.h"
+#include "kernels/base/require.h"
 #include "lib/decoder_pool.h"
 #include "lib/outlet.h"
 #include "lib/ports.h"

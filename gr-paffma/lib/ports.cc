@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lib/ports.h"
 
-#include "kernels/require.h"
+#include "kernels/base/require.h"
 
 #include <numeric>
 

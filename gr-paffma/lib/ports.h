@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/code.h"
+#include "kernels/code/code.h"
 
 #include <gnuradio/io_signature.h>
 #include <gnuradio/paffma/link_block.h>

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lib/receive_base.h"
 
-#include "kernels/c2f.h"
-#include "kernels/require.h"
+#include "kernels/base/require.h"
+#include "kernels/mud/c2f.h"
 
 namespace gr::paffma {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/code.h"
+#include "kernels/code/code.h"
 #include "lib/frame_block.h"
 
 #include <gnuradio/paffma/receive.h>

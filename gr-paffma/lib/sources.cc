@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/random.h"
-#include "kernels/require.h"
+#include "kernels/base/random.h"
+#include "kernels/base/require.h"
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/encoder.h"
+#include "kernels/code/encoder.h"
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
 # A UHD device module, alone in its folder so that UHD_MODULE_PATH can name that folder.
-add_library(paffma_virtual_usrp MODULE air.cc device.cc streamers.cc transmitter.cc)
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
+add_library(paffma_virtual_usrp MODULE ${sources})
 target_include_directories(paffma_virtual_usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
 target_link_libraries(paffma_virtual_usrp PRIVATE ${UHD_LIBRARIES} paffma_kernels paffma_warnings)
 set_target_properties(

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "air.h"
 
-#include "kernels/random.h"
+#include "kernels/base/random.h"
 
 #include <algorithm>
 #include <cmath>

@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 
 import pytest
-from gnuradio.paffma.campaign.ber_plot import plot_results
 from gnuradio.paffma.campaign.result_file import load, resume
 from gnuradio.paffma.campaign.results import to_csv, to_json
+from gnuradio.paffma.plots.ber_plot import plot_results
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "results-v1.json"
 TEXT = SAMPLE.read_text()

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from gnuradio import paffma
 from gnuradio.paffma.campaign import runner
-from gnuradio.paffma.campaign.baseline import Load, Uncoded
-from gnuradio.paffma.campaign.link import FfmaLink
 from gnuradio.paffma.campaign.ratio_search import ber_optimal_pas
 from gnuradio.paffma.campaign.result_file import resume
 from gnuradio.paffma.campaign.results import Results
 from gnuradio.paffma.campaign.runner import Campaign, Curve, run
-from gnuradio.paffma.campaign.spreading import Spreading
-from gnuradio.paffma.campaign.tdma import Tdma
+from gnuradio.paffma.campaign.schemes.baseline import Load, Uncoded
+from gnuradio.paffma.campaign.schemes.scheme import FfmaScheme
+from gnuradio.paffma.campaign.schemes.spreading import Spreading
+from gnuradio.paffma.campaign.schemes.tdma import Tdma
 from gnuradio.paffma.campaign.workers import dask_workers, local_workers
 from gnuradio.paffma.link.loopback import Loopback
 
@@ -31,8 +31,8 @@ def code():
 
 @pytest.fixture(scope="module")
 def mixed(code):
-    links = [FfmaLink(code, name, 16) for name in ("joint", "scl", "bmd")]
-    links += [FfmaLink(code, "joint", 16, random_phases=True)]
+    links = [FfmaScheme(code, name, 16) for name in ("joint", "scl", "bmd")]
+    links += [FfmaScheme(code, "joint", 16, random_phases=True)]
     links += [Spreading(LOAD, 4), Tdma(LOAD, 4, 8), Uncoded(LOAD), LOAD]
     return Campaign([Curve(link, [3, 6, 14]) for link in links], seed=7, errors=25, frames=2500)
 
@@ -53,7 +53,7 @@ def expected(mixed):
 
 @pytest.mark.parametrize("decoder", ["joint", "scl", "bmd"])
 def test_counts_equal_the_flowgraphs(code, decoder):
-    campaign = Campaign([Curve(FfmaLink(code, decoder, 16), [4])], seed=3, frames=600)
+    campaign = Campaign([Curve(FfmaScheme(code, decoder, 16), [4])], seed=3, frames=600)
     (point,) = finish(campaign).document()["points"]
     flowgraph = Loopback(code, 4, 600, seed=3, decoder=decoder, list_size=16).measure().to_dict()
     assert point["frame_errors"] > 20
@@ -65,7 +65,7 @@ def test_counts_equal_the_flowgraphs(code, decoder):
 
 
 def test_a_point_ends_on_the_frame_that_meets_its_limit(code):
-    link = FfmaLink(code, "bmd", 16)
+    link = FfmaScheme(code, "bmd", 16)
     errors = link.simulate(5, 0, 0, link.batch).errors
     last = np.flatnonzero(errors.any(axis=1))[9]
     point = finish(Campaign([Curve(link, [5])], errors=10)).points[0, 5]
@@ -174,7 +174,7 @@ def test_dask_gives_the_same_counts_when_a_worker_is_killed(mixed, expected, mon
 def test_the_searched_ratio_beats_those_far_from_it():
     best = ber_optimal_pas(ebn0_db=5, decoder="bmd", list_size=32, errors=300, **SMALL)
     codes = [paffma.design(**SMALL, decoder="bmd", pas=best * factor) for factor in (1, 0.25, 8)]
-    campaign = Campaign([Curve(FfmaLink(c, "bmd", 32), [5]) for c in codes], seed=1, errors=400)
+    campaign = Campaign([Curve(FfmaScheme(c, "bmd", 32), [5]) for c in codes], seed=1, errors=400)
     rates = [point["ber"] for point in finish(campaign).document()["points"]]
     assert rates[0] < min(rates[1:])
 

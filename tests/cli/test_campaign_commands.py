@@ -187,7 +187,7 @@ def test_reproduce_draws_every_figure_and_redraws_from_its_files(invoke, tmp_pat
     assert drawn == [*names, "power-ratio"]
     assert first["curves"][0]["paper_ebn0_db"] == 6.75
     assert first["cost"][0]["decoder_seconds_per_frame"] > 0
-    monkeypatch.setattr("gnuradio.paffma.campaign.paper_figures.draw_error_rates", lambda *_: [])
+    monkeypatch.setattr("gnuradio.paffma.plots.paper_figures.draw_error_rates", lambda *_: [])
     text = invoke("reproduce", "--redraw", "--only", "bmd")
     assert "TopL-BMD, whole list" in text
     assert "Normal approximation" in text

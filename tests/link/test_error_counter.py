@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.cli.output import console
-from gnuradio.paffma.link.report import LinkReport
+from gnuradio.paffma.link.error_report import LinkReport
 from streams import data, run, run_chain, sink, small_code, source, stored, tag
 
 CODE = small_code()

@@ -9,7 +9,8 @@ import time
 import numpy as np
 import pytest
 from gnuradio import paffma
-from gnuradio.paffma.radio import ota, report
+from gnuradio.paffma.link import burst_report as report
+from gnuradio.paffma.radio import ota
 from gnuradio.paffma.radio.ota import OverTheAir
 from gnuradio.paffma.radio.plan import RadioPlan
 from isolation import isolated  # noqa: F401

@@ -3,7 +3,7 @@
 import pytest
 from gnuradio.paffma.radio import usrps, virtual
 from gnuradio.paffma.radio.check import check_rig
-from gnuradio.paffma.radio.rig_file import rig_from
+from gnuradio.paffma.radio.rig.rig_file import rig_from
 from isolation import isolated  # noqa: F401
 
 TYPE = "type=paffma_virtual"

@@ -26,25 +26,23 @@ _MODULES = {
         "bit_channel_capacities",
     ],
     ".campaign.ratio_search": ["ber_optimal_pas"],
-    ".link.blocks": [
+    ".link.transmit": [
         "payload_source",
         "pdu_source",
         "ep_encoder",
         "f2c_mapper",
         "power_adjust",
-        "gmac",
-        "c2f_llr_block",
-        "scl_mud",
-        "bmd_mud",
-        "joint_mud",
-        "error_counter",
         "transmitter",
-        "receiver",
     ],
+    ".link.channel": ["gmac"],
+    ".link.receive": ["c2f_llr_block", "scl_mud", "bmd_mud", "joint_mud", "receiver"],
+    ".link.error_counter": ["error_counter"],
     ".radio.plan": ["RadioPlan"],
     ".radio.session": ["RadioSession"],
     ".radio.widget": ["radio_table"],
-    ".link.burst": ["BurstFormat", "burst_framer", "burst_synchronizer", "burst_receiver"],
+    ".link.burst": ["BurstFormat"],
+    ".link.burst_framer": ["burst_framer"],
+    ".link.burst_receiver": ["burst_synchronizer", "burst_receiver"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = list(_HOMES)

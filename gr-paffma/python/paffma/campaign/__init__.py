@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Monte Carlo runs on the array kernels: baselines, statistics, result files and plots."""
+"""Monte Carlo runs on the array kernels: the runner, its workers, statistics and result files."""

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .baseline import Load
 from .runner import Campaign, Curve
-from .schemes import Choices
+from .schemes.baseline import Load
+from .schemes.catalog import Choices
 
 LENGTH = 1024
 TARGET_BER = 1e-5

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..code.checks import choice, integer, number
 from ..code.limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
 from ..code.power import operating_point
 from ..code.shape import Shape
-from .baseline import Load
+from ..support.checks import choice, integer, number
 from .names import MAX_FRAMES
 from .results import Document, Results
 from .runner import Campaign, Curve, run
-from .schemes import Choices
+from .schemes.baseline import Load
+from .schemes.catalog import Choices
 from .workers import Workers, local_workers
 
 _FACTOR = math.sqrt(2)

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..code import files
-from ..code.checks import choice, integer, number, shown
 from ..code.ep_code import from_document, to_document
 from ..code.limits import MAX_CRC, MAX_EBN0_DB, MAX_LENGTH, MAX_SEED, PAS_RANGE
+from ..support import files
+from ..support.checks import choice, integer, number, shown
 from .names import CANCEL_RULES, MAX_CURVES, MAX_EBN0_VALUES, MAX_FRAMES, MAX_TALLIES, TITLES
 from .results import FORMAT, STOP_REASONS, VERSION, Document, Point, Results
 from .statistics import Tally

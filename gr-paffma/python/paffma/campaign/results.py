@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .. import __version__
-from .baseline import Load, normal_approximation
 from .names import label
+from .schemes.baseline import Load, normal_approximation
 from .statistics import CONFIDENCE, Tally, crossing
 
 FORMAT = "paffma-ber"

@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..code.files import write_atomically
-from .baseline import Load
-from .link import Link
+from ..support.files import write_atomically
 from .names import MAX_FRAMES
 from .results import Document, Point, Results, to_json
+from .schemes.baseline import Load
+from .schemes.scheme import Scheme
 from .statistics import Tally
 from .workers import Workers
 
@@ -32,7 +32,7 @@ _HELD_TASKS = 8
 
 
 class Curve(NamedTuple):
-    link: Link | Load  #: a bare load stands for its normal approximation
+    link: Scheme | Load  #: a bare load stands for its normal approximation
     ebn0_db: Sequence[float]
 
 
@@ -67,7 +67,7 @@ class Stretch(NamedTuple):
     seconds: float
 
 
-def simulate_stretch(link: Link, ebn0_db: float, seed: int, first: int, frames: int) -> Stretch:
+def simulate_stretch(link: Scheme, ebn0_db: float, seed: int, first: int, frames: int) -> Stretch:
     """A worker's task."""
     start, done, decoder_seconds = time.perf_counter(), 0, 0.0
     failed, errors = [], []
@@ -86,7 +86,7 @@ def simulate_stretch(link: Link, ebn0_db: float, seed: int, first: int, frames: 
 class _Job:
     """A point that is being simulated, with its tasks in frame order."""
 
-    def __init__(self, campaign: Campaign, link: Link, ebn0_db: float, point: Point) -> None:
+    def __init__(self, campaign: Campaign, link: Scheme, ebn0_db: float, point: Point) -> None:
         self.campaign, self.link, self.ebn0_db, self.point = campaign, link, ebn0_db, point
         self.tasks: deque[Future[Stretch]] = deque()
         self._handed_out = point.frames

@@ -9,8 +9,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..code.checks import integer, shown
-from ..code.optional import require
+from ..support.checks import integer, shown
+from ..support.optional import require
 from .names import MAX_WORKERS
 
 CONNECT_SECONDS = 10

@@ -33,8 +33,8 @@ def command(only: tuple[str, ...], out: Path | None, as_json: bool, **arguments:
     A missed target does not change the exit status.
     """
     with output.logs_to_stderr():
-        from ..campaign.bench.report import run_bench
-        from ..campaign.bench.tables import readable
+        from ..bench.suite import run_bench
+        from ..bench.tables import readable
 
         report = run_bench(
             only or PARTS, announce=lambda part: click.echo(f"Timing the {part}…"), **arguments

@@ -16,8 +16,8 @@ from ..campaign.names import (
     MAX_TALLIES,
     distinct_labels,
 )
-from ..code.files import write_atomically
 from ..code.limits import DECODERS, MAX_CRC, MAX_LENGTH, MAX_SEED
+from ..support.files import write_atomically
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
@@ -145,11 +145,11 @@ def _curves(
     ebn0_db: list[float],
     **choices: Any,
 ) -> list["Curve"]:
-    from ..campaign.baseline import Load
     from ..campaign.runner import Curve
-    from ..campaign.schemes import Choices
-    from ..code.checks import integer
+    from ..campaign.schemes.baseline import Load
+    from ..campaign.schemes.catalog import Choices
     from ..code.shape import checked_length
+    from ..support.checks import integer
 
     if code_file is not None:
         if choices["optimize"]:

@@ -110,7 +110,7 @@ def command(
 
     The decoders' ratios are for the Eb/N0 that their codes are designed for, or for --ebn0.
     """
-    from ..campaign import figures, theory
+    from ..plots import figures, theory
 
     if bool(snr_db) + bit_channels + searching["search"] > 1:
         raise ValueError("--snr, --bit-channels and --search do different things. Give one.")
@@ -154,8 +154,8 @@ def _ratios(
 ) -> Iterator[Row]:
     from ..campaign.ratio_search import search_ratio
     from ..campaign.runner import Campaign
-    from ..campaign.theory import frame_row
     from ..code.power import operating_point
+    from ..plots.theory import frame_row
 
     # Without a search, a whole range of Eb/N0 would only repeat the rule.
     given = ebn0_db if search or len(ebn0_db) == 1 else []
@@ -189,8 +189,8 @@ def _tables(document: dict[str, Any]) -> Iterator["Table | str"]:
 
 
 def _draw(document: dict[str, Any], path: Path) -> None:
-    from ..campaign import theory
-    from ..campaign.figures import figure
+    from ..plots import theory
+    from ..plots.figures import figure
 
     searches = [row for row in document.get("ratios", []) if "trials" in row]
     with figure(path, (8, 3.3), 2) as (left, right):

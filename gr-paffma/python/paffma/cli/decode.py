@@ -10,7 +10,7 @@ import click
 from . import options, output
 
 if TYPE_CHECKING:
-    from ..radio.recording_reader import Link, Recording
+    from ..recording.reader import Recording, Transmission
 
 SIZES = ("users", "bits", "length", "eps", "crc", "pas")
 BURST = ("samples_per_symbol", "rolloff", "pilots", "guard")
@@ -61,10 +61,10 @@ def command(
     """
     from rich.text import Text
 
-    from ..radio.recording import sigmf_paths
-    from ..radio.recording_reader import open_recording
-    from ..radio.recording_replay import replay
-    from ..radio.report import summary, user_table
+    from ..link.burst_report import summary, user_table
+    from ..recording.reader import open_recording
+    from ..recording.replay import replay
+    from ..recording.writer import sigmf_paths
 
     recording = _at_rate(open_recording(file, sample_format), sample_rate)
     if out and out.expanduser().resolve() in [
@@ -85,8 +85,8 @@ def command(
 
 
 def _at_rate(recording: "Recording", text: str | None) -> "Recording":
-    from ..code.checks import number
-    from ..radio.units import FREQUENCY, hertz, quantity
+    from ..support.checks import number
+    from ..support.units import FREQUENCY, hertz, quantity
 
     if text is None:
         return recording
@@ -99,11 +99,11 @@ def _at_rate(recording: "Recording", text: str | None) -> "Recording":
     return replace(recording, sample_rate=recording.sample_rate or rate)
 
 
-def _described(settings: dict[str, Any]) -> "Link":
+def _described(settings: dict[str, Any]) -> "Transmission":
     """The link that the options describe."""
     from ..code.design import design
     from ..link.burst import BurstFormat
-    from ..radio.recording_reader import Link
+    from ..recording.reader import Transmission
 
     sizes = {name: settings[name] for name in SIZES}
     if settings["code_file"]:
@@ -111,10 +111,12 @@ def _described(settings: dict[str, Any]) -> "Link":
     else:
         code = design(**sizes, decoder=settings["decoder"])
     burst_format = BurstFormat(code, **{name: settings[name] for name in BURST})
-    return Link(burst_format, **{name: settings[name] for name in RUN})
+    return Transmission(burst_format, **{name: settings[name] for name in RUN})
 
 
-def _amended(recording: "Recording", link: "Link", settings: dict[str, Any]) -> "Link":
+def _amended(
+    recording: "Recording", link: "Transmission", settings: dict[str, Any]
+) -> "Transmission":
     """A recording's own link, with the choices that are still the receiver's to make."""
     code = link.burst_format.code
     for owner, names in ((code, SIZES), (link.burst_format, BURST)):

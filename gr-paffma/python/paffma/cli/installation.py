@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
-from ..code.files import write_atomically
-from ..code.optional import MissingPart, cure_for, require
+from ..support.files import write_atomically
+from ..support.optional import MissingPart, cure_for, require
 
 PACKAGE = Path(__file__).absolute().parents[1]
 FIX = "paffma doctor --fix"

@@ -11,8 +11,8 @@ from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
+    from ..link.error_report import LinkReport
     from ..link.loopback import Loopback
-    from ..link.report import LinkReport
 
 DEFAULT_FRAMES = 10_000
 DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024

@@ -30,7 +30,7 @@ class _LazyGroup(click.Group):
         return list(SUMMARIES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        from ..code.checks import choice
+        from ..support.checks import choice
 
         return import_module(f".{choice('command', cmd_name, SUMMARIES)}", __package__).command
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..code import files
 from ..code.limits import DECODERS, MAX_CRC, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
+from ..support import files
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code

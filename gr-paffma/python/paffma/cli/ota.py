@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..radio.rig import Rig
-from ..radio.rig_file import load_rig
+from ..radio.rig.rig import Rig
+from ..radio.rig.rig_file import load_rig
 from ..radio.virtual import DEFAULT_EBN0_DB, FAULTS
 from . import options, output
 from .interrupt import interruptible
@@ -72,9 +72,9 @@ def command(
     Ctrl-C ends the run early, with its report and recording. --max-ber counts missed frames too.
     """
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    from ..link.burst_report import findings, readable
     from ..radio.ota import OverTheAir
     from ..radio.plan import RadioPlan
-    from ..radio.report import findings, readable
 
     plan = RadioPlan(code, **settings)
     with output.logs_to_stderr():
@@ -97,7 +97,7 @@ def _live_table() -> Iterator[Callable[[dict[str, Any]], None]]:
     from rich.console import Group
     from rich.live import Live
 
-    from ..radio.report import readable
+    from ..link.burst_report import readable
 
     console = output.console(stderr=True)
     if not console.is_terminal:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..code.files import write_atomically
+from ..support.files import write_atomically
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType

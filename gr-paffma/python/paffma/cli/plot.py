@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ..code.files import write_atomically
+from ..support.files import write_atomically
 from . import options, output, sweeps
 
 
@@ -33,9 +33,9 @@ def command(
 
     Bars are 95% confidence intervals. An arrow marks the upper bound of a point without errors.
     """
-    from ..campaign.ber_plot import plot_results
     from ..campaign.result_file import load
     from ..campaign.results import to_csv
+    from ..plots.ber_plot import plot_results
 
     documents = [load(path).document() for path in paths]
     out = out or paths[0].with_suffix(".png")

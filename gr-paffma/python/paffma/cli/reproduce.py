@@ -13,7 +13,7 @@ from . import options, output, sweeps
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from ..campaign.ber_plot import Series
+    from ..plots.ber_plot import Series
 
 PARTS = ("theory", *TITLES, "optimized", "points", "cost")
 
@@ -61,11 +61,12 @@ def command(
 
     After an interruption, the same command carries on.
     """
-    from ..campaign import paper, paper_figures
-    from ..campaign.ber_plot import series_of
+    from ..campaign import paper
     from ..campaign.result_file import load, resume
     from ..campaign.runner import run
-    from ..code.optional import require
+    from ..plots import paper_figures
+    from ..plots.ber_plot import series_of
+    from ..support.optional import require
 
     require("matplotlib", "Plotting")
     folder = (folder or Path("paffma-full" if full else "paffma-quick")).expanduser()

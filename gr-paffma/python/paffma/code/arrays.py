@@ -5,9 +5,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .checks import integer
+from ..support.checks import integer
+from ..support.inputs import Frames, batch_of, bit_array, gain_rows, numeric_array
 from .ep_code import Code, checked_code
-from .inputs import Frames, batch_of, bit_array, gain_rows, numeric_array
 from .limits import MAX_LIST_SIZE
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import entr, gammaln, logsumexp, ndtr
 
-from .checks import integer, number
+from ..support.checks import integer, number
 from .construction import bit_channel_loss
 from .ep_code import Code, checked_code
 from .limits import MAX_EBN0_DB, MAX_LENGTH, MAX_SEED, PAS_RANGE

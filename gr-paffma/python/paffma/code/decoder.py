@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .checks import choice, integer
+from ..support.checks import choice, integer
+from ..support.inputs import Frames, gain_rows
 from .ep_code import Code, checked_code
-from .inputs import Frames, gain_rows
 from .limits import DECODERS, DEFAULT_LIST_SIZE, MAX_DEFAULT_WHOLE_LIST, MAX_LIST_SIZE
 
 

@@ -3,7 +3,7 @@
 
 from functools import lru_cache
 
-from .checks import choice, integer, number
+from ..support.checks import choice, integer, number
 from .construction import construct
 from .ep_code import Code
 from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE

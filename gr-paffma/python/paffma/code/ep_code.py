@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from . import files
-from .checks import integer, number, shown
+from ..support import files
+from ..support.checks import integer, number, shown
+from ..support.inputs import bit_array
 from .crc import POLYNOMIALS
-from .inputs import bit_array
 from .limits import MAX_CRC, PAS_RANGE
 from .shape import Shape, checked_length
 

@@ -4,7 +4,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .checks import integer
+from ..support.checks import integer
 from .limits import MAX_CRC, MAX_LENGTH, MIN_LENGTH
 
 

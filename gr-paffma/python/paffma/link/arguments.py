@@ -6,10 +6,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..code.checks import integer, shown
 from ..code.ep_code import Code, checked_code
-from ..code.inputs import numeric_array
 from ..code.limits import MAX_SEED
+from ..support.checks import integer, shown
+from ..support.inputs import numeric_array
 
 Users = Iterable[int] | None
 

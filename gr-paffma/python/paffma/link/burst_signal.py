@@ -5,7 +5,8 @@ import numpy as np
 from gnuradio import blocks, gr
 from numpy.typing import NDArray
 
-from .burst import BurstFormat, burst_framer
+from .burst import BurstFormat
+from .burst_framer import burst_framer
 from .channel import gmac
 from .transmit import transmitter
 

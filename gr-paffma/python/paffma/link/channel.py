@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The channel model, and the error counter that closes a test link."""
+"""The channel model."""
 
 from numpy.typing import ArrayLike
 
 from .. import _native
-from ..code.checks import choice, integer, number
 from ..code.ep_code import Code
-from .arguments import Users, number_list, port_list, unsigned, user_list
+from ..support.checks import choice, integer, number
+from .arguments import Users, number_list, port_list, unsigned
 
 FADINGS = ("none", "rayleigh", "rician")
 
@@ -78,31 +78,3 @@ class gmac(_native.gmac):
 
     def set_drifts(self, drifts: ArrayLike) -> None:
         super().set_drifts(number_list("drifts", drifts))
-
-
-class error_counter(_native.error_counter):
-    """A MUD's bits in; the BER out, one float a frame, and counts on port ``counts``.
-
-    The first output is for all of `users`, and the next ones for each. All are optional,
-    and cover the last `window` frames, or all if that is 0.
-
-    It rebuilds the payloads from `seed` and the frame tag, so lost frames do not disturb it.
-    Frames before `first_frame` are not counted, and a user of gain zero counts as absent.
-    """
-
-    def __init__(
-        self,
-        code: Code,
-        users: Users = None,
-        *,
-        seed: int = 0,
-        first_frame: int = 0,
-        window: int = 0,
-    ) -> None:
-        super().__init__(
-            code,
-            user_list(code, users),
-            unsigned("seed", seed),
-            unsigned("first_frame", first_frame),
-            integer("window", window, 0, 10**6),
-        )

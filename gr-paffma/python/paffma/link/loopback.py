@@ -9,9 +9,10 @@ from typing import Any
 from gnuradio import gr
 
 from ..code.ep_code import Code
-from .channel import error_counter, gmac
+from .channel import gmac
+from .error_counter import error_counter
+from .error_report import LinkReport
 from .receive import receiver
-from .report import LinkReport
 from .running import running
 from .transmit import transmitter
 

@@ -12,10 +12,10 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from ..code.checks import choice, integer, number
 from ..code.decoder import check_decodable, checked_list_size
 from ..code.ep_code import Code, checked_code
 from ..code.limits import DECODERS
+from ..support.checks import choice, integer, number
 from .arguments import number_list
 
 MAX_THREADS = 256

@@ -8,8 +8,8 @@ K for each user in turn, one bit per byte. From the encoder on, each has a port 
 from gnuradio import gr
 
 from .. import _native
-from ..code.checks import choice, integer
 from ..code.ep_code import Code
+from ..support.checks import choice, integer
 from .arguments import Users, port_list, unsigned, user_list
 
 

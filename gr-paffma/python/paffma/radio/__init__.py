@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The link over the air: rigs, USRP set-up, calibration and recordings."""
+"""The link over the air: rigs, USRP set-up, the closed loop and diagnosis."""

@@ -17,8 +17,9 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _native
-from ..code.checks import integer
-from ..link.burst import BurstFormat, burst_framer, checked_format
+from ..link.burst import BurstFormat, checked_format
+from ..link.burst_framer import burst_framer
+from ..support.checks import integer
 
 CALIBRATION_BURSTS = 100
 """The bursts to allow before the payload, beyond the lag."""

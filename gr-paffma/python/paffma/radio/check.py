@@ -5,9 +5,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ..code.files import PathLike
-from .rig_file import load_rig
-from .units import hertz
+from ..support.files import PathLike
+from ..support.units import hertz
+from .rig.rig_file import load_rig
 from .usrps import Usrps, open_blocks
 from .virtual import with_own_air
 

@@ -13,16 +13,17 @@ from gnuradio import blocks, gr
 
 from ..code.decoder import checked_list_size
 from ..code.ep_code import to_document
-from ..code.files import PathLike
-from ..link.burst import burst_framer, burst_receiver
-from ..link.channel import error_counter
+from ..link.burst_framer import burst_framer
+from ..link.burst_receiver import burst_receiver
+from ..link.burst_report import Document
+from ..link.error_counter import error_counter
 from ..link.running import running
 from ..link.transmit import transmitter
+from ..recording.writer import Recorder
+from ..support.files import PathLike
 from . import diagnosis
 from .calibration import calibration
 from .plan import RadioPlan
-from .recording import Recorder
-from .report import Document
 from .session import RadioSession
 from .usrps import open_blocks
 

@@ -6,14 +6,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from ..code.checks import integer, number
 from ..code.ep_code import Code, checked_code
-from ..code.files import PathLike
 from ..code.limits import MAX_EBN0_DB, MAX_SEED
 from ..link.burst import BurstFormat
+from ..support.checks import integer, number
+from ..support.files import PathLike
 from .calibration import CALIBRATION_BURSTS
-from .rig import Rig
-from .rig_file import load_rig
+from .rig.rig import Rig
+from .rig.rig_file import load_rig
 from .virtual import DEFAULT_EBN0_DB, Fault, VirtualAir
 
 _WARM_UP_BURSTS = 8  # a USRP's first bursts may be corrupted

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from ..link.report import LinkReport
+from ..link.burst_report import Document, burst_report, mean_db
+from ..link.error_report import LinkReport
 from . import diagnosis
 from .events import AsyncEvents
 from .plan import RadioPlan
-from .report import Document, burst_report, mean_db
-from .rig import Radio
+from .rig.rig import Radio
 from .swaps import SwapWatch
 from .usrps import Usrps
 

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ..code.optional import require
+from ..support.optional import require
+from ..support.units import hertz
 from . import virtual
-from .rig import Radio, Rig
-from .units import hertz
+from .rig.rig import Radio, Rig
 
 LENGTH_TAG = "packet_len"
 

@@ -16,11 +16,11 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
-from ..code.checks import choice, number, shown
-from ..code.files import naming
-from ..code.optional import MissingPart
-from . import device_args
-from .rig import Radio, Rig
+from ..support.checks import choice, number, shown
+from ..support.files import naming
+from ..support.optional import MissingPart
+from .rig import device_args
+from .rig.rig import Radio, Rig
 
 if TYPE_CHECKING:
     from ..link.burst import BurstFormat

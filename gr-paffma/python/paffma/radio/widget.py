@@ -7,8 +7,8 @@ import io
 
 from rich.console import Console, Group
 
-from ..code.optional import require
-from .report import readable
+from ..link.burst_report import readable
+from ..support.optional import require
 from .session import RadioSession
 
 require("gnuradio.qtgui", "The radio table")

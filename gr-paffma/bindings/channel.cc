@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The channel model.
+
+#include "bindings/blocks.h"
+
+#include <gnuradio/paffma/gmac.h>
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+using namespace gr::paffma;
+
+void bind_channel(py::module_& module)
+{
+    using reals = std::vector<double>;
+    py::class_<gmac_options>(module, "GmacOptions")
+        .def(py::init<uint64_t, user_list, std::vector<gr_complex>, reals, reals, reals,
+                      reals, std::string, double, bool, std::optional<int>, double>());
+    bind_block<gmac>(module, "gmac")
+        .def("ebn0_db", &gmac::ebn0_db)
+        .def("set_ebn0_db", &gmac::set_ebn0_db, "ebn0_db"_a)
+        .def("set_gains", &gmac::set_gains)
+        .def("set_phases", &gmac::set_phases)
+        .def("set_frequency_offsets", &gmac::set_frequency_offsets)
+        .def("set_drifts", &gmac::set_drifts);
+}

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The code and its transmitter. code/arrays.py checks and shapes their arguments.
+
+#include "bindings/arrays.h"
+#include "kernels/base/packed.h"
+#include "kernels/base/random.h"
+#include "kernels/code/encoder.h"
+#include "kernels/code/light_words.h"
+
+namespace py = pybind11;
+using namespace gr::paffma;
+using py::ssize_t;
+
+namespace {
+
+code::sptr make_code(int users,
+                     int bits,
+                     int length,
+                     double pas,
+                     std::vector<int> index_set,
+                     int crc,
+                     uint32_t polynomial,
+                     const std::optional<array<uint8_t>>& rows)
+{
+    code_spec spec{ users, bits, length, pas, std::move(index_set), crc, polynomial, {} };
+    if (rows) {
+        require(rows->ndim() == 2, "parity_rows must be a matrix");
+        for (ssize_t ep = 0; ep < rows->shape(0); ep++)
+            spec.parity_rows.emplace_back(rows->data(ep),
+                                          rows->data(ep) + rows->shape(1));
+    }
+    return std::make_shared<code>(std::move(spec));
+}
+
+array<uint8_t> parity_matrix(const code& code)
+{
+    array<uint8_t> q({ code.eps(), code.parities() });
+    uint8_t* out = q.mutable_data();
+    for (int ep = 0; ep < code.eps(); ep++)
+        for (int r = 0; r < code.parities(); r++)
+            *out++ = bit_at(code.row(ep), r);
+    return q;
+}
+
+// For each light codeword of each user: the bits that it flips, and the parity bits.
+std::vector<std::pair<int, int>> light_word_weights(const code& code)
+{
+    std::vector<std::pair<int, int>> weights;
+    for (int user = 0; user < code.users(); user++) {
+        const light_words& light = code.lightest()[user];
+        for (int i = 0; i < light.size(); i++) {
+            const auto& flips = light.flips[i];
+            weights.emplace_back(flips.size() -
+                                     std::count(flips.begin(), flips.end(), code.bits()),
+                                 weight_of(&light.rows[i * code.words()], code.words()));
+        }
+    }
+    return weights;
+}
+
+array<float> transmit(const code& code, const array<uint8_t>& bits)
+{
+    const ssize_t frames = rows_of(bits, code.payload_bits());
+    const ssize_t users = code.users(), m = code.length();
+    array<float> x({ frames, users, m });
+    float* out = x.mutable_data();
+    std::vector<uint8_t> codeword(m);
+    std::vector<cfloat> symbols(m);
+    for_each_frame(frames * users, [&](ssize_t i) {
+        ep_encode(code, i % users, bits.data() + i * code.bits(), codeword.data());
+        f2c_map(code, i % users, codeword.data(), symbols.data());
+        power_adjust(code, symbols.data(), symbols.data());
+        for (cfloat symbol : symbols)
+            *out++ = symbol.real();
+    });
+    return x;
+}
+
+using optional_gains = std::optional<array<cfloat>>;
+
+py::tuple random_frames(const code& code,
+                        double n0,
+                        uint64_t seed,
+                        uint64_t first,
+                        ssize_t frames,
+                        const optional_gains& gains)
+{
+    require(frames >= 0 && (!gains || rows_of(*gains, code.users()) == frames),
+            "gains must be given for each frame");
+    const ssize_t m = code.length();
+    array<uint8_t> bits({ frames, ssize_t(code.users()), ssize_t(code.bits()) });
+    array<cfloat> y({ frames, m });
+    for_each_frame(frames, [&](ssize_t f) {
+        cfloat* sum = y.mutable_data(f);
+        std::fill_n(sum, m, 0);
+        for (int j = 0; j < code.users(); j++) {
+            payload(seed, j, first + f, bits.mutable_data(f, j), code.bits());
+            add_signal(code, j, bits.data(f, j), gains ? gains->at(f, j) : 1, sum);
+        }
+        random_stream random(seed, purpose::noise, first + f);
+        for (int part = 0; part < (gains ? 2 : 1); part++)
+            random.add_noise(reinterpret_cast<float*>(sum) + part, m, std::sqrt(n0 / 2),
+                             2);
+    });
+    return py::make_tuple(bits, y);
+}
+
+} // namespace
+
+void bind_code(py::module_& module)
+{
+    py::class_<code, code::sptr>(module, "Code")
+        .def(py::init(&make_code))
+        .def_property_readonly("users", &code::users, "J, the number of users.")
+        .def_property_readonly("bits", &code::bits, "K, bits per user and frame.")
+        .def_property_readonly("length", &code::length, "m, symbols per frame.")
+        .def_property_readonly("eps", &code::eps, "M, the number of element pairs.")
+        .def_property_readonly("crc", &code::crc, "The CRC's length in bits.")
+        .def_property_readonly("crc_polynomial", &code::crc_polynomial,
+                               "Without its leading term.")
+        .def_property_readonly("pas", &code::pas, "The power ratio mu_inf / mu_red.")
+        .def_property_readonly("mu_inf", &code::mu_inf, "Power of an information symbol.")
+        .def_property_readonly("mu_red", &code::mu_red, "Power of a parity symbol.")
+        .def("n0", &code::n0, py::arg("ebn0_db"), "The N0 that gives this Eb/N0.");
+    module.def("parity_matrix", &parity_matrix);
+    module.def("light_word_weights", &light_word_weights);
+
+    module.def("transmit", &transmit);
+    module.def("random_frames", &random_frames);
+}

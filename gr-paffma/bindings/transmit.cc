@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The transmit side's blocks.
+
+#include "bindings/blocks.h"
+#include "kernels/burst/format.h"
+
+#include <gnuradio/paffma/burst_framer.h>
+#include <gnuradio/paffma/sources.h>
+#include <gnuradio/paffma/transmit.h>
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+using namespace gr::paffma;
+
+void bind_transmit(py::module_& module)
+{
+    bind_block<payload_source>(module, "payload_source");
+    bind_block<pdu_source>(module, "pdu_source");
+    bind_block<ep_encoder>(module, "ep_encoder");
+    bind_block<f2c_mapper>(module, "f2c_mapper");
+    bind_block<power_adjuster>(module, "power_adjust");
+    bind_block<modulator>(module, "modulator");
+    bind_block<burst_framer>(module, "burst_framer")
+        .def("set_start_time", &burst_framer::set_start_time)
+        .def("set_correction", &burst_framer::set_correction, "frame"_a, "gains"_a,
+             "delays"_a,
+             "Pre-equalises from `frame` on: a gain and a delay for each user of the "
+             "code.")
+        .def("hold", &burst_framer::hold, "held"_a,
+             "While it is held, no burst is begun.")
+        .def("_pace", &burst_framer::pace)
+        .def("_release", &burst_framer::release)
+        .def("end_at", &burst_framer::end_at, "frame"_a,
+             "Ends the stream before this frame.")
+        .def("bursts", &burst_framer::bursts,
+             "Bursts begun since the flowgraph started.");
+}

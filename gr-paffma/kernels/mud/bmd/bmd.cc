@@ -1,0 +1,242 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+/*
+ * TopL-BMD (section V-B): list the likeliest flips of all users' hard decisions, and keep
+ * the candidate whose rebuilt signal is closest to the received one.
+ *
+ * Nothing is encoded twice. A candidate is an earlier one plus one row of Q, and where
+ * that row toggles a user's parity bit, the residual moves by twice that user's symbol.
+ */
+
+#include "kernels/base/packed.h"
+#include "kernels/base/require.h"
+#include "kernels/base/signs.h"
+#include "kernels/mud/bmd/top_l.h"
+#include "kernels/mud/fit.h"
+
+#include <algorithm>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/mud/bmd/bmd.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/base/vector_masks-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::paffma::HWY_NAMESPACE {
+
+/*
+ * One plane of a candidate's residual, from its parent's: adds \p step where \p row has a
+ * one, negated where the parent had \p toggled that bit already. Gives its distance.
+ */
+float derive_residual(const float* parent,
+                      const float* step,
+                      const uint64_t* row,
+                      const uint64_t* toggled,
+                      int words,
+                      int norm,
+                      float* child)
+{
+    const floats d;
+    auto sum = hn::Zero(d);
+    for (int first = 0; first < 64 * words; first += 8 * float_lanes) {
+        float_vector v[8];
+        for (int i = 0, r = first; i < 8; i++, r += float_lanes) {
+            const auto change = hn::And(ones_at(row, r), hn::LoadU(d, step + r));
+            v[i] = hn::LoadU(d, parent + r) +
+                   (toggled ? signed_by(change, toggled, r) : change);
+            hn::StoreU(v[i], d, child + r);
+            v[i] = norm == 1 ? hn::Abs(v[i]) : v[i] * v[i];
+        }
+        sum = sum + ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
+    }
+    return lane_sum(sum);
+}
+
+} // namespace gr::paffma::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::paffma {
+
+HWY_EXPORT(derive_residual);
+
+namespace {
+
+constexpr int max_list_size = 1 << 20;
+constexpr int64_t max_residuals = 1 << 26; // list size times parity symbols
+
+class bmd final : public mud
+{
+public:
+    bmd(code::sptr code, const mud_options& options)
+        : d_code(code),
+          d_options(options),
+          d_fit(code),
+          d_search(code->payload_bits(), options.list_size),
+          d_costs(code->payload_bits()),
+          d_steps(code->users(), planes(*code)),
+          d_trails(options.list_size),
+          d_padded(64 * code->words()),
+          d_residuals(new float[2 * d_padded * options.list_size]),
+          d_toggled(code->words())
+    {
+        for (int ep = 0; ep < code->payload_bits(); ep++)
+            d_owner.push_back(ep / code->bits());
+    }
+
+    void decode(const received& frame, decision& result) override
+    {
+        d_fit.load(frame);
+        decide_hard(result.bits);
+        const int best = search();
+        for (int i = best; i > 0; i = d_search[i].parent)
+            result.bits[d_search.position(d_search[i])] ^= 1;
+        result.effort = d_search.size();
+        if (d_options.assess)
+            d_fit.assess(result);
+    }
+
+private:
+    void decide_hard(std::vector<uint8_t>& bits)
+    {
+        const int users = d_code->users(), count = d_code->bits();
+        for (int j = 0; j < users; j++) {
+            const float* llrs = d_fit.llrs(j);
+            std::transform(llrs, llrs + count, &bits[j * count],
+                           [](float l) { return l < 0; });
+            if (d_fit.present(j))
+                std::copy_n(llrs, count, &d_costs[j * count]);
+            else
+                std::fill_n(&d_costs[j * count], count, INFINITY);
+        }
+        d_fit.parity_distance(bits.data());
+        for (int j = 0; j < users; j++) {
+            d_steps[j].clear();
+            d_fit.add_row(d_steps[j], j, d_fit.row(j), 2);
+        }
+    }
+
+    // The index of the closest candidate.
+    int search()
+    {
+        // No rival can win once its flips alone cost more than the best candidate's
+        // squared distance, less the least that noise leaves.
+        const float least_noise = d_fit.noise_distance(-4);
+        float closest = INFINITY, give_up = INFINITY;
+        int best = 0;
+        for (d_search.start(d_costs.data()); d_search.next();) {
+            const int index = d_search.size() - 1;
+            const float cost = d_search[index].cost;
+            if (cost > give_up)
+                break;
+            const float distance = index ? derive(index) : derive_first();
+            if (distance < closest) {
+                closest = distance;
+                best = index;
+                if (d_options.early_exit)
+                    give_up = cost + parity_energy(index) - least_noise;
+            }
+        }
+        return best;
+    }
+
+    float* residual(int index, int plane)
+    {
+        return &d_residuals[(size_t(plane) * d_options.list_size + index) * d_padded];
+    }
+
+    float parity_energy(int index)
+    {
+        float sum = 0;
+        for (int plane = 0; plane < d_fit.dimensions(); plane++)
+            sum += energy(residual(index, plane), d_code->words());
+        return sum;
+    }
+
+    // Each derive function stores a candidate's residual and gives its distance.
+    float derive_first()
+    {
+        std::fill(d_toggled.begin(), d_toggled.end(), 0);
+        const float* parents[] = { d_fit.residual().re.data(),
+                                   d_fit.residual().im.data() };
+        return derive_planes(0, parents, 0, d_toggled.data(), nullptr);
+    }
+
+    float derive(int index)
+    {
+        const top_l::subset& flips = d_search[index];
+        const int ep = d_search.position(flips), user = d_owner[ep];
+        const trail& before = d_trails[flips.parent];
+        const uint64_t mark = uint64_t(1) << user % 64;
+        // |y + a| - |y - a| for y > 0, where the LLR is 4ay.
+        const float a = d_fit.information_amplitude(user);
+        const float absolute =
+            before.absolute + 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
+        d_trails[index] = { before.users | mark, absolute };
+
+        const float* parents[] = { residual(flips.parent, 0), residual(flips.parent, 1) };
+        const uint64_t* toggled =
+            before.users & mark ? toggled_in(flips.parent, user) : nullptr;
+        return (d_options.norm == 1 ? absolute : flips.cost) +
+               derive_planes(index, parents, user, d_code->row(ep), toggled);
+    }
+
+    float derive_planes(int index,
+                        const float* const* parents,
+                        int user,
+                        const uint64_t* row,
+                        const uint64_t* toggled)
+    {
+        const float* steps[] = { d_steps[user].re.data(), d_steps[user].im.data() };
+        float distance = 0;
+        for (int plane = 0; plane < d_fit.dimensions(); plane++)
+            distance += HWY_DYNAMIC_DISPATCH(derive_residual)(
+                parents[plane], steps[plane], row, toggled, d_code->words(),
+                d_options.norm, residual(index, plane));
+        return distance;
+    }
+
+    // The parity bits of one user that a candidate toggles.
+    const uint64_t* toggled_in(int index, int user)
+    {
+        std::fill(d_toggled.begin(), d_toggled.end(), 0);
+        for (; index > 0; index = d_search[index].parent)
+            if (const int ep = d_search.position(d_search[index]); d_owner[ep] == user)
+                xor_into(d_toggled.data(), d_code->row(ep), d_code->words());
+        return d_toggled.data();
+    }
+
+    struct trail {
+        uint64_t users = 0; // whose bits a candidate flips, modulo 64
+        float absolute = 0; // what those flips add to the L1 distance
+    };
+
+    code::sptr d_code;
+    mud_options d_options;
+    fit d_fit;
+    top_l d_search;
+    std::vector<int> d_owner;
+    std::vector<float> d_costs;
+    std::vector<planes> d_steps; // twice each user's hard-decided parity signal
+    std::vector<trail> d_trails;
+    size_t d_padded;
+    std::unique_ptr<float[]> d_residuals; // left untouched until a search gets that far
+    std::vector<uint64_t> d_toggled;
+};
+
+} // namespace
+
+std::unique_ptr<mud> make_bmd(code::sptr code, const mud_options& options)
+{
+    require(options.list_size >= 1 && options.list_size <= max_list_size,
+            "TopL-BMD's list size must be from 1 to 1048576");
+    require(int64_t(options.list_size) * 64 * code->words() <= max_residuals,
+            "TopL-BMD's list size times the parity symbols must not exceed 2^26: use a "
+            "shorter list");
+    require(options.norm == 1 || options.norm == 2, "TopL-BMD's norm must be 1 or 2");
+    return std::make_unique<bmd>(std::move(code), options);
+}
+
+} // namespace gr::paffma
+#endif

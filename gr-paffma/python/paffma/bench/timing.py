@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""CPU time per frame, of our decoders and of the yardstick, gr-fec's list decoder."""
+
+import ctypes
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import fec
+from numpy.typing import NDArray
+
+from .. import _native
+from ..code.arrays import c2f_llr, random_frames
+from ..code.construction import transmit_order
+from ..code.decoder import Decoder
+from ..code.ep_code import Code
+
+_BATCH_SYMBOLS = 2**18
+_TURNS = 4
+
+
+class DecoderTimer:
+    """Decodes fresh frames from received symbols to bits, and keeps each one's CPU time."""
+
+    def __init__(self, decoder: Decoder, ebn0_db: float, seed: int) -> None:
+        self._decoder, self._ebn0_db, self._seed = decoder, ebn0_db, seed
+        self._times: list[float] = []
+        self._bit_errors = 0
+        # The first frame pays for touching the decoder's memory.
+        decoder(random_frames(decoder.code, ebn0_db, seed, 0, 1)[1], decoder.code.n0(ebn0_db))
+
+    def run(self, seconds: float) -> None:
+        """Add frames until they have taken `seconds`."""
+        code = self._decoder.code
+        while seconds > 0:
+            done = len(self._times)
+            count = min(done + 1, _BATCH_SYMBOLS // code.length)
+            sent, y = random_frames(code, self._ebn0_db, self._seed, done, count)
+            bits, times = _native.time_frames(self._decoder.mud, code, y, code.n0(self._ebn0_db))
+            self._bit_errors += np.count_nonzero(bits != sent)
+            self._times.extend(times.tolist())
+            seconds -= times.sum()
+
+    @property
+    def mean(self) -> float:
+        return float(np.mean(self._times))
+
+    def summary(self) -> dict[str, Any]:
+        code, frames = self._decoder.code, len(self._times)
+        median, p99 = np.percentile(self._times, [50, 99]).tolist()
+        return {
+            "ebn0_db": self._ebn0_db,
+            "frames": frames,
+            "ber": self._bit_errors / (frames * code.users * code.bits),
+            "mean_seconds": self.mean,
+            "median_seconds": median,
+            "p99_seconds": p99,
+        }
+
+
+def _pointer(array: NDArray[Any]) -> object:
+    """The capsule that pybind11 takes for a ``void*``."""
+    kind = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p)
+    return kind(("PyCapsule_New", ctypes.pythonapi))(array.ctypes.data, None, None)
+
+
+class GrFecTimer:
+    """Runs gr-fec's ``polar_decoder_sc_list`` on a code's index set and its C2F LLRs."""
+
+    def __init__(self, code: Code, list_size: int, ebn0_db: float, seed: int) -> None:
+        assert code.index_set is not None
+        size, length = len(code.index_set), code.length
+        order = transmit_order(code.index_set, length)
+        frozen = order[size:].tolist()
+        self._decoder = fec.polar_decoder_sc_list.make(
+            list_size, length, size, frozen, [0] * len(frozen)
+        )
+        # gr-fec wants bit-reversed order, and positive for 1.
+        reversal = np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+        llrs = c2f_llr(code, random_frames(code, ebn0_db, seed, 0, 64)[1], code.n0(ebn0_db))
+        self._llrs = np.ascontiguousarray(-llrs[:, np.argsort(order)[reversal]])
+        self._bits = np.zeros(size, np.uint8)
+        self._seconds, self._frames = 0.0, 0
+
+    def run(self, seconds: float) -> None:
+        """Add frames until they have taken `seconds`."""
+        goal = self._seconds + seconds
+        while self._seconds < goal:
+            buffers = _pointer(self._llrs[self._frames % len(self._llrs)]), _pointer(self._bits)
+            start = time.thread_time()
+            self._decoder.generic_work(*buffers)
+            self._seconds += time.thread_time() - start
+            self._frames += 1
+
+    @property
+    def mean(self) -> float:
+        return self._seconds / self._frames
+
+
+def take_turns(timers: Sequence[DecoderTimer | GrFecTimer], seconds: float) -> None:
+    """Give each timer `seconds`, in turns, so that changes in the machine's pace fall on all."""
+    for _ in range(_TURNS):
+        for timer in timers:
+            timer.run(seconds / _TURNS)

@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's five result figures, TDMA's crossover, and the headline plot."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..campaign.names import TITLES, title
+from ..campaign.paper import LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
+from ..code.shape import Shape
+from . import theory
+from .ber_plot import SCHEME_COLOURS, Series, draw_curves
+from .figures import EBN0_AXIS, MARKERS, Axes, figure
+
+HEADLINE_LOAD = 15, 64
+# Example 4 gives no sizes. These are the paper's M and a payload at which 100 users fit.
+EXAMPLE_4_BITS, EXAMPLE_4_EPS, EXAMPLE_4_EBN0_DB = 9, 992, 5.0
+EXAMPLE_4_CASES = (30, 1.0), (30, 14.0), (100, 14.0)
+
+
+def draw_theory(folder: Path, suffix: str) -> Iterator[Path]:
+    """Draw the three figures that need no campaign, and give each one's path."""
+    with figure(path := folder / f"bit-channels{suffix}", (8, 3.3), 2, sharey=True) as panels:
+        rows = []
+        for users, pas in EXAMPLE_4_CASES:
+            shape = Shape.checked(users, EXAMPLE_4_BITS, LENGTH, EXAMPLE_4_EPS, 8)
+            rows.append(theory.bit_channel_row(shape, EXAMPLE_4_EBN0_DB, pas))
+        theory.draw_bit_channels(panels[0], panels[1], rows)
+    yield path
+    with figure(path := folder / f"gmac-capacity{suffix}", (8, 3.3), 2) as panels:
+        snrs = np.arange(-20.0, 16.0)
+        rows = [theory.channel_row(users, snr) for users in (5, 15, 30, 50, 300) for snr in snrs]
+        theory.draw_minsc(panels[0], rows)
+        theory.draw_biasc(panels[1], rows)
+    yield path
+    with figure(path := folder / f"power-ratio{suffix}", (8, 3.3), 2) as panels:
+        shapes = [Shape.checked(users, 32, LENGTH, 992, 8) for users in (5, 10, 15, 20, 25, 31)]
+        rows = [theory.frame_row(shape, db) for shape in shapes for db in np.arange(0, 10.5, 0.5)]
+        theory.draw_ratio(panels[0], rows)
+        theory.draw_total(panels[1], rows)
+    yield path
+
+
+def draw_error_rates(folder: Path, suffix: str, curves: Sequence[Series]) -> Iterator[Path]:
+    """Draw those figures for which `curves` hold something, and give each one's path."""
+    for bits, loads in LOADS.items():
+        if any(_at_load(curves, users, bits) for users in loads):
+            with figure(path := folder / f"ber-k{bits}{suffix}", (10, 4), 3, sharey=True) as panels:
+                entries: dict[str, Any] = {}
+                for axes, users in zip(panels, loads, strict=True):
+                    entries |= _draw_load(axes, _at_load(curves, users, bits), users, bits)
+                    axes.label_outer()
+                _legend_below(panels[0].figure, entries)
+            yield path
+    if any(series.summary["ebn0_db_at_target"] is not None for series in curves):
+        with figure(path := folder / f"crossover{suffix}", (8, 3.6), 2, sharey=True) as panels:
+            entries = {}
+            for axes, bits in zip(panels, LOADS, strict=True):
+                entries |= _draw_crossover(axes, curves, bits)
+            _legend_below(panels[0].figure, entries)
+        yield path
+    headline = [s for s in _at_load(curves, *HEADLINE_LOAD) if s.settings.get("cancel") != "crc"]
+    if headline:
+        with figure(path := folder / f"headline{suffix}", (7, 4.2)) as (axes,):
+            entries = _draw_load(axes, headline, *HEADLINE_LOAD)
+            axes.set_xlim(left=2)
+            axes.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1))
+        yield path
+
+
+def _at_load(curves: Sequence[Series], users: int, bits: int) -> list[Series]:
+    """The curves of one load. Uncoded BPSK is the same at any."""
+    return [
+        series
+        for series in curves
+        if series.settings["bits"] == bits
+        and (series.settings["users"] == users or series.settings["scheme"] == "uncoded")
+        and series.points
+    ]
+
+
+def _style(settings: dict[str, Any]) -> dict[str, Any]:
+    scheme = settings["scheme"]
+    style = {"color": SCHEME_COLOURS[scheme], "marker": MARKERS[list(TITLES).index(scheme)]}
+    if scheme in ("uncoded", "limit"):
+        return style | {"marker": "", "linestyle": "--" if scheme == "uncoded" else "-."}
+    if title(settings) != TITLES[scheme]:
+        return style | {"linestyle": ":", "fillstyle": "none"}
+    return style
+
+
+def _draw_load(axes: Axes, curves: Sequence[Series], users: int, bits: int) -> dict[str, Any]:
+    """Draw one load's curves and the paper's own points, and give the legend's entries."""
+    lines = draw_curves(axes, curves, [_style(series.settings) for series in curves])
+    entries = {title(s.settings): line for s, line in zip(curves, lines, strict=True)}
+    star = {"marker": "*", "markersize": 11, "linestyle": "", "markeredgecolor": "black"}
+    for (scheme, *load), ebn0_db in PAPER_EBN0_DB.items():
+        if load == [users, bits]:
+            axes.plot(ebn0_db, TARGET_BER, color=SCHEME_COLOURS[scheme], zorder=5, **star)
+    (entries["As the paper reports"],) = axes.plot([], [], color="white", **star)
+    axes.set(xlim=(1, 11), ylim=(1e-6, 0.5), title=f"{users} users × {bits} bits, m = {LENGTH}")
+    return entries
+
+
+def _draw_crossover(axes: Axes, curves: Sequence[Series], bits: int) -> dict[str, Any]:
+    entries = {}
+    lines: dict[str, list[Series]] = {}
+    for series in curves:
+        wanted = series.settings["scheme"] not in ("spreading", "uncoded")
+        if wanted and series.settings["bits"] == bits and series.summary["ebn0_db_at_target"]:
+            lines.setdefault(title(series.settings), []).append(series)
+    for text, own in lines.items():
+        users = [series.settings["users"] for series in own]
+        needs = [series.summary["ebn0_db_at_target"] for series in own]
+        (entries[text],) = axes.plot(users, needs, **_style(own[0].settings))
+    axes.set(xlabel="Users", ylabel=f"{EBN0_AXIS} for BER $10^{{-5}}$", title=f"{bits} bits each")
+    axes.label_outer()
+    return entries
+
+
+def _legend_below(drawing: Any, entries: dict[str, Any]) -> None:
+    drawing.legend(entries.values(), entries, loc="upper center", bbox_to_anchor=(0.5, 0), ncol=5)
