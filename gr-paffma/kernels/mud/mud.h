@@ -6,12 +6,36 @@
 
 namespace gr::paffma {
 
+/*!
+ * \brief Each user's symbol-spaced filter in the shared parity section.
+ *
+ * With x_j[r] the symbol that user j sends at place r of that section, power included,
+ * and zero outside it:
+ *
+ *     y[r] = sum over j and t of values[j * count + t] * x_j[r + main - t] + noise
+ *
+ * The taps take the place of the gain there. The receiver has equalized each user's own
+ * symbols to its gain, and has cancelled what spills from them into the section.
+ */
+struct parity_taps {
+    static constexpr int max_count = 16;
+
+    const cfloat* values = nullptr; //!< J x count; null where the gains say it all
+    int count = 0;                  //!< from 1 to max_count
+    int main = 0;                   //!< the tap of no delay, below count
+};
+
 //! One frame as the receiver has it. Samples that are not finite count as erased.
 struct received {
     const cfloat* symbols = nullptr; //!< m; SCL can do without when it picks by CRC
     float n0 = 1;                    //!< positive
     const cfloat* gains = nullptr;   //!< J, zero for an absent user; null for all ones
-    const float* llrs = nullptr;     //!< m, for SCL only; null to have it run C2F itself
+    const float* llrs = nullptr; //!< of the code bits, for SCL; null to have it run C2F
+    //! m: each symbol's noise power over n0, infinite for an erasure; null for all ones.
+    const float* noise = nullptr;
+    parity_taps taps = {};
+    //! A lower cap on the list size for this frame, to save time; 0 for none.
+    int list_cap = 0;
 };
 
 //! What a multiuser detector makes of one frame.
@@ -23,6 +47,7 @@ struct decision {
 
     std::vector<uint8_t> bits; //!< JK, user by user; zeros for an absent user
     int effort = 0;            //!< the longest list that was searched
+    bool cut_short = false;    //!< received::list_cap stopped a search that would go on
 
     // The rest is filled in when mud_options::assess is set.
     std::vector<float> reliability; //!< J: the probability that the payload is right
