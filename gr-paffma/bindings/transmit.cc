@@ -5,6 +5,7 @@
 #include "kernels/burst/format.h"
 
 #include <gnuradio/paffma/burst_framer.h>
+#include <gnuradio/paffma/port_layout.h>
 #include <gnuradio/paffma/sources.h>
 #include <gnuradio/paffma/transmit.h>
 
@@ -14,6 +15,10 @@ using namespace gr::paffma;
 
 void bind_transmit(py::module_& module)
 {
+    py::enum_<port_layout>(module, "PortLayout")
+        .value("each", port_layout::each)
+        .value("vector", port_layout::vector)
+        .value("sum", port_layout::sum);
     bind_block<payload_source>(module, "payload_source");
     bind_block<pdu_source>(module, "pdu_source");
     bind_block<ep_encoder>(module, "ep_encoder");

@@ -6,15 +6,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .. import _native
 from ..code.ep_code import Code, checked_code
 from ..code.limits import MAX_SEED
-from ..support.checks import integer, shown
+from ..support.checks import choice, integer, shown
 from ..support.inputs import numeric_array
 
 Users = Iterable[int] | None
 
 #: Each port has a buffer, and Linux by default lets GNU Radio allocate about 2000.
 MAX_PORTS = 1024
+
+PORT_LAYOUTS = ("each", "vector", "sum")
 
 
 def user_list(code: Code, users: Users) -> list[int]:
@@ -30,13 +33,18 @@ def user_list(code: Code, users: Users) -> list[int]:
     return [integer("each of this code's users", user, 0, last) for user in users]
 
 
-def port_list(code: Code, users: Users) -> list[int]:
-    """`user_list`, for a block that has a port for each user."""
+def port_layout(ports: str, offered: tuple[str, ...] = PORT_LAYOUTS) -> Any:
+    """How a block's users travel, as C++ takes it."""
+    return getattr(_native.PortLayout, choice("ports", ports, offered))
+
+
+def port_list(code: Code, users: Users, ports: str = "each") -> list[int]:
+    """`user_list`, for a block that may have a port for each user."""
     chosen = user_list(code, users)
-    if len(chosen) > MAX_PORTS:
+    if ports == "each" and len(chosen) > MAX_PORTS:
         raise ValueError(
             f"A block has ports for at most {MAX_PORTS} users, not {len(chosen)}. "
-            "For more, use `paffma ber` or the array functions."
+            'For more, use ports="sum" or ports="vector", `paffma ber` or the array functions.'
         )
     return chosen
 
