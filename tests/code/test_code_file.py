@@ -74,7 +74,7 @@ def test_how_a_file_was_saved_changes_nothing(tmp_path, content):
         ("{}", "not a paffma-code file"),
         (b'{"\xe9": 1}', "line 1 .* UTF-8"),
         ("[" * 100_000, "nested"),
-        (changed(version=2, extra=1), "newer gr-paffma"),
+        (changed(version=3, extra=1), "newer gr-paffma"),
         (changed(user=2), "unknown key 'user'. Did you mean 'users'"),
         (changed(USERS=3), "given twice"),
         (TEXT.replace('"pas": 2.5,', ""), "'pas' is missing"),

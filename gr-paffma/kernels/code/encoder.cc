@@ -9,66 +9,120 @@
 namespace gr::paffma {
 
 namespace {
+
 constexpr int max_words = code::max_length / 64;
 
-float antipodal(int bit) { return 1 - 2 * (bit & 1); }
+//! The XOR of those of \p count packed rows whose bit is set.
+void sum_rows(
+    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
+{
+    int w = 0;
+    // Two words at a time fill the vector registers that every processor has.
+    for (; w + 2 <= words; w += 2) {
+        uint64_t sum[2] = {};
+        for (int k = 0; k < count; k++)
+            for (int i = 0; i < 2; i++)
+                sum[i] ^= rows[k * words + w + i] & -uint64_t(bits[k] & 1);
+        std::copy_n(sum, 2, out + w);
+    }
+    if (w < words) {
+        uint64_t sum = 0;
+        for (int k = 0; k < count; k++)
+            sum ^= rows[k * words + w] & -uint64_t(bits[k] & 1);
+        out[w] = sum;
+    }
+}
+
+template <int Bits>
+void add_points(const uint64_t* packed, int count, const cfloat* points, cfloat* symbols)
+{
+    constexpr int per_word = 64 / Bits;
+    for (int first = 0; first < count; first += per_word) {
+        uint64_t word = *packed++;
+        const int end = std::min(count, first + per_word);
+        for (int i = first; i < end; i++, word >>= Bits)
+            symbols[i] += points[word & ((1 << Bits) - 1)];
+    }
+}
+
+void unpack(const uint64_t* packed, section where, uint8_t* codeword)
+{
+    for (int i = 0; i < where.size; i++)
+        codeword[where.first + i] = bit_at(packed, i);
+}
+
 } // namespace
 
 void encode_parity(const code& code, int user, const uint8_t* bits, uint64_t* parity)
 {
-    const int words = code.words();
-    const uint64_t* rows = code.row(user * code.bits());
-    for (int w = 0; w < words; w++) {
-        uint64_t sum = 0;
-        for (int k = 0; k < code.bits(); k++)
-            sum ^= rows[k * words + w] & -uint64_t(bits[k] & 1);
-        parity[w] = sum;
+    sum_rows(code.row(user * code.bits()), code.words(), bits, code.bits(), parity);
+}
+
+void encode_slot(const code& code, const uint8_t* bits, uint64_t* slot)
+{
+    if (code.is_slotted())
+        return sum_rows(code.slot_row(0), code.slot_words(), bits, code.bits(), slot);
+    for (int first = 0; first < code.bits(); first += 64) {
+        uint64_t word = 0;
+        for (int k = std::min(code.bits(), first + 64) - 1; k >= first; k--)
+            word = word << 1 | (bits[k] & 1);
+        *slot++ = word;
     }
 }
 
 void ep_encode(const code& code, int user, const uint8_t* bits, uint8_t* codeword)
 {
-    uint64_t parity[max_words];
-    encode_parity(code, user, bits, parity);
-    std::fill_n(codeword, code.eps(), 0);
-    std::transform(bits, bits + code.bits(), codeword + user * code.bits(),
-                   [](uint8_t b) { return b & 1; });
-    uint8_t* section = codeword + code.eps();
-    for (int r = 0, parities = code.parities(); r < parities; r++)
-        section[r] = bit_at(parity, r);
+    uint64_t packed[max_words];
+    std::fill_n(codeword, code.shared_bits().first, 0);
+    encode_slot(code, bits, packed);
+    unpack(packed, code.slot_bits(user), codeword);
+    encode_parity(code, user, bits, packed);
+    unpack(packed, code.shared_bits(), codeword);
 }
 
 void f2c_map(const code& code, int user, const uint8_t* codeword, cfloat* symbols)
 {
-    const int first = user * code.bits();
-    std::fill_n(symbols, code.eps(), 0);
-    std::transform(codeword + first, codeword + first + code.bits(), symbols + first,
-                   antipodal);
-    std::transform(codeword + code.eps(), codeword + code.length(), symbols + code.eps(),
-                   antipodal);
+    float* axes = reinterpret_cast<float*>(symbols);
+    std::fill_n(axes, 2 * code.length(), 0.0f);
+    const int stride = 2 / code.bits_per_symbol();
+    const float size = std::sqrt(1.0 / code.bits_per_symbol());
+    for (const section part : { code.slot_bits(user), code.shared_bits() })
+        for (int i = part.first; i < part.end(); i++)
+            axes[i * stride] = size * (1 - 2 * (codeword[i] & 1));
 }
 
 void power_adjust(const code& code, const cfloat* in, cfloat* out)
 {
-    const float information = std::sqrt(code.mu_inf());
-    const float parity = std::sqrt(code.mu_red());
-    for (int i = 0; i < code.eps(); i++)
-        out[i] = in[i] * information;
-    for (int i = code.eps(); i < code.length(); i++)
-        out[i] = in[i] * parity;
+    const float own = std::sqrt(code.mu_inf()), common = std::sqrt(code.mu_red());
+    const section shared = code.shared_symbols();
+    for (int i = 0; i < shared.first; i++)
+        out[i] = in[i] * own;
+    for (int i = shared.first; i < shared.end(); i++)
+        out[i] = in[i] * common;
 }
 
 void add_signal(const code& code, int user, const uint8_t* bits, cfloat gain, cfloat* sum)
 {
-    uint64_t parity[max_words];
-    encode_parity(code, user, bits, parity);
-    const cfloat one = gain * float(std::sqrt(code.mu_inf()));
-    for (int k = 0; k < code.bits(); k++)
-        sum[user * code.bits() + k] += one * antipodal(bits[k]);
-    const cfloat level = gain * float(std::sqrt(code.mu_red()));
-    const cfloat levels[2] = { level, -level };
-    for (int r = 0; r < code.parities(); r++)
-        sum[code.eps() + r] += levels[bit_at(parity, r)];
+    uint64_t packed[max_words];
+    encode_slot(code, bits, packed);
+    add_code_bits(code, packed, code.slot_size(), gain * code.slot_amplitude(),
+                  sum + code.slot_symbols(user).first);
+    encode_parity(code, user, bits, packed);
+    add_code_bits(code, packed, code.parities(), gain * code.shared_amplitude(),
+                  sum + code.shared_symbols().first);
+}
+
+void add_code_bits(
+    const code& code, const uint64_t* packed, int count, cfloat level, cfloat* symbols)
+{
+    const cfloat real_axis[2] = { level, -level };
+    if (code.bits_per_symbol() == 1)
+        return add_points<1>(packed, count, real_axis, symbols);
+    const cfloat up(-level.imag(), level.real());
+    const cfloat corners[4] = { level + up, -level + up, level - up, -level - up };
+    add_points<2>(packed, count / 2, corners, symbols);
+    if (count % 2)
+        symbols[count / 2] += real_axis[bit_at(packed, count - 1)];
 }
 
 } // namespace gr::paffma

@@ -92,6 +92,8 @@ private:
 
 light_words::light_words(const code& code, int user)
 {
+    if (code.is_slotted())
+        return;
     const int words = code.words();
     for (auto found = search(code, user).lightest; !found.empty(); found.pop()) {
         flips.push_back(found.top().second);

@@ -11,12 +11,17 @@ from .ep_code import Code, checked_code
 from .limits import MAX_LIST_SIZE
 
 
-def transmit(code: Code, bits: ArrayLike) -> NDArray[np.float32]:
-    """Bits (..., J, K) in, each user's signal (..., J, m) out, with energy m per user."""
+def transmit(code: Code, bits: ArrayLike) -> NDArray[np.float32] | NDArray[np.complex64]:
+    """Bits (..., J, K) in, each user's signal (..., J, m) out, with energy m per user.
+
+    The symbols are real for BPSK, and complex for QPSK.
+    """
     code = checked_code(code)
     array = bit_array("bits", bits)
     batch = batch_of("bits", array, code.users, code.bits)
     signals = _native.transmit(code, array.reshape(-1, code.users * code.bits))
+    if code.modulation == "bpsk":
+        signals = np.ascontiguousarray(signals.real)
     return signals.reshape(*batch, code.users, code.length)
 
 
@@ -50,7 +55,7 @@ def random_frames(
     """Payloads (count, J, K) and their noisy sums (count, m), from frame number `first` on.
 
     A frame depends on the seed and its own number alone, and its payloads are those of the payload
-    source block. Without `gains`, (J,) or (count, J), the sum and its noise are real.
+    source block. Without `gains`, (J,) or (count, J), a BPSK sum and its noise are real.
     """
     rows = None if gains is None else gain_rows(gains, (count,), code.users)
     return _native.random_frames(code, code.n0(ebn0_db), seed, first, count, rows)

@@ -27,6 +27,10 @@ def construct(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
     channels at the edge are near ties, yet one of them can give Q a very light row and several
     times the errors, so the code's lightest words settle those.
     """
+    if shape.modulation != "bpsk":
+        real = construct(shape.as_bpsk(), pas, ebn0_db, seed)
+        load = shape.users, shape.bits, shape.length
+        return Code(*load, real.index_set, shape.crc, pas, modulation=shape.modulation)
     size = shape.eps + shape.crc
     weight = polarization_weight(shape.length)
 

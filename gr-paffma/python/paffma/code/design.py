@@ -24,6 +24,7 @@ def design(
     seed: int = 0,
     *,
     optimize: bool = False,
+    modulation: str = "bpsk",
 ) -> Code:
     """Construct the paper's code for a load. The same arguments always give the same code.
 
@@ -39,11 +40,12 @@ def design(
         seed: of the Monte Carlo construction.
         optimize: leave the polar structure for a better code: a dense Q, with no CRC, and unless
             `eps` is given, with unused element pairs made parity. SCL cannot decode it.
+        modulation: "bpsk", or "qpsk" for two code bits in each symbol.
     """
     decoder = choice("decoder", decoder, DECODERS)
     if optimize and decoder == "scl":
         raise ValueError("SCL cannot decode an optimized code. Use the joint decoder.")
-    shape = Shape.checked(users, bits, length, eps, 0 if optimize else crc)
+    shape = Shape.checked(users, bits, length, eps, 0 if optimize else crc, modulation)
     if optimize and eps is None:
         shape = best_shape(shape, decoder)
     seed = integer("seed", seed, 0, MAX_SEED)

@@ -2,8 +2,9 @@
 """The polarized element-pair (EP) code, and its file."""
 
 import json
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +15,22 @@ from ..support.checks import integer, number, shown
 from ..support.inputs import bit_array
 from .crc import POLYNOMIALS
 from .limits import MAX_CRC, PAS_RANGE
-from .shape import Shape, checked_length
+from .modulation import BITS_PER_SYMBOL
+from .shape import Shape, checked_length, checked_load, whole_symbols
 
 FORMAT = "paffma-code"
-VERSION = 1
+VERSION = 2  # adds modulation and slot; a code that needs neither is written as version 1
+_POLAR_KEYS = ["crc", "crc_polynomial", "index_set"]
+
+
+class Slot(NamedTuple):
+    """The systematic polar code in each user's slot."""
+
+    length: int  #: N, a power of two, before any column is omitted
+    index_set: tuple[int, ...]  #: K rows of the Kronecker matrix for the payload, then the CRC's
+    crc: int = 0
+    crc_polynomial: int | None = None
+    omitted: tuple[int, ...] = ()  #: the columns that are not sent: shortened or punctured
 
 
 class Code(_native.Code):
@@ -26,14 +39,17 @@ class Code(_native.Code):
     Args:
         users: J. User j owns element pairs ``j * bits`` to ``(j + 1) * bits - 1``.
         bits: K, per user and frame.
-        length: m, a power of two from 8 to 16384.
+        length: m symbols, a power of two from 8 to 16384, or to 8192 with QPSK.
         index_set: rows of the Kronecker matrix, in any order. The highest `crc` of them carry
             the CRC, and the others are the M element pairs.
         crc: the CRC's length, from 0 to 32. By default 8, or 0 with `parity_rows`.
         pas: the power ratio ``mu_inf / mu_red``.
         crc_polynomial: without its leading term. By default 0x9B for 8 bits.
-        parity_rows: Q itself, (M, m − M) bits, in place of `index_set` and `crc`.
-            The joint and TopL-BMD decoders take such a code; SCL does not.
+        parity_rows: Q itself, (M, R) bits, in place of `index_set` and `crc`. M + R is the number
+            of code bits. The joint and TopL-BMD decoders take such a code; SCL does not.
+        modulation: "bpsk", or "qpsk" for two code bits in each symbol.
+        slot: makes a slotted code, for the joint decoder. `parity_rows` is then (J K, R), for any
+            R that fits behind the slots, even 0.
     """
 
     def __init__(
@@ -47,29 +63,51 @@ class Code(_native.Code):
         *,
         crc_polynomial: int | None = None,
         parity_rows: ArrayLike | None = None,
+        modulation: str = "bpsk",
+        slot: Slot | None = None,
     ) -> None:
-        length = checked_length(length)
-        if index_set is not None and parity_rows is None:
+        users, bits, length, modulation = checked_load(users, bits, length, modulation)
+        width = BITS_PER_SYMBOL[modulation]
+        rows, indices, slot_code = None, [], None
+        if index_set is not None and parity_rows is None and slot is None:
             crc = integer("crc", 8 if crc is None else crc, 0, MAX_CRC)
-            rows, indices = None, _checked_index_set(index_set, length, crc)
-            eps = len(indices) - crc
-        elif index_set is None and parity_rows is not None and not crc:
-            crc, rows, indices = 0, _checked_rows(parity_rows, length), []
-            eps = len(rows)
-        else:
+            indices = _checked_index_set(index_set, length * width, crc)
+            Shape.checked(users, bits, length, len(indices) - crc, crc, modulation)
+        elif index_set is not None or parity_rows is None or crc:
             raise ValueError(
-                "A code needs either an index_set, with any CRC, or parity_rows. "
+                "A code needs either an index_set, with any CRC, or parity_rows, with any slot. "
                 "paffma.design() chooses them for you."
             )
-        shape = Shape.checked(users, bits, length, eps, crc)
+        elif slot is None:
+            crc, rows = 0, _checked_rows(parity_rows, length * width)
+            Shape.checked(users, bits, length, len(rows), crc, modulation)
+        else:
+            slot, slot_code = _checked_slot(slot, bits)
+            crc, rows = 0, bit_array("parity_rows", parity_rows)
+            _check_slots_fit(users, bits, length, modulation, slot, rows)
         if crc_polynomial is None:
             crc_polynomial = POLYNOMIALS[crc]
         polynomial = integer(
             "crc_polynomial, less its leading term,", crc_polynomial, 0, 2**crc - 1
         )
         pas = number("pas", pas, *PAS_RANGE)
-        super().__init__(shape.users, shape.bits, length, pas, indices, crc, polynomial, rows)
+        omitted = slot.omitted if slot else ()
+        super().__init__(
+            users, bits, length, pas, indices, crc, polynomial, rows, width, slot_code, omitted
+        )
         self._index_set = tuple(indices) or None
+        self._modulation = modulation
+        self._slot = slot
+
+    @property
+    def modulation(self) -> str:
+        """Either "bpsk" or "qpsk"."""
+        return self._modulation
+
+    @property
+    def slot(self) -> Slot | None:
+        """The polar code in each user's slot, or None where a slot is the bare payload."""
+        return self._slot
 
     @property
     def index_set(self) -> tuple[int, ...] | None:
@@ -78,23 +116,31 @@ class Code(_native.Code):
 
     @property
     def parity_rows(self) -> NDArray[np.uint8]:
-        """Q, (M, m − M): the CRC bits first, then the positions outside the index set."""
+        """Q, (M, R). A polar Q has the CRC bits first, then the positions outside the index set."""
         return _native.parity_matrix(self)
 
     @property
     def generator(self) -> NDArray[np.uint8]:
-        """The systematic generator [I | Q], (M, m), in transmit order and with any CRC."""
-        generator = np.eye(self.eps, self.length, dtype=np.uint8)
-        generator[:, self.eps :] = self.parity_rows
+        """The systematic generator, (M, code bits), in transmit order and with any CRC.
+
+        It is [I | Q], but for a slot's own parities, or the gap after an odd slot with QPSK.
+        """
+        unit = np.eye(self.bits, dtype=np.uint8)
+        used = np.vstack([_native.codeword(self, user, unit) for user in range(self.users)])
+        generator = np.zeros((self.eps, self.code_bits), np.uint8)
+        generator[: len(used)] = used
+        silent = np.flatnonzero(~used.any(axis=0))[: self.eps - len(used)]
+        generator[np.arange(len(used), self.eps), silent] = 1
+        generator[:, self.code_bits - self.parities :] = self.parity_rows
         return generator
 
     @property
     def nonsystematic_generator(self) -> NDArray[np.uint8]:
-        """The index set's rows of the Kronecker matrix, (M + crc, m), in natural order."""
+        """The index set's rows of the Kronecker matrix, (M + crc, code bits), in natural order."""
         if self.index_set is None:
             raise ValueError("This code is given by its parity rows, so it has no index set.")
         rows = np.array(self.index_set, np.uint16)[:, None]
-        return (~rows & np.arange(self.length, dtype=np.uint16) == 0).view(np.uint8)
+        return (~rows & np.arange(self.code_bits, dtype=np.uint16) == 0).view(np.uint8)
 
     def save(self, path: files.PathLike) -> None:
         """Write the code file, which is JSON."""
@@ -118,9 +164,15 @@ class Code(_native.Code):
         return from_document, (to_document(self),)
 
     def __repr__(self) -> str:
-        kind = f"crc={self.crc}" if self.index_set else "given by parity rows"
+        if self.slot:
+            kind = f"slot_size={self.slot_size} parities={self.parities}"
+        else:
+            kind = f"eps={self.eps} " + (
+                f"crc={self.crc}" if self.index_set else "given by parity rows"
+            )
+        modulation = "" if self.modulation == "bpsk" else f" modulation={self.modulation}"
         return (
-            f"<Code users={self.users} bits={self.bits} length={self.length} eps={self.eps} "
+            f"<Code users={self.users} bits={self.bits} length={self.length}{modulation} "
             f"{kind} pas={self.pas:g}>"
         )
 
@@ -136,13 +188,22 @@ def checked_code(code: object) -> Code:
 
 def to_document(code: Code) -> dict[str, Any]:
     """The code file's content, which results and recordings also embed."""
-    sizes = {key: getattr(code, key) for key in ("users", "bits", "length", "pas")}
-    head = {"format": FORMAT, "version": VERSION, **sizes}
-    if code.index_set is None:
-        rows = np.packbits(code.parity_rows, axis=1)
-        return {**head, "parity_rows": [row.tobytes().hex() for row in rows]}
-    polynomial = f"0x{code.crc_polynomial:X}"
-    return {**head, "crc": code.crc, "crc_polynomial": polynomial, "index_set": [*code.index_set]}
+    document: dict[str, Any] = {"format": FORMAT, "version": 1}
+    document |= {key: getattr(code, key) for key in ("users", "bits", "length", "pas")}
+    if code.modulation != "bpsk" or code.slot:
+        document |= {"version": 2, "modulation": code.modulation}
+    if code.index_set is not None:
+        return document | _polar_keys(code.crc, code.crc_polynomial, code.index_set)
+    if slot := code.slot:
+        polar = _polar_keys(slot.crc, slot.crc_polynomial, slot.index_set)
+        document["slot"] = {"length": slot.length, **polar, "omitted": [*slot.omitted]}
+        document["parities"] = code.parities
+    rows = np.packbits(code.parity_rows, axis=1) if code.parities else []
+    return document | {"parity_rows": [row.tobytes().hex() for row in rows]}
+
+
+def _polar_keys(crc: int, polynomial: int | None, index_set: Iterable[int]) -> dict[str, Any]:
+    return {"crc": crc, "crc_polynomial": f"0x{polynomial:X}", "index_set": [*index_set]}
 
 
 def from_document(document: Any) -> Code:
@@ -150,17 +211,28 @@ def from_document(document: Any) -> Code:
         raise ValueError(f"expected a code, as a table of keys, not {shown(document)}.")
     files.check_format(document, FORMAT)
     files.check_version(document, VERSION)
-    body = ["parity_rows"] if "parity_rows" in document else ["crc", "crc_polynomial", "index_set"]
-    files.check_keys(document, ["format", "version", "users", "bits", "length", "pas", *body])
-    arguments = {k: v for k, v in document.items() if k not in ("format", "version")}
-    for key, value in arguments.items():
+    keys = ["format", "version", "users", "bits", "length", "pas"]
+    if document["version"] >= 2:
+        keys += ["modulation", "slot", "parities"] if "slot" in document else ["modulation"]
+    by_rows = "parity_rows" in document or "slot" in keys
+    arguments = _values(document, keys + (["parity_rows"] if by_rows else _POLAR_KEYS))
+    del arguments["format"], arguments["version"]
+    if by_rows:
+        arguments["parity_rows"] = _stored_rows(arguments, arguments.pop("parities", None))
+    if "slot" in arguments:
+        if not isinstance(slot := arguments["slot"], Mapping):
+            raise ValueError(f"slot must be a table of keys, not {shown(slot)}.")
+        with _about_the_slot():
+            arguments["slot"] = Slot(**_values(slot, ["length", *_POLAR_KEYS, "omitted"]))
+    return Code(**arguments)
+
+
+def _values(table: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
+    files.check_keys(table, keys)
+    for key, value in table.items():
         if value is None:
             raise ValueError(f"{key} has no value. Give it one.")
-    if "parity_rows" in arguments:
-        arguments["parity_rows"] = _unpacked(arguments["parity_rows"], arguments["length"])
-    else:
-        arguments["crc_polynomial"] = _polynomial(arguments["crc_polynomial"])
-    return Code(**arguments)
+    return {k: _polynomial(v) if k == "crc_polynomial" else v for k, v in table.items()}
 
 
 def _polynomial(value: Any) -> Any:
@@ -170,10 +242,19 @@ def _polynomial(value: Any) -> Any:
         raise ValueError(f'crc_polynomial must look like "0x9B", not {shown(value)}.') from None
 
 
-def _unpacked(rows: Any, length: int) -> NDArray[np.uint8]:
-    parities = checked_length(length) - len(rows) if isinstance(rows, list) else 0
-    if parities < 1 or not rows:
+def _stored_rows(stored: Mapping[str, Any], parities: Any) -> NDArray[np.uint8]:
+    """Q from its hex digits. Only a slotted code states `parities`; in others Q fills the frame."""
+    users, bits, length, modulation = checked_load(
+        stored["users"], stored["bits"], stored["length"], stored.get("modulation", "bpsk")
+    )
+    rows, code_bits = stored["parity_rows"], length * BITS_PER_SYMBOL[modulation]
+    if not isinstance(rows, list) or len(rows) >= code_bits or (parities is None and not rows):
         raise ValueError("parity_rows must be a list, with fewer rows than the code's length.")
+    if parities is None:
+        parities = code_bits - len(rows)
+    parities = integer("parities", parities, 0, code_bits)
+    if not parities and not rows:
+        return np.zeros((users * bits, 0), np.uint8)
     size = (parities + 7) // 8
     for ep, row in enumerate(rows):
         if not isinstance(row, str) or len(row) != 2 * size or row.strip("0123456789abcdefABCDEF"):
@@ -182,21 +263,26 @@ def _unpacked(rows: Any, length: int) -> NDArray[np.uint8]:
     return np.unpackbits(packed, axis=1, count=parities)
 
 
+def _distinct(name: str, noun: str, entries: Iterable[int], length: int) -> list[int]:
+    if not isinstance(entries, Iterable) or isinstance(entries, str | Mapping):
+        raise TypeError(f"{name} must be a list of {noun} numbers, not {shown(entries)}.")
+    seen: set[int] = set()
+    for entry in entries:
+        index = integer(f"each entry of {name}", entry, 0, length - 1)
+        if index in seen:
+            raise ValueError(f"{name} holds {noun} {index} twice. Keep one.")
+        seen.add(index)
+    return sorted(seen)
+
+
 def _checked_index_set(index_set: Iterable[int], length: int, crc: int) -> list[int]:
-    if not isinstance(index_set, Iterable) or isinstance(index_set, str | Mapping):
-        raise TypeError(f"index_set must be a list of row numbers, not {shown(index_set)}.")
-    rows: set[int] = set()
-    for entry in index_set:
-        row = integer("each entry of index_set", entry, 0, length - 1)
-        if row in rows:
-            raise ValueError(f"index_set holds row {row} twice. Keep one.")
-        rows.add(row)
+    rows = _distinct("index_set", "row", index_set, length)
     if len(rows) <= crc:
         raise ValueError(
             f"index_set has {len(rows)} rows, and the CRC alone takes {crc}. "
             "Add rows, or use a shorter crc."
         )
-    return sorted(rows)
+    return rows
 
 
 def _checked_rows(parity_rows: ArrayLike, length: int) -> NDArray[np.uint8]:
@@ -204,3 +290,46 @@ def _checked_rows(parity_rows: ArrayLike, length: int) -> NDArray[np.uint8]:
     if rows.ndim != 2 or sum(rows.shape) != length or 0 in rows.shape:
         raise ValueError(f"parity_rows must have shape (M, {length} − M), not {rows.shape}.")
     return rows
+
+
+@contextmanager
+def _about_the_slot() -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"In the slot: {error}") from None
+
+
+def _checked_slot(slot: Slot, bits: int) -> tuple[Slot, Code]:
+    """The slot in its one standard form, and its polar code at full length."""
+    if not isinstance(slot, Slot):
+        raise TypeError(f"slot must be the slot of another code, not {shown(slot)}.")
+    with _about_the_slot():
+        length, crc = checked_length(slot.length), integer("crc", slot.crc, 0, MAX_CRC)
+        rows = _checked_index_set(slot.index_set, length, crc)
+        if len(rows) != bits + crc:
+            raise ValueError(
+                f"index_set has {len(rows)} rows, but {bits} bits and a CRC of {crc} "
+                f"need {bits + crc}."
+            )
+        omitted = _distinct("omitted", "column", slot.omitted, length)
+        if lost := set(omitted) & set(rows[:bits]):
+            raise ValueError(f"column {min(lost)} carries payload, so it cannot be omitted.")
+        code = Code(1, bits, length, rows, crc, crc_polynomial=slot.crc_polynomial)
+    return Slot(length, tuple(rows), crc, code.crc_polynomial, tuple(omitted)), code
+
+
+def _check_slots_fit(
+    users: int, bits: int, length: int, modulation: str, slot: Slot, rows: NDArray[np.uint8]
+) -> None:
+    if rows.ndim != 2 or len(rows) != users * bits:
+        raise ValueError(f"parity_rows must have shape ({users * bits}, R), not {rows.shape}.")
+    size, parities = slot.length - len(slot.omitted), rows.shape[1]
+    if parities != whole_symbols(parities, modulation):
+        raise ValueError(f"With QPSK, the number of shared parities must be even, not {parities}.")
+    needed = users * whole_symbols(size, modulation) + parities
+    if needed > (offered := length * BITS_PER_SYMBOL[modulation]):
+        raise ValueError(
+            f"{users} slots of {size} and {parities} shared parities need {needed} code bits, but "
+            f"length {length} offers {offered}. Use a greater length, or design the code anew."
+        )

@@ -24,9 +24,9 @@ _EFFORT = 4e9
 
 def best_shape(shape: Shape, decoder: str) -> Shape:
     """The same load, with as many of its unused element pairs made parity as is worthwhile."""
-    most = shape.length - shape.users * shape.bits
+    most = shape.code_bits - shape.occupied
     sizes = {min(shape.parities * n, most) for n in (1, 2, 3, 4, 6, 8, 12, 16)}
-    shapes = [replace(shape, eps=shape.length - size) for size in sorted(sizes)]
+    shapes = [replace(shape, eps=shape.code_bits - size) for size in sorted(sizes)]
     needs = [operating_point(each, decoder, dense=True).ebn0_db for each in shapes]
     return next(
         s for s, need in zip(shapes, needs, strict=True) if need <= min(needs) + WORTHWHILE_DB
@@ -42,7 +42,14 @@ def dense_code(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
     for user in range(shape.users):
         own = slice(user * shape.bits, (user + 1) * shape.bits)
         rows[own] = _user_rows(shape, random, pas, parity_snr) < 0
-    return Code(shape.users, shape.bits, shape.length, pas=pas, parity_rows=rows)
+    return Code(
+        shape.users,
+        shape.bits,
+        shape.length,
+        pas=pas,
+        parity_rows=rows,
+        modulation=shape.modulation,
+    )
 
 
 def _user_rows(

@@ -1,66 +1,88 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How many users, bits and element pairs fit a frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..support.checks import integer
+from ..support.checks import choice, integer
 from .limits import MAX_CRC, MAX_LENGTH, MIN_LENGTH
+from .modulation import BITS_PER_SYMBOL, MODULATIONS
 
 
 @dataclass(frozen=True)
 class Shape:
-    """The sizes of a code, known to fit together when they come from `Shape.checked`."""
+    """The sizes of a code without slots. They fit together if they come from `Shape.checked`."""
 
     users: int
     bits: int
     length: int
     eps: int
     crc: int
+    modulation: str = "bpsk"
+
+    @property
+    def code_bits(self) -> int:
+        return self.length * BITS_PER_SYMBOL[self.modulation]
 
     @property
     def parities(self) -> int:
-        return self.length - self.eps
+        return self.code_bits - self.eps
+
+    @property
+    def occupied(self) -> int:
+        """The element pairs that the users take up."""
+        return self.users * whole_symbols(self.bits, self.modulation)
+
+    def as_bpsk(self) -> "Shape":
+        """The same code with a symbol for each code bit. With equal gains it performs alike."""
+        return replace(self, length=self.code_bits, modulation="bpsk")
 
     @classmethod
     def of(cls, code: Any) -> "Shape":
-        return cls(code.users, code.bits, code.length, code.eps, code.crc)
+        eps = code.code_bits - code.parities
+        return cls(code.users, code.bits, code.length, eps, code.crc, code.modulation)
 
     @classmethod
-    def checked(cls, users: int, bits: int, length: int, eps: int | None, crc: int) -> "Shape":
+    def checked(
+        cls, users: int, bits: int, length: int, eps: int | None, crc: int, modulation: str = "bpsk"
+    ) -> "Shape":
         """Fill in the default `eps`, and refuse sizes that do not fit, saying what would."""
-        users = integer("users", users, 1, MAX_LENGTH - 1)
-        bits = integer("bits", bits, 1, MAX_LENGTH - 1)
-        length = checked_length(length)
+        users, bits, length, modulation = checked_load(users, bits, length, modulation)
         crc = integer("crc", crc, 0, MAX_CRC)
-        most = length - max(crc, 1)
+        most = length * BITS_PER_SYMBOL[modulation] - whole_symbols(max(crc, 1), modulation)
         if most < 1:
             raise ValueError(
                 f"A CRC of {crc} bits leaves no room in length {length}. "
                 "Use a shorter crc, or a greater length."
             )
         if eps is None:
-            offered = default_eps(bits, length, crc)
+            offered = default_eps(bits, length, crc, modulation)
         elif (offered := integer("eps", eps, 1)) > most:
             raise ValueError(
                 f"{offered} element pairs leave no room for {'the CRC' if crc else 'parity'} in "
                 f"length {length}. Use eps {most} or fewer."
             )
-        shape = cls(users, bits, length, offered, crc)
-        if users * bits > offered:
+        elif offered % BITS_PER_SYMBOL[modulation]:
+            raise ValueError(
+                f"With QPSK, the element pairs must fill whole symbols, and {offered} do not. "
+                f"Use eps {offered + 1}."
+            )
+        shape = cls(users, bits, length, offered, crc, modulation)
+        if shape.occupied > offered:
             raise ValueError(shape._overload(most, eps_given=eps is not None))
         return shape
 
     def _overload(self, most: int, eps_given: bool) -> str:
-        needed = self.users * self.bits
+        needed = self.occupied
         ways = []
         if needed <= most:
             ways.append(f"eps {needed}")
-        lengths = (self.length << n for n in range(1, 12) if self.length << n <= MAX_LENGTH)
-        longer = next((m for m in lengths if default_eps(self.bits, m, self.crc) >= needed), None)
-        if longer and not (eps_given and ways):
-            ways.append(f"length {longer}" + (" with the default eps" if eps_given else ""))
-        if fitting := self.eps // self.bits:
+        for length in lengths_above(self.length, self.modulation):
+            if default_eps(self.bits, length, self.crc, self.modulation) >= needed:
+                if not (eps_given and ways):
+                    ways.append(f"length {length}" + (" with the default eps" if eps_given else ""))
+                break
+        if fitting := self.eps // whole_symbols(self.bits, self.modulation):
             ways.append(f"at most {fitting} user{'s' if fitting > 1 else ''}")
         source = "eps" if eps_given else f"length {self.length}"
         return (
@@ -69,13 +91,31 @@ class Shape:
         )
 
 
-def default_eps(bits: int, length: int, crc: int) -> int:
-    """The paper's M = m − K, lowered where the CRC needs the room."""
-    return max(length - max(bits, crc), 0)
+def whole_symbols(code_bits: int, modulation: str) -> int:
+    """`code_bits`, rounded up to fill its last symbol."""
+    return code_bits + -code_bits % BITS_PER_SYMBOL[modulation]
 
 
-def checked_length(length: int) -> int:
-    length = integer("length", length, MIN_LENGTH, MAX_LENGTH)
+def default_eps(bits: int, length: int, crc: int, modulation: str = "bpsk") -> int:
+    """The paper's M = m − K, in code bits, lowered where the CRC needs the room."""
+    return max(length * BITS_PER_SYMBOL[modulation] - whole_symbols(max(bits, crc), modulation), 0)
+
+
+def lengths_above(length: int, modulation: str) -> list[int]:
+    longest = MAX_LENGTH // BITS_PER_SYMBOL[modulation]
+    return [length << n for n in range(1, longest.bit_length()) if length << n <= longest]
+
+
+def checked_load(users: int, bits: int, length: int, modulation: str) -> tuple[int, int, int, str]:
+    users = integer("users", users, 1, MAX_LENGTH - 1)
+    bits = integer("bits", bits, 1, MAX_LENGTH - 1)
+    modulation = choice("modulation", modulation, MODULATIONS)
+    return users, bits, checked_length(length, modulation), modulation
+
+
+def checked_length(length: int, modulation: str = "bpsk") -> int:
+    name = "length" if modulation == "bpsk" else f"length, with {modulation.upper()},"
+    length = integer(name, length, MIN_LENGTH, MAX_LENGTH // BITS_PER_SYMBOL[modulation])
     if length & (length - 1):
         above = 1 << length.bit_length()
         raise ValueError(
