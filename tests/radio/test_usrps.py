@@ -79,7 +79,7 @@ def test_separate_and_shared_devices_end_up_alike():
 def test_a_fault_names_the_radio_on_its_board(fault, message):
     device = f"boards=2,{fault}"
     with pytest.raises(RuntimeError, match=f"^{message}"):
-        spied(rig_of("", (device, 0), (device, 2)))[0].set_up()
+        spied(rig_of("", (device, 0), (device, 2), sample_rate=1e6))[0].set_up()
 
 
 def test_a_receiver_that_is_a_second_off_is_the_one_named():
@@ -139,4 +139,4 @@ def test_check_rig(root, tmp_path):
     with pytest.raises(RuntimeError, match=r"^far: no PPS"):
         passed.extend(check_rig(path))
     assert "0.4 symbols apart" in passed[1]
-    assert passed[-1] == "Every radio runs at 4 MHz."
+    assert passed[-2:] == ["Every radio runs at 4 MHz.", "Every stream opens."]

@@ -41,10 +41,10 @@ def command(rig: str | None, fix: bool, as_json: bool) -> None:
 
 
 def _examine_rig(path: str) -> Iterator[Finding]:
-    from ..radio.check import check_rig
+    from ..radio.check import Note, check_rig
 
     try:
         for sentence in check_rig(path):
-            yield Finding("ok", sentence)
+            yield Finding("note" if isinstance(sentence, Note) else "ok", str(sentence))
     except RuntimeError as error:
         yield Finding("FAULT", str(error))

@@ -4,88 +4,103 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from ..support.optional import require
 from ..support.units import hertz
 from . import virtual
+from .channels import Channel, Wait, blaming, channels_of, lagging, refuse, sentence
+from .clocks import LOCK_TIME, Clocks
+from .rig import rates
+from .rig.families import Family, family_of
+from .rig.limits import check_limits
 from .rig.rig import Radio, Rig
 
 LENGTH_TAG = "packet_len"
 
-_POLL = 0.02
-_LOCK_TIME = 5.0
-_EDGE_TIME = 2.2  # two PPS edges: an N2x0 shows a new time only at the second
-_TIME_ATTEMPTS = 2  # a host that stalls across an edge sets some clocks a second late
-_FREQUENCY_TOLERANCE = 1.0
-_NOTICE = 1.0  # for a timed command, and for the first burst
+_NOTICE = 1.0  # seconds, for a timed command and for the first burst
+_SYNTHESIZER_STEP = 1.0  # Hz: what a radio's read-back may lose besides its mixer's step
+_FLAT_BAND = 0.4  # of the master clock, to each side of the oscillator
+_SIGNAL_WIDTH = 1.5  # symbol rates
+
+# Blocks that keep a device open from `settled` to `open_blocks`: an N3xx starts slowly.
+_probes: list[Any] = []
 
 
-@dataclass(frozen=True)
-class _Channel:
-    """A radio, as input or output `index` of a gr-uhd block."""
+def settled(rig: Rig) -> Rig:
+    """The rig at the rate that suits its radios, if its file gives none.
 
-    radio: Radio
-    block: Any
-    index: int
-    board: int
-    first_board: int  # that of the block's first channel
-
-    def now(self) -> Any:
-        return self.block.get_time_now(self.board)
-
-    def last_pps(self) -> Any:
-        return self.block.get_time_last_pps(self.board)
-
-    def rate(self, wanted: float) -> float:
-        """gr-uhd reads back a block's first channel only. A board whose master clock differs
-        from that channel's is taken to divide it by a whole number."""
-        master = self.block.get_clock_rate(self.board)
-        if master == self.block.get_clock_rate(self.first_board):
-            return self.block.get_samp_rate()
-        return master / max(round(master / wanted), 1)
-
-    def product(self) -> str:
-        return self.block.get_usrp_info(self.index).get("mboard_id", "").lower()
+    It opens those real radios whose master clock the file does not tell.
+    """
+    if rig.rate_given or rig.is_virtual or rig.is_split:
+        return rig
+    uhd = _uhd_for(rig)
+    clocks = {}
+    for radio in rig.radios:
+        if family_of(radio.device).clock_varies:
+            _probes.append(_opened(uhd.usrp_source, [radio]))
+            clocks[radio.name] = _probes[-1].get_clock_rate(0)
+    return rates.fitted(rig, clocks)
 
 
 def open_blocks(rig: Rig) -> tuple[list[Any], Any]:
-    """gr-uhd's own blocks for a rig: a sink for each of `rig.devices`, and the source."""
+    """gr-uhd's own blocks: a sink for each of `rig.devices`, and the source, or None if this
+    process does not receive."""
+    try:
+        uhd = _uhd_for(rig)
+        sinks = [_opened(uhd.usrp_sink, radios, LENGTH_TAG) for radios in rig.devices]
+        return sinks, _opened(uhd.usrp_source, [rig.receiver]) if rig.receives else None
+    finally:
+        _probes.clear()
+
+
+def _uhd_for(rig: Rig) -> Any:
     uhd = require("gnuradio.uhd", "Driving USRPs")
+    check_limits(rig, uhd.get_version_string())
     if rig.is_virtual:
         virtual.load_module()
+    return uhd
 
-    def opened(kind: Any, radios: Sequence[Radio], *more: str) -> Any:
-        stream = uhd.stream_args("fc32", channels=[radio.channel for radio in radios])
-        with _blaming(*radios, doing=f"cannot open {radios[0].device!r}"):
-            return kind(radios[0].device, stream, *more)
 
-    sinks = [opened(uhd.usrp_sink, radios, LENGTH_TAG) for radios in rig.devices]
-    return sinks, opened(uhd.usrp_source, [rig.receiver])
+def _opened(kind: Any, radios: Sequence[Radio], *more: str) -> Any:
+    uhd = require("gnuradio.uhd", "Driving USRPs")
+    stream = uhd.stream_args("fc32", channels=[radio.channel for radio in radios])
+    with blaming(*radios, doing=f"cannot open {radios[0].device!r}"):
+        return kind(radios[0].device, stream, *more)
 
 
 class Usrps:
-    """A rig's radios, behind blocks such as `open_blocks` gives.
+    """A rig's local radios, behind blocks such as `open_blocks` gives.
 
-    Every fault raises RuntimeError and names the radios that have it.
+    Every fault raises RuntimeError and names the radios that have it. What the user should know
+    besides is kept in `notes`, and passed to `notify` as it is found.
     """
 
-    def __init__(self, rig: Rig, sinks: Sequence[Any], source: Any) -> None:
-        self._uhd = require("gnuradio.uhd", "Driving USRPs")
+    def __init__(
+        self,
+        rig: Rig,
+        sinks: Sequence[Any],
+        source: Any,
+        notify: Callable[[str], None] = lambda note: None,
+    ) -> None:
+        self._uhd = _uhd_for(rig)
         self.rig, self.sinks, self.source = rig, list(sinks), source
+        self.notes: list[str] = []
+        self._notify = notify
         if len(self.sinks) != len(rig.devices):
             raise ValueError(
                 f"The rig transmits from {len(rig.devices)} devices, but the flowgraph has "
                 f"{len(self.sinks)} sinks. Give it one sink for each."
             )
-        self._channels = _channels_of(self.source, [rig.receiver])
-        for sink, radios in zip(self.sinks, rig.devices, strict=True):
-            self._channels += _channels_of(sink, radios)
-        self._reference = self._channels[0]
-        self._set_at = self._reference.now()
+        self._receiving = channels_of(source, [rig.receiver]) if rig.receives else []
+        self._sending = [channels_of(*pair) for pair in zip(self.sinks, rig.devices, strict=True)]
+        self._streams = [group for group in (self._receiving, *self._sending) if group]
+        self._channels = [channel for group in self._streams for channel in group]
+        in_virtual_time = partial(virtual.wait, self._channels[0].block)
+        self._wait: Wait = in_virtual_time if rig.is_virtual else time.sleep
+        self._clocks = Clocks(self._channels, self._wait)
 
     def set_up(self, transmit: bool = True) -> None:
         """Runs all of `steps`."""
@@ -98,167 +113,163 @@ class Usrps:
         Nothing is sent. Without `transmit`, the transmit gains are checked but not set.
         """
         rig = self.rig
-        self._lock_references()
+        self._clocks.lock_references()
         yield "Every reference is locked."
         self._set_rates()
         yield f"Every radio runs at {hertz(rig.sample_rate)}."
-        self._set_clocks()
-        yield "Every radio sees a PPS, and all clocks agree."
+        self._make_streamers()
+        yield "Every stream opens."
+        yield self._clocks.synchronize(rig.is_split, self._note)
         self._tune()
         yield f"Every radio is tuned to {hertz(rig.frequency)}, with its oscillator locked."
         self._set_gains(transmit)
+        if self._receiving:
+            self.source.stop()  # drops what was still on its way when the streamer was tried
         yield "Every gain is within its radio's range."
+
+    def now(self) -> int:
+        """The device time, in samples since the clocks' zero."""
+        return self._clocks.now().to_ticks(self.rig.sample_rate)
 
     def next_start(self) -> int:
         """A time that every radio can still meet, in samples since the clocks' zero."""
-        rate = self.rig.sample_rate
-        return self._reference.now().to_ticks(rate) + round(_NOTICE * rate)
+        return self.now() + round(_NOTICE * self.rig.sample_rate)
 
     def time_of(self, ticks: int) -> Any:
         """A sample count as a `uhd.time_spec`, exact at any epoch."""
         return self._uhd.time_spec.from_ticks(ticks, self.rig.sample_rate)
 
     def check_clocks(self) -> None:
-        """Call after start: making a streamer can reset a B2xx's time."""
-        cure = "Its time was reset as streaming started: set master_clock_rate in the rig file."
-        if _seconds(self._reference.now(), self._set_at) < 0:
-            _refuse([(self._reference, "the clock has gone back")], cure)
-        _refuse(self._clock_faults(), cure)
+        """Call after start: refuses clocks that have been disturbed since they were set."""
+        self._clocks.check()
 
-    def _wait(self, seconds: float) -> None:
-        if self.rig.is_virtual:
-            virtual.wait(self.source, seconds)
-        else:
-            time.sleep(seconds)
+    def family(self, radio: Radio) -> Family:
+        return family_of(radio.device)
 
-    def _lagging(
-        self, channels: Iterable[_Channel], ready: Callable[[_Channel], bool], seconds: float
-    ) -> list[_Channel]:
-        """Polls until all `channels` are ready, and returns those that were not in time."""
-        waiting = list(channels)
-        for _ in range(round(seconds / _POLL)):
-            waiting = [channel for channel in waiting if not ready(channel)]
-            if not waiting:
-                break
-            self._wait(_POLL)
-        return waiting
+    def event_channels(self, sink: int) -> list[int]:
+        """For each input of `sinks[sink]`, the `channel` in the messages about it."""
+        return [channel.event_channel() for channel in self._sending[sink]]
 
-    def _lock_references(self) -> None:
-        for channel in self._channels:
-            radio = channel.radio
-            if (
-                "mini" in channel.product()
-                and radio.clock_source == radio.time_source == "external"
-            ):
-                _refuse(
-                    [(channel, "a B200mini has one input, for either 10 MHz or PPS")],
-                    "Use a B200, a B210 or another radio that takes both.",
-                )
-            with _blaming(radio, doing="cannot select its clock_source and time_source"):
-                channel.block.set_clock_source(radio.clock_source, channel.board)
-                channel.block.set_time_source(radio.time_source, channel.board)
-        unlocked = self._lagging(self._channels, _reference_locked, _LOCK_TIME)
-        _refuse(
-            [(c, f"the {c.radio.clock_source} reference is not locked") for c in unlocked],
-            "Check the 10 MHz cable and its level.",
-        )
+    def inventory(self) -> list[str]:
+        """What each radio is, in UHD's words."""
+        return [channel.description() for channel in self._channels]
+
+    def _note(self, note: str) -> None:
+        self.notes.append(note)
+        self._notify(note)
 
     def _set_rates(self) -> None:
         wanted = self.rig.sample_rate
-        for block in (self.source, *self.sinks):
-            block.set_samp_rate(wanted)
-        rates = [(channel, channel.rate(wanted)) for channel in self._channels]
-        _refuse(
-            [
-                (channel, f"the sample rate was coerced from {hertz(wanted)} to {hertz(rate)}")
-                for channel, rate in rates
-                if abs(rate / wanted - 1) > 1e-9
-            ],
-            "Choose a sample_rate that divides every radio's master clock rate.",
+        for group in self._streams:
+            with blaming(*(c.radio for c in group), doing=f"cannot run at {hertz(wanted)}"):
+                group[0].block.set_samp_rate(wanted)
+        coerced = [
+            (channel, f"the sample rate was coerced from {hertz(wanted)} to {hertz(rate)}")
+            for channel, rate in ((c, c.rate(wanted)) for c in self._channels)
+            if abs(rate / wanted - 1) > channel.family.clock_error
+        ]
+        if coerced:
+            refuse(coerced, self._better_rates())
+        if not self.rig.rate_given and wanted != rates.USUAL_RATE:
+            self._note(
+                f"The rig file gives no sample_rate, so the radios run at {hertz(wanted)}: "
+                f"the nearest round rate to {hertz(rates.USUAL_RATE)} that suits them all."
+            )
+        drooping = [
+            (c, f"{hertz(wanted)} is an odd fraction of its {hertz(c.clock())} clock")
+            for c in self._channels
+            if rates.Converter(c.family, c.clock()).droops(wanted)
+        ]
+        if drooping:
+            harm = "The radio's filter then droops, which distorts the signal and lowers the SNR."
+            self._note(sentence(drooping, f"{harm} {self._better_rates()}"))
+
+    def _better_rates(self) -> str:
+        wanted = self.rig.sample_rate
+        clocks = {channel.radio.name: channel.clock() for channel in self._channels}
+        fixed = [c.block.get_samp_rates() for c in self._channels if not c.radio.clock_follows_rate]
+        good = [
+            rate
+            for rate in rates.suitable_rates(rates.converters(self.rig.radios, clocks), wanted)
+            if rate != wanted and all(abs(f.clip(rate, True) / rate - 1) < 1e-6 for f in fixed)
+        ]
+        if good:
+            return f"Set sample_rate to {' or '.join(map(hertz, sorted(good[:3])))}."
+        found = " and ".join(map(hertz, sorted(set(clocks.values()))))
+        return (
+            f"No rate suits master clocks of {found}. Set master_clock_rate so that all radios "
+            "share a rate that is an even fraction of each clock."
         )
 
-    def _set_clocks(self) -> None:
-        self._await_edge(self._channels)
-        for _ in range(_TIME_ATTEMPTS):
-            # Just after an edge there is a whole second to reach every device. The receiver
-            # keeps its count of seconds, which may be GPS time.
-            self._await_edge([self._reference])
-            second = self._uhd.time_spec(self._reference.last_pps().to_ticks(1) + 1, 0.0)
-            for block in (self.source, *self.sinks):
-                block.set_time_next_pps(second)
-            self._wait(_EDGE_TIME)
-            faults = self._pps_faults() or self._clock_faults()
-            if not faults:
-                break
-        _refuse(faults, "Feed every radio the same PPS, and check the pulse's level.")
-        self._set_at = self._reference.now()
+    def _make_streamers(self) -> None:
+        """gr-uhd makes a block's streamer in start(), and keeps it. Left to the flowgraph, that
+        would disturb a B2xx's time after it is set, and a failure would hang the scheduler."""
+        for group in self._streams:
+            with blaming(*(c.radio for c in group), doing="cannot stream"):
+                group[0].block.start()  # a sink with a length tag sends nothing
+                if group is self._receiving:
+                    self.source.stop()
 
-    def _await_edge(self, channels: Sequence[_Channel]) -> None:
-        before = {channel.radio: channel.last_pps() for channel in channels}
-        silent = self._lagging(
-            channels, lambda c: _seconds(c.last_pps(), before[c.radio]) != 0, _EDGE_TIME
-        )
-        _refuse(
-            [(c, f"no PPS arrives from the {c.radio.time_source} source") for c in silent],
-            "Check the PPS cable.",
-        )
-
-    def _pps_faults(self) -> list[tuple[_Channel, str]]:
-        return self._time_faults(_Channel.last_pps, tolerance=1e-6)
-
-    def _clock_faults(self) -> list[tuple[_Channel, str]]:
-        return self._time_faults(_Channel.now, tolerance=1e-3)
-
-    def _time_faults(
-        self, read: Callable[[_Channel], Any], tolerance: float
-    ) -> list[tuple[_Channel, str]]:
-        """Reads each clock between two readings of the receiver's, so that neither a slow
-        host nor an edge between the readings looks like a fault."""
-        offsets = []
-        for channel in self._channels[1:]:
-            before, own, after = read(self._reference), read(channel), read(self._reference)
-            offset = max(_seconds(own, after), 0) + min(_seconds(own, before), 0)
-            if abs(offset) > tolerance:
-                offsets.append((channel, offset))
-        receiver = self.rig.receiver.name
-        if len(offsets) > 1 and len(offsets) == len(self._channels) - 1:
-            return [(self._reference, f"the clock is {_lead(-offsets[0][1])} all the others")]
-        return [(c, f"the clock is {_lead(offset)} that of {receiver}") for c, offset in offsets]
+    def _lo_offset(self) -> float:
+        """The rig's, or as much of the default as keeps the signal in every radio's flat band."""
+        rig = self.rig
+        edge = _SIGNAL_WIDTH / 2 * rig.sample_rate / rig.samples_per_symbol
+        rooms = [(channel, max(_flat_band(channel) - edge, 0)) for channel in self._channels]
+        tight = [(channel, room) for channel, room in rooms if room < abs(rig.lo_offset)]
+        if not tight:
+            return rig.lo_offset
+        room = min(room for _, room in tight)
+        if rig.offset_given:
+            refuse(
+                [(c, "lo_offset puts the signal past the edge of its band") for c, _ in tight],
+                f"Keep it within {hertz(room)}, or leave it out of the rig file.",
+            )
+        if room < edge:
+            self._note(
+                sentence(
+                    [(c, "its band has no room for an offset") for c, r in tight if r < edge],
+                    "The oscillator's leakage falls within the signal: lower sample_rate.",
+                )
+            )
+        return room
 
     def _tune(self) -> None:
         rig = self.rig
-        request = self._uhd.tune_request(rig.frequency, rig.lo_offset)
+        request = self._uhd.tune_request(rig.frequency, self._lo_offset())
+        # First all that is not timed: it would wait in the queue behind a timed command.
+        timed = [c for c in self._channels if not c.product().startswith("x4")]
+        for channel in self._channels:
+            if channel.radio.antenna:
+                with blaming(channel.radio, doing="cannot be tuned"):
+                    channel.block.set_antenna(channel.radio.antenna, channel.index)
         together = self.time_of(self.next_start())
         for channel in self._channels:
-            block, radio = channel.block, channel.radio
-            with _blaming(radio, doing="cannot be tuned"):
-                if radio.antenna:
-                    block.set_antenna(radio.antenna, channel.index)
-                if not channel.product().startswith("x4"):  # which has no timed tuning
+            block = channel.block
+            with blaming(channel.radio, doing="cannot be tuned"):
+                if channel in timed:  # an X4xx has no timed tuning
                     block.set_command_time(together, channel.board)
                 try:
                     block.set_center_freq(request, channel.index)
                 finally:
                     block.clear_command_time(channel.board)
         self._wait(_NOTICE)
-        tuned = [(c, c.block.get_center_freq(c.index)) for c in self._channels]
-        _refuse(
+        refuse(
             [
-                (channel, f"tuned to {hertz(frequency)}, not {hertz(rig.frequency)}")
-                for channel, frequency in tuned
-                if abs(frequency - rig.frequency) > _FREQUENCY_TOLERANCE
+                (c, f"tuned to {hertz(tuned)}, not {hertz(rig.frequency)}")
+                for c, tuned in ((c, c.block.get_center_freq(c.index)) for c in self._channels)
+                if abs(tuned - rig.frequency) > _SYNTHESIZER_STEP + c.family.tuning_step(c.clock())
             ],
             "Choose a frequency that every daughterboard covers.",
         )
-        unlocked = self._lagging(self._channels, _oscillator_locked, _LOCK_TIME)
-        _refuse(
+        unlocked = lagging(self._channels, _oscillator_locked, LOCK_TIME, self._wait)
+        refuse(
             [(channel, "the local oscillator is not locked") for channel in unlocked],
             "Try another frequency or lo_offset, and check the reference.",
         )
 
     def _set_gains(self, transmit: bool) -> None:
         ranges = [(c, c.block.get_gain_range(c.index)) for c in self._channels]
-        _refuse(
+        refuse(
             [
                 (c, f"gain {c.radio.gain:g} dB is outside {span.start():g} to {span.stop():g} dB")
                 for c, span in ranges
@@ -266,60 +277,17 @@ class Usrps:
             ],
             "Change it in the rig file.",
         )
-        for channel in self._channels if transmit else [self._reference]:
+        for channel in self._channels if transmit else self._receiving:
             channel.block.set_gain(channel.radio.gain, channel.index)
 
 
-def _channels_of(block: Any, radios: Sequence[Radio]) -> list[_Channel]:
-    """UHD numbers a device's channels through its boards, in order."""
-    boards = range(block.get_num_mboards())
-    with _blaming(*radios, doing="cannot select its subdev"):
-        for board in boards if radios[0].subdev else ():
-            block.set_subdev_spec(radios[0].subdev, board)
-    board_of = [board for board in boards for _ in block.get_subdev_spec(board).split()]
-    for radio in radios:
-        if radio.channel >= len(board_of):
-            raise RuntimeError(
-                f"{radio.name}: there is no channel {radio.channel}. "
-                f"Its device has channels 0 to {len(board_of) - 1}."
-            )
-    first = board_of[radios[0].channel]
-    return [_Channel(r, block, index, board_of[r.channel], first) for index, r in enumerate(radios)]
+def _flat_band(channel: Channel) -> float:
+    """How far from its oscillator a radio passes a signal, in Hz."""
+    digital = _FLAT_BAND * channel.clock()
+    return min(digital, channel.block.get_bandwidth(channel.index) / 2 or digital)
 
 
-def _reference_locked(channel: _Channel) -> bool:
-    source, block = channel.radio.clock_source, channel.block
-    sensor = "mimo_locked" if source == "mimo" else "ref_locked"
-    if source == "internal" or sensor not in block.get_mboard_sensor_names(channel.board):
-        return True
-    return block.get_mboard_sensor(sensor, channel.board).to_bool()
-
-
-def _oscillator_locked(channel: _Channel) -> bool:
+def _oscillator_locked(channel: Channel) -> bool:
     if "lo_locked" not in channel.block.get_sensor_names(channel.index):
         return True
     return channel.block.get_sensor("lo_locked", channel.index).to_bool()
-
-
-def _seconds(later: Any, earlier: Any) -> float:
-    return (later - earlier).get_real_secs()
-
-
-def _lead(offset: float) -> str:
-    return f"{abs(offset):.6g} s {'ahead of' if offset > 0 else 'behind'}"
-
-
-def _refuse(faults: Sequence[tuple[_Channel, str]], cure: str) -> None:
-    if faults:
-        found = " ".join(f"{channel.radio.name}: {fault}." for channel, fault in faults)
-        raise RuntimeError(f"{found} {cure}")
-
-
-@contextmanager
-def _blaming(*radios: Radio, doing: str) -> Iterator[None]:
-    """Adds the radio's name to what UHD raises."""
-    try:
-        yield
-    except (RuntimeError, ValueError, LookupError) as error:
-        names = ", ".join(radio.name for radio in radios)
-        raise RuntimeError(f"{names}: {doing}: {' '.join(str(error).split())}") from error

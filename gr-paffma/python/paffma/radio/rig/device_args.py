@@ -6,12 +6,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 
-from ...support.checks import shown
+from ...support.checks import number, shown
 
 VIRTUAL_TYPE = "paffma_virtual"
 
 _ADDRESS = re.compile(r"(serial|addr|resource|name)\d*")
-_B2XX_CLOCK_LIMIT = 30.72e6  # with both channels in use
 
 
 def split(device: str) -> dict[str, str]:
@@ -24,7 +23,7 @@ def split(device: str) -> dict[str, str]:
             raise ValueError(f"{shown(item)} in device is not key=value. Separate pairs by commas.")
         if key in args:
             raise ValueError(f"device names {key} twice. Keep one.")
-        if key == "type":
+        if key in ("type", "model"):
             value = value.lower()
         args[key] = value.upper() if key.startswith("serial") else value
     return args
@@ -36,25 +35,33 @@ def join(args: Mapping[str, object]) -> str:
     return ",".join(f"{key}={args[key]}" for key in keys)
 
 
-def completed(device: str, sample_rate: float, master_clock_rate: float | None) -> str:
-    """Checked arguments, with the master clock fixed where the radio would move it."""
+def completed(device: str, master_clock_rate: float | None) -> str:
+    """Checked arguments, with the master clock if one is given."""
     args = split(device)
     if not args.get("type"):
         raise ValueError(
             f"device {shown(device)} names no type, so UHD would search every network. "
             "Add type=b200, usrp2, x300, n3xx or x4xx."
         )
-    if args["type"] == "b200":
-        if any(_ADDRESS.fullmatch(key) and key[-1].isdigit() for key in args):
-            raise ValueError(
-                "several B2xx cannot share one device. Give each its own table, with "
-                'device = "type=b200,serial=...".'
-            )
-        # Left free, it is chosen again when streaming starts, and that resets the time.
-        master_clock_rate = master_clock_rate or _b2xx_clock(sample_rate)
+    if args["type"] == "b200" and any(_ADDRESS.fullmatch(k) and k[-1].isdigit() for k in args):
+        raise ValueError(
+            "several B2xx cannot share one device. Give each its own table, with "
+            'device = "type=b200,serial=...".'
+        )
     if master_clock_rate:
         args.setdefault("master_clock_rate", f"{master_clock_rate:.12g}")
     return join(args)
+
+
+def clock_in(args: Mapping[str, str]) -> float:
+    """The master clock that the arguments name. An X440 takes two, as in ``250e6;500e6``."""
+    text = args["master_clock_rate"]
+    try:
+        return number("it", float(text.partition(";")[0]), 1, 1e11)
+    except ValueError:
+        raise ValueError(
+            f"master_clock_rate={shown(text)} in device is not a rate in Hz. Write it like 200e6."
+        ) from None
 
 
 def check_distinct(devices: Iterable[str]) -> None:
@@ -69,9 +76,3 @@ def check_distinct(devices: Iterable[str]) -> None:
                     "opens only once. Give its radios the same device, and tell them apart by "
                     "channel."
                 )
-
-
-def _b2xx_clock(sample_rate: float) -> float:
-    """The fastest clock that half-band filters alone bring down to the sample rate."""
-    rates = [sample_rate * 2**stages for stages in range(9)]
-    return max((rate for rate in rates if rate <= _B2XX_CLOCK_LIMIT), default=sample_rate)

@@ -3,8 +3,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
+from ...support.checks import choice
 from . import device_args
 
 
@@ -21,11 +23,15 @@ class Radio:
     clock_source: str = "external"
     time_source: str = "external"
     users: tuple[int, ...] = ()
+    clock_follows_rate: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
 class Rig:
-    """Frequencies and rates are in Hz, gains in dB and times in seconds."""
+    """Frequencies and rates are in Hz, gains in dB and times in seconds.
+
+    `rate_given` and `offset_given` are false where the file leaves the choice to us.
+    """
 
     frequency: float
     receiver: Radio
@@ -34,17 +40,35 @@ class Rig:
     samples_per_symbol: int
     lo_offset: float
     lead_time: float
+    rate_given: bool = field(default=True, compare=False)
+    offset_given: bool = field(default=True, compare=False)
+    local_names: tuple[str, ...] = ()
 
     @property
     def radios(self) -> tuple[Radio, ...]:
         return (self.receiver, *self.transmitters)
 
     @property
+    def is_split(self) -> bool:
+        """Whether other processes drive some of the radios: see `only`."""
+        return bool(self.local_names)
+
+    @property
+    def local(self) -> tuple[Radio, ...]:
+        """The radios that this process drives."""
+        return tuple(r for r in self.radios if not self.is_split or r.name in self.local_names)
+
+    @property
+    def receives(self) -> bool:
+        return self.receiver in self.local
+
+    @property
     def devices(self) -> list[list[Radio]]:
-        """The transmitters, grouped by the device, and so the sink, that they share."""
+        """The local transmitters, grouped by the device, and so the sink, that they share."""
         groups: dict[str, list[Radio]] = {}
-        for radio in self.transmitters:
-            groups.setdefault(radio.device, []).append(radio)
+        for radio in self.local:
+            if radio is not self.receiver:
+                groups.setdefault(radio.device, []).append(radio)
         return list(groups.values())
 
     @property
@@ -74,4 +98,26 @@ class Rig:
             replace(radio, users=tuple(range(edges[index], edges[index + 1])))
             for index, radio in enumerate(self.transmitters[:count])
         )
-        return replace(self, transmitters=tuple(dealt))
+        rig = replace(self, transmitters=tuple(dealt))
+        for radio in self.transmitters[count:]:
+            if radio.name in self.local_names:
+                raise ValueError(
+                    f"{radio.name} carries no user, as the code has only {users}. Leave it out."
+                )
+        return rig
+
+    def only(self, names: Iterable[str]) -> Rig:
+        """This rig, for a process that drives just the named radios."""
+        known = {radio.name.lower(): radio for radio in self.radios}
+        chosen = [known[choice("radio", name, known)] for name in names]
+        if not chosen:
+            raise ValueError(f"No radio is named. Name some of {', '.join(known)}.")
+        for radio in chosen:
+            sharing = [other for other in self.radios if other.device == radio.device]
+            if any(other not in chosen for other in sharing):
+                together = ",".join(other.name for other in sharing)
+                raise ValueError(
+                    f"{radio.name} shares its device, and a device opens in only one process. "
+                    f"Run {together} together, or give each board its own device in the rig file."
+                )
+        return replace(self, local_names=tuple(radio.name for radio in chosen))

@@ -12,7 +12,8 @@ from ...code.limits import MAX_LENGTH
 from ...support import files
 from ...support.checks import choice, integer, number, shown
 from ...support.units import DURATION, FREQUENCY, GAIN, hertz, quantity
-from . import device_args
+from . import device_args, rates
+from .families import expected_clock
 from .rig import Radio, Rig
 
 VERSION = 1
@@ -45,17 +46,17 @@ def load_rig(path: files.PathLike) -> Rig:
 def rig_from(document: Mapping[str, Any]) -> Rig:
     files.check_version(document, VERSION)
     files.check_keys(document, ("version", "frequency", "receiver", "transmitter"), _RIG_KEYS)
-    rate = _hertz("sample_rate", document.get("sample_rate", 1e6), 1e4, 1e9)
+    rate = _hertz("sample_rate", document.get("sample_rate", rates.USUAL_RATE), 1e4, 1e9)
     shared = {key: document[key] for key in _SHARED_KEYS if key in document}
     tables = document["transmitter"]
     tables = tables if isinstance(tables, list) else [tables]
     integer("the number of [[transmitter]] tables", len(tables), 1, MAX_TRANSMITTERS)
     with files.naming("[receiver]"):
-        receiver = _radio(document["receiver"], "rx", shared, rate, ())
+        receiver = _radio(document["receiver"], "rx", shared, ())
     transmitters = []
     for index, table in enumerate(tables):
         with files.naming(f"[[transmitter]] {index + 1} of {len(tables)}"):
-            transmitters.append(_radio(table, f"tx{index}", shared, rate, ("users",)))
+            transmitters.append(_radio(table, f"tx{index}", shared, ("users",)))
     lead_time = quantity("lead_time", document.get("lead_time", 0.25), DURATION)
     rig = Rig(
         frequency=_hertz("frequency", document["frequency"], 1e6, 1e11),
@@ -67,7 +68,10 @@ def rig_from(document: Mapping[str, Any]) -> Rig:
         ),
         lo_offset=_hertz("lo_offset", document.get("lo_offset", rate), 1e3, 1e9, signed=True),
         lead_time=number("lead_time, in seconds,", lead_time, 0.01, 5),
+        rate_given="sample_rate" in document,
+        offset_given="lo_offset" in document,
     )
+    rig = rates.fitted(rig, clocks={})
     _check_radios(rig)
     _check_users(rig)
     return rig
@@ -113,17 +117,17 @@ def _text(name: str, value: object, longest: int) -> str:
     return value.strip()
 
 
-def _radio(
-    table: Any, name: str, shared: Mapping[str, Any], rate: float, more_keys: tuple[str, ...]
-) -> Radio:
+def _radio(table: Any, name: str, shared: Mapping[str, Any], more_keys: tuple[str, ...]) -> Radio:
     files.check_keys(table, ("device", "gain"), (*_RADIO_KEYS, *more_keys))
     table = {**shared, **table}
     master = table.get("master_clock_rate")
     if master is not None:
         master = _hertz("master_clock_rate", master, 1e5, 1e10)
+    device = device_args.completed(_text("device", table["device"], 4000), master)
+    expected_clock(device)  # refuses one that is not a number, here where the table is known
     return Radio(
         name=_text("name", table.get("name", ""), 40) or name,
-        device=device_args.completed(_text("device", table["device"], 4000), rate, master),
+        device=device,
         gain=number("gain, in dB,", quantity("gain", table["gain"], GAIN), -100, 200),
         channel=integer("channel", table.get("channel", 0), 0, 255),
         antenna=_text("antenna", table.get("antenna", ""), 40).upper(),
@@ -131,6 +135,7 @@ def _radio(
         clock_source=choice("clock_source", table.get("clock_source", "external"), _SOURCES),
         time_source=choice("time_source", table.get("time_source", "external"), _SOURCES),
         users=_users(table["users"]) if "users" in table else (),
+        clock_follows_rate=rates.clock_follows_rate(device),
     )
 
 

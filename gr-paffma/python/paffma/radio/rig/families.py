@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How the families of USRPs differ, as far as setting them up must know."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...support.checks import choice
+from . import device_args
+
+
+@dataclass(frozen=True)
+class Family:
+    """USRPs that one driver serves.
+
+    Attributes:
+        clock: the master clock, in Hz, that it starts with.
+        clock_varies: models or FPGA images of this family start with other clocks.
+        clock_error: the relative step of a synthesized master clock.
+        longest_cic: the largest factor of its CIC filter, which follows up to two half-band
+            filters. None if its filters are not known.
+        least_divisor: of the master clock, for a rate that its link can carry.
+        events_name: what the `channel` of its asynchronous messages counts.
+    """
+
+    name: str
+    clock: float
+    rfnoc: bool = False
+    clock_varies: bool = False
+    clock_error: float = 1e-9
+    longest_cic: int | None = None
+    least_divisor: int = 1
+    events_name: Literal["port", "board", "radio"] = "port"
+
+    def tuning_step(self, clock: float) -> float:
+        """Of the digital mixer, in Hz."""
+        return clock / 2 ** (24 if self.rfnoc else 32)
+
+
+_AD9361_STEP = 3e-8  # 40 MHz / 2088960, on an oscillator of at least 672 MHz
+
+B2XX = Family("B2xx", 16e6, clock_error=_AD9361_STEP, longest_cic=128, events_name="radio")
+N2X0 = Family("N2x0", 100e6, longest_cic=128, least_divisor=4, events_name="board")
+X3X0 = Family("X3x0", 200e6, rfnoc=True, longest_cic=255)
+N3XX = Family("N3xx", 125e6, rfnoc=True, clock_varies=True, longest_cic=255)
+X4XX = Family("X4xx", 245.76e6, rfnoc=True, clock_varies=True, longest_cic=255)
+E3XX = Family("E3xx", 16e6, rfnoc=True, clock_error=_AD9361_STEP, longest_cic=255)
+IDEAL = Family("virtual", 200e6)
+UNKNOWN = Family("unknown", 200e6, clock_varies=True)
+
+MODELS = {"b210": B2XX, "n210": N2X0, "x310": X3X0, "n310": N3XX, "x410": X4XX}
+"""Of the virtual USRP."""
+
+_TYPES = {"b200": B2XX, "usrp2": N2X0, "x300": X3X0, "n3xx": N3XX, "x4xx": X4XX, "e3xx": E3XX}
+_N320_CLOCK = 245.76e6
+
+
+def family_of(device: str) -> Family:
+    args = device_args.split(device)
+    if args["type"] != device_args.VIRTUAL_TYPE:
+        return _TYPES.get(args["type"], UNKNOWN)
+    return MODELS[choice("model", args["model"], MODELS)] if "model" in args else IDEAL
+
+
+def expected_clock(device: str) -> float:
+    """The master clock, as far as a device's arguments tell it."""
+    args = device_args.split(device)
+    if "master_clock_rate" in args:
+        return device_args.clock_in(args)
+    n320 = args["type"] == "n3xx" and args.get("product", "").lower().startswith("n32")
+    return _N320_CLOCK if n320 else family_of(device).clock
