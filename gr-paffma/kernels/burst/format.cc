@@ -86,9 +86,11 @@ double burst_format::preamble_level() const
 
 double burst_format::amplitude() const
 {
-    // No information symbol exceeds a pilot.
-    const double shared = std::max(preamble_level(), std::sqrt(code().mu_red()));
-    const double peak = std::max(pilot_level(), users_per_radio() * shared);
+    // No symbol in a slot exceeds a pilot, but for QPSK's two bits.
+    const double alone = std::max(pilot_level(), std::sqrt(code().mu_inf()));
+    const double shared =
+        std::max(preamble_level(), code().parities() ? std::sqrt(code().mu_red()) : 0);
+    const double peak = std::max(alone, users_per_radio() * shared);
     return 1 / (headroom() * peak * d_pulse.overshoot());
 }
 

@@ -20,12 +20,12 @@ struct burst_spec {
 /*!
  * \brief Where everything lies in a burst, and the known symbols.
  *
- *     edge | preamble | a pilot slot per user | information | parity | unused | edge |
- * idle
+ *     | edge | preamble | pilots 0..J-1 | slots 0..J-1 | shared | unused | edge | idle |
  *
  * All users send the preamble, each with its own phase in each segment, so that no set of
- * gains cancels more than a part of it. Parity comes before the unused element pairs,
- * which keeps it close to the symbols that its gains are measured on. Positions count
+ * gains cancels more than a part of it. Each is then alone in its pilots, and in its slot
+ * of the code's frame. The shared parities come before the frame's unused symbols, which
+ * keeps them close to the symbols that their gains are measured on. Positions count
  * symbols from the preamble's first. Recordings rely on all this: it must never change.
  */
 class burst_format
@@ -56,13 +56,29 @@ public:
     {
         return preamble_length + slot_gap + user * (pilots() + slot_gap);
     }
+    //! The user's slot: its information symbols, and any parities of its own.
     int information_at(int user) const
     {
-        return pilots_at(code().users()) + user * code().bits();
+        return pilots_at(code().users()) + code().slot_symbols(user).first;
     }
     int parity_at() const { return information_at(code().users()); }
-    int unused_at() const { return parity_at() + code().parities(); }
+    int unused_at() const { return parity_at() + code().shared_symbols().size; }
     int symbols() const { return information_at(0) + code().length(); }
+
+    //! Symbols of the code's frame that stay together in a burst.
+    struct part {
+        section in_frame;
+        int position; //!< of the first one in the burst
+    };
+    part slots_part() const
+    {
+        return { { 0, parity_at() - information_at(0) }, information_at(0) };
+    }
+    part shared_part() const { return { code().shared_symbols(), parity_at() }; }
+    part unused_part() const
+    {
+        return { { slots_part().in_frame.end(), symbols() - unused_at() }, unused_at() };
+    }
 
     //! Samples from one edge to the other, both included.
     int burst_samples() const { return (symbols() + 2 * edge) * samples_per_symbol(); }

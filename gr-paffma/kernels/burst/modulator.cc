@@ -52,7 +52,6 @@ void burst_modulator::modulate(const cfloat* const* symbols, cfloat* samples) co
 void burst_modulator::add_user(int user, const cfloat* symbols, cfloat* samples) const
 {
     const burst_format& format = *d_format;
-    const code& code = format.code();
     const cfloat gain = d_correction.gains[user] * float(format.amplitude());
     const auto send = [&](const cfloat* values, int count, cfloat level, int position) {
         const double time = format.edge + position + d_correction.delays[user];
@@ -67,10 +66,9 @@ void burst_modulator::add_user(int user, const cfloat* symbols, cfloat* samples)
     }
     send(format.pilot_symbols(user), format.pilots(), format.pilot_level(),
          format.pilots_at(user));
-    const int used = code.payload_bits();
-    send(symbols, used, 1, format.information_at(0));
-    send(symbols + code.eps(), code.parities(), 1, format.parity_at());
-    send(symbols + used, code.eps() - used, 1, format.unused_at());
+    for (const auto& [in_frame, position] :
+         { format.slots_part(), format.shared_part(), format.unused_part() })
+        send(symbols + in_frame.first, in_frame.size, 1, position);
 }
 
 } // namespace gr::paffma

@@ -29,6 +29,13 @@ public:
     //! The matched filter's output for \p count symbols, the first one at \p time.
     void match(const cfloat* samples, double time, int count, cfloat* symbols) const;
 
+    //! The 2 x reach x samples_per_symbol taps of a pulse that peaks at some time.
+    struct window {
+        long first; //!< the sample under the first tap
+        const float* taps;
+    };
+    window at(double time) const;
+
     //! The largest sample that symbols of magnitude one can add up to.
     double overshoot() const { return d_overshoot; }
     //! Both filters together: the raised cosine, \p t symbols from its peak.
@@ -41,11 +48,6 @@ private:
     struct alignas(64) tap_block {
         float taps[2 * reach];
     };
-    struct window {
-        long first; //!< the sample under the first tap
-        const float* taps;
-    };
-    window at(double time) const;
 
     int d_step, d_width, d_phases;
     double d_rolloff, d_overshoot = 0;
