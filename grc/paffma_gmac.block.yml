@@ -11,10 +11,17 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: each
+    options: [each, vector, sum]
+    option_labels: [One for each user, One vector of all users, One with their sum]
+    hide: part
 -   id: ebn0_db
     label: Eb/N0 (dB)
     dtype: real
@@ -40,12 +47,12 @@ parameters:
     default: '0'
     hide: ${ 'part' if not any(delays) else 'none' }
 -   id: frequency_offsets
-    label: Offsets (cycles/sample)
+    label: Frequency Offsets (cycles/sample)
     dtype: real_vector
     default: '0'
     hide: ${ 'part' if not any(frequency_offsets) else 'none' }
 -   id: drifts
-    label: Drifts (rad/frame)
+    label: Phase Drifts (rad/frame)
     dtype: real_vector
     default: '0'
     hide: ${ 'part' if not any(drifts) else 'none' }
@@ -69,7 +76,7 @@ parameters:
     option_labels: ['Yes', 'No']
     hide: ${ 'part' if not tag_true_gains else 'none' }
 -   id: frame_length
-    label: Frame Length
+    label: Frame Length (samples)
     category: Bursts
     dtype: raw
     default: None
@@ -80,12 +87,115 @@ parameters:
     dtype: real
     default: '1'
     hide: part
+-   id: samples_per_symbol
+    label: Samples per Symbol
+    category: Bursts
+    dtype: raw
+    default: None
+    hide: part
+-   id: image
+    label: IQ Image (dB)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if image is None else 'none' }
+-   id: leakage
+    label: Carrier Leakage (dBFS)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if leakage is None else 'none' }
+-   id: saturation
+    label: Saturation (dBFS)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if saturation is None else 'none' }
+-   id: timing_error
+    label: Timing Error (max symbols)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if timing_error is None else 'none' }
+-   id: delay_spread
+    label: Delay Spread (symbols)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if delay_spread is None else 'none' }
+-   id: frequency_error
+    label: Frequency Error (max cycles/sample)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency_error is None else 'none' }
+-   id: phase_noise
+    label: Phase Noise (deg)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if phase_noise is None else 'none' }
+-   id: phase_noise_corner
+    label: Phase Noise Corner (cycles/sample)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if phase_noise_corner is None else 'none' }
+-   id: tuning_error
+    label: Tuning Error (cycles/sample)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if tuning_error is None else 'none' }
+-   id: rx_phase_noise
+    label: RX Phase Noise (deg)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if rx_phase_noise is None else 'none' }
+-   id: dc
+    label: DC (dB over noise)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if dc is None else 'none' }
+-   id: tone
+    label: Tone (dB over noise)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if tone is None else 'none' }
+-   id: tone_frequency
+    label: Tone Frequency (cycles/sample)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if tone_frequency is None else 'none' }
+-   id: interference
+    label: Interference (share of time)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if interference is None else 'none' }
+-   id: interference_level
+    label: Interference Level (dB over noise)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if interference_level is None else 'none' }
+-   id: interference_length
+    label: Interference Length (samples)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if interference_length is None else 'none' }
 
 inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ code.users if users is None else len(users) }
+    vlen: ${ (code.users if users is None else len(users)) if ports == 'vector' else 1 }
+    multiplicity: ${ (code.users if users is None else len(users)) if ports == 'each' else 1 }
 
 outputs:
 -   domain: stream
@@ -95,14 +205,14 @@ outputs:
 asserts:
 - ${ isinstance(code, paffma.Code) }
 - ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ (code.users if users is None else len(users)) <= 1024 }
+- ${ ports != 'each' or (code.users if users is None else len(users)) <= 1024 }
 - ${ 0 <= seed < 2**64 }
 - ${ abs(ebn0_db) <= 200 }
-- ${ len(gains) in (1, code.users if users is None else len(users)) }
-- ${ len(phases) in (1, code.users if users is None else len(users)) }
-- ${ len(delays) in (1, code.users if users is None else len(users)) }
-- ${ len(frequency_offsets) in (1, code.users if users is None else len(users)) }
-- ${ len(drifts) in (1, code.users if users is None else len(users)) }
+- ${ len(gains) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
+- ${ len(phases) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
+- ${ len(delays) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
+- ${ len(frequency_offsets) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
+- ${ len(drifts) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
 - ${ all(abs(gain) <= 1e6 for gain in gains) }
 - ${ all(abs(phase) <= 1e9 for phase in phases) }
 - ${ all(abs(delay) <= 65536 for delay in delays) }
@@ -129,7 +239,25 @@ templates:
             k_factor=${k_factor},
             tag_true_gains=${tag_true_gains},
             frame_length=${frame_length},
-            symbol_energy=${symbol_energy})
+            symbol_energy=${symbol_energy},
+            ports='${ports}',
+            samples_per_symbol=${samples_per_symbol},
+            image=(${image}),
+            leakage=(${leakage}),
+            saturation=(${saturation}),
+            timing_error=(${timing_error}),
+            delay_spread=(${delay_spread}),
+            frequency_error=(${frequency_error}),
+            phase_noise=(${phase_noise}),
+            phase_noise_corner=(${phase_noise_corner}),
+            tuning_error=(${tuning_error}),
+            rx_phase_noise=(${rx_phase_noise}),
+            dc=(${dc}),
+            tone=(${tone}),
+            tone_frequency=(${tone_frequency}),
+            interference=(${interference}),
+            interference_level=(${interference_level}),
+            interference_length=(${interference_length}))
     callbacks:
     - set_ebn0_db(${ebn0_db})
     - set_gains((${gains}))
@@ -138,24 +266,37 @@ templates:
     - set_drifts((${drifts}))
 
 documentation: |-
-    The Gaussian multiple-access channel: a stream for each user in; their sum with noise out, with an n0 tag on each frame. To draw all inputs as one wire, right-click and choose More > Toggle Sink Bus.
+    The Gaussian multiple-access channel: the users' streams in; their sum with noise out, with an n0 tag on each frame.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's.
+    Only Eb/N0, Gains, Phases, Frequency Offsets and Phase Drifts can change while running, from the next frame on. All others are read once, at the start, so a slider does not move them.
+
+    User Numbers: a list such as [0, 2] or range(4), or None for all of the code's users.
+    Ports: as on the block before. With their sum, all users share one path.
     Eb/N0: of a user with gain 1.
 
     These take one number for all inputs, or one for each:
     Gains: amplitudes, not dB. They may be complex, and 0 silences a user.
     Phases: in radians.
     Delays: in samples, of either sign and with any fraction.
-    Offsets: frequency offsets, in Hz divided by the sample rate.
-    Drifts: a random walk of the phase, in rms radians per frame.
+    Frequency Offsets: in Hz divided by the sample rate.
+    Phase Drifts: a random walk of the phase, in rms radians per frame.
 
     Fading: drawn for each user and frame, with mean power 1.
     K Factor: direct over scattered power, not in dB.
     Tag True Gains: tell the receiver each frame's gains, which no real channel does.
 
-    Behind a Burst Framer, set Frame Length to the format's period and Symbol Energy to its amplitude squared.
+    Bursts tab: behind a Burst Framer, give the format's period, its amplitude squared, and its samples_per_symbol.
 
-    Eb/N0, gains, phases, offsets and drifts can change while running, from the next frame on.
+    Transmitters tab, with one number for all inputs or one for each. None is off:
+    IQ Image: the mirror image that IQ imbalance makes, such as -35.
+    Carrier Leakage, Saturation: 0 dBFS is an amplitude of 1.
+    Timing Error, Frequency Error: each input draws its own, up to this much either way.
+    Delay Spread: the rms spread of TDL-A multipath, which each input draws once.
+    Phase Noise: rms. It is flat up to the corner, by default 0.01.
+
+    Receiver tab. None is off:
+    Tuning Error: shifts all users alike.
+    DC, Tone: over the noise in the whole band. The tone lies at 0.1 by default.
+    Interference: a neighbour's packets, by default 20 dB over the noise and 100 samples long.
 
 file_format: 1

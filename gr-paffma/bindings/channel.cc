@@ -2,6 +2,7 @@
 // The channel model.
 
 #include "bindings/blocks.h"
+#include "kernels/channel/impairments.h"
 
 #include <gnuradio/paffma/gmac.h>
 
@@ -11,10 +12,16 @@ using namespace gr::paffma;
 
 void bind_channel(py::module_& module)
 {
+    py::list names;
+    for (const impairment& one : impairment_table())
+        names.append(one.name);
+    module.attr("IMPAIRMENTS") = py::tuple(names);
+
     using reals = std::vector<double>;
     py::class_<gmac_options>(module, "GmacOptions")
         .def(py::init<uint64_t, user_list, std::vector<gr_complex>, reals, reals, reals,
-                      reals, std::string, double, bool, std::optional<int>, double>());
+                      reals, std::string, double, bool, std::optional<int>, double,
+                      port_layout, std::map<std::string, reals>>());
     bind_block<gmac>(module, "gmac")
         .def("ebn0_db", &gmac::ebn0_db)
         .def("set_ebn0_db", &gmac::set_ebn0_db, "ebn0_db"_a)

@@ -14,22 +14,49 @@ namespace {
 
 constexpr double max_delay = 65536;
 constexpr double max_gain = 1e6;
+constexpr size_t vectors_at_once = 512; // few enough to be taken apart within the cache
 constexpr int max_frame_length = 1 << 22;
 
 //! One value for each input, from one for all or one for each.
 template <typename T>
-std::vector<T> spread(const char* name, std::vector<T> values, size_t inputs, double most)
+std::vector<T> spread(const char* name,
+                      std::vector<T> values,
+                      size_t inputs,
+                      std::optional<double> most = {})
 {
+    if (values.size() != 1 && inputs == 1)
+        throw std::invalid_argument(fmt::format(
+            "{} has {} values, but this channel has one input. Give one value.", name,
+            values.size()));
     if (values.size() != 1 && values.size() != inputs)
         throw std::invalid_argument(fmt::format(
             "{} has {} values. Give one for all, or one for each of {} users.", name,
             values.size(), inputs));
     for (const T& value : values)
-        if (!(std::abs(value) <= most))
+        if (most && !(std::abs(value) <= *most))
             throw std::invalid_argument(
-                fmt::format("{} must be finite and at most {} in size.", name, most));
+                fmt::format("{} must be finite and at most {} in size.", name, *most));
     values.resize(inputs, T(values[0]));
     return values;
+}
+
+std::vector<impairments> impairments_of(const gmac_options& options, size_t inputs)
+{
+    std::vector<impairments> wanted(inputs);
+    for (const auto& [name, given] : options.impairments) {
+        for (const impairment& known : impairment_table())
+            if (name == known.name && !known.of_each_transmitter && given.size() != 1)
+                throw std::invalid_argument(
+                    fmt::format("{} is the same for all users. Give one value.", name));
+        const std::vector<double> values = spread(name.c_str(), given, inputs);
+        for (size_t j = 0; j < inputs; j++)
+            wanted[j].set(name, values[j]);
+    }
+    for (const impairments& one : wanted)
+        require(!options.tag_true_gains || one.delay_spread == 0,
+                "With a delay_spread, a user has no one gain for tag_true_gains to tell. "
+                "Send bursts, and let the burst synchronizer measure the channel.");
+    return wanted;
 }
 
 double scattered_share(const gmac_options& options)
@@ -54,19 +81,20 @@ class gmac_impl : public gmac, public frame_block
 {
 public:
     gmac_impl(code::sptr code, std::vector<int> users, double ebn0, const gmac_options& o)
-        : gr::block("gmac", ports<cfloat>(users.size()), ports<cfloat>()),
-          frame_block(
-              { 1, 16, 0, 4096 }), // sizes the buffers: one output can afford more
+        : gr::block("gmac", user_ports<cfloat>(users.size(), o.ports), ports<cfloat>()),
+          frame_block(buffers(o.ports == port_layout::vector ? users.size() : 1)),
           d_code(std::move(code)),
           d_users(std::move(users)),
           d_symbol_energy(o.symbol_energy),
           d_tag_true_gains(o.tag_true_gains),
-          d_channel(spread("delays", o.delays, d_users.size(), max_delay),
+          d_vectors(o.ports == port_layout::vector),
+          d_paths(o.ports == port_layout::sum ? 1 : d_users.size()),
+          d_channel(spread("delays", o.delays, d_paths.size(), max_delay),
+                    impairments_of(o, d_paths.size()),
                     frame_length(*d_code, o),
                     scattered_share(o),
                     o.seed),
-          d_paths(d_users.size()),
-          d_heads(d_users.size())
+          d_heads(d_paths.size())
     {
         require(o.symbol_energy >= 1e-12 && o.symbol_energy <= 1e12,
                 "symbol_energy must be from 1e-12 to 1e12.");
@@ -109,10 +137,21 @@ public:
     }
 
 private:
+    //! Room for 4096 samples on each input, and for 16 times as many on the one output.
+    //! Vectors of very many users get fewer, which keeps their buffer to a few MB.
+    static shape buffers(size_t values_per_item)
+    {
+        shape sizes{};
+        sizes.in = 1;
+        sizes.out = 16;
+        sizes.frames = std::clamp<size_t>((1 << 18) / values_per_item, 256, 4096);
+        return sizes;
+    }
+
     template <typename T>
     void set(T path::*field, const char* name, const std::vector<T>& given, double most)
     {
-        const std::vector<T> values = spread(name, given, d_users.size(), most);
+        const std::vector<T> values = spread(name, given, d_paths.size(), most);
         const std::lock_guard lock(d_mutex);
         for (size_t j = 0; j < values.size(); j++)
             d_paths[j].*field = values[j];
@@ -127,7 +166,8 @@ private:
 
     void advance() override
     {
-        while (const size_t count = std::min(available(), room())) {
+        while (const size_t count = std::min(
+                   { available(), room(), d_vectors ? vectors_at_once : SIZE_MAX })) {
             input_tags(d_tags, 0, count);
             for (gr::tag_t& tag : d_tags) {
                 tag.offset += d_taken;
@@ -135,11 +175,21 @@ private:
                 if (tag.key != keys::n0 && tag.key != keys::gains)
                     d_waiting_tags.push_back(std::move(tag));
             }
-            for (size_t j = 0; j < inputs(); j++)
-                d_heads[j] = input<cfloat>(j);
+            for (size_t j = 0; j < d_heads.size(); j++)
+                d_heads[j] = d_vectors ? unpacked(j, count) : input<cfloat>(j);
             pass(count);
             skip(count);
         }
+    }
+
+    //! The next \p count samples of one user, from an input of vectors.
+    const cfloat* unpacked(size_t slot, size_t count)
+    {
+        const size_t users = d_heads.size();
+        d_unpacked.resize(users * vectors_at_once);
+        cfloat* samples = &d_unpacked[slot * vectors_at_once];
+        take_user(input<cfloat>(), users, slot, count, samples);
+        return samples;
     }
 
     void flush() override
@@ -197,7 +247,7 @@ private:
             return;
         std::vector<cfloat> gains(d_code->users());
         for (size_t j = 0; j < d_users.size(); j++)
-            gains[d_users[j]] = d_channel.gain(j);
+            gains[d_users[j]] = d_channel.gain(d_paths.size() == 1 ? 0 : j);
         tag(keys::gains, pmt::init_c32vector(gains.size(), gains));
     }
 
@@ -205,13 +255,15 @@ private:
     const std::vector<int> d_users;
     const double d_symbol_energy;
     const bool d_tag_true_gains;
+    const bool d_vectors;
+    std::vector<path> d_paths; // d_mutex guards its values
     gmac_channel d_channel;
 
     std::atomic<double> d_ebn0_db{ 0 }, d_n0{ 1 };
     std::mutex d_mutex;
-    std::vector<path> d_paths;
 
     std::vector<const cfloat*> d_heads;
+    std::vector<cfloat> d_unpacked;
     std::vector<gr::tag_t> d_tags;
     std::deque<gr::tag_t> d_waiting_tags; // the output lags by the channel's lookahead
     uint64_t d_taken = 0, d_given = 0;

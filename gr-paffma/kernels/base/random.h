@@ -22,6 +22,8 @@ public:
     using result_type = uint64_t;
     static constexpr uint64_t min() { return 0; }
     static constexpr uint64_t max() { return ~uint64_t(0); }
+    static constexpr uint64_t step = 0x9e3779b97f4a7c15;
+    static constexpr uint64_t mixers[] = { 0xbf58476d1ce4e5b9, 0x94d049bb133111eb };
 
     random_stream(uint64_t seed, purpose use, uint64_t a = 0, uint64_t b = 0)
         : d_state(seed)
@@ -31,11 +33,12 @@ public:
         d_state = (*this)();
     }
 
-    uint64_t operator()()
+    uint64_t operator()() { return mix(d_state += step); }
+
+    static uint64_t mix(uint64_t z)
     {
-        uint64_t z = d_state += 0x9e3779b97f4a7c15;
-        z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
-        z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
+        z = (z ^ (z >> 30)) * mixers[0];
+        z = (z ^ (z >> 27)) * mixers[1];
         return z ^ (z >> 31);
     }
 

@@ -13,23 +13,6 @@ namespace gr::paffma {
 
 namespace {
 
-bool is_whole(double x) { return x == std::floor(x); }
-
-double blackman_sinc(double t)
-{
-    const double angle = M_PI * t / delay_line::reach;
-    const double window = 0.42 + 0.5 * std::cos(angle) + 0.08 * std::cos(2 * angle);
-    return t == 0 ? 1 : window * std::sin(M_PI * t) / (M_PI * t);
-}
-
-// Products are spelled out: std::complex checks each one for NaN, and does not vectorise.
-template <typename T>
-std::complex<T> times(std::complex<T> a, std::complex<T> b)
-{
-    return { a.real() * b.real() - a.imag() * b.imag(),
-             a.real() * b.imag() + a.imag() * b.real() };
-}
-
 void add_scaled(const cfloat* in, cfloat gain, size_t count, cfloat* sum)
 {
     const float* x = reinterpret_cast<const float*>(in);
@@ -45,55 +28,47 @@ void add_scaled(const cfloat* in, cfloat gain, size_t count, cfloat* sum)
 
 } // namespace
 
-delay_line::delay_line(double delay)
-    : d_history(size_t(delay) + (is_whole(delay) ? 0 : reach)), d_line(d_history)
-{
-    if (!is_whole(delay))
-        for (int k = 0; k < 2 * reach; k++)
-            d_taps.push_back(blackman_sinc(double(d_history) - k - delay));
-}
-
-const cfloat* delay_line::push(const cfloat* samples, size_t count)
-{
-    if (d_history == 0)
-        return samples;
-    d_line.erase(d_line.begin(), d_line.end() - d_history);
-    d_line.insert(d_line.end(), samples, samples + count);
-    if (d_taps.empty())
-        return d_line.data();
-    d_filtered.resize(count);
-    for (size_t i = 0; i < count; i++)
-        volk_32fc_32f_dot_prod_32fc_u(&d_filtered[i], &d_line[i], d_taps.data(),
-                                      2 * reach);
-    return d_filtered.data();
-}
-
 gmac_channel::gmac_channel(const std::vector<double>& delays,
+                           const std::vector<impairments>& wanted,
                            size_t frame_length,
                            double scattered,
                            uint64_t seed)
-    : d_delays(delays), d_scattered(scattered), d_seed(seed), d_noise(frame_length)
+    : d_scattered(scattered),
+      d_seed(seed),
+      d_receiver(wanted.at(0), seed),
+      d_noise(frame_length)
 {
-    for (double delay : delays) {
-        const double ahead =
-            (is_whole(delay) ? 0 : delay_line::reach) - std::floor(delay);
-        d_lookahead = std::max(d_lookahead, size_t(std::max(ahead, 0.0)));
+    for (size_t j = 0; j < delays.size(); j++) {
+        const tx_impairments radio(wanted.at(j), seed, j);
+        d_users.push_back({ radio, radio.path(delays[j]) });
+        d_lookahead = std::max<int64_t>(d_lookahead, -d_users[j].filter.shortest());
     }
     clear();
 }
 
 void gmac_channel::clear()
 {
-    d_users.clear();
-    for (double delay : d_delays)
-        d_users.push_back({ delay_line(delay + d_lookahead) });
+    for (user& u : d_users) {
+        u.line.assign(history(u), 0);
+        u.phase = 0;
+    }
     d_position = d_noise.size();
+}
+
+const cfloat* gmac_channel::push(user& u, const cfloat* samples, size_t count) const
+{
+    if (history(u) == 0 && !u.radio.distorts())
+        return samples;
+    u.line.erase(u.line.begin(), u.line.end() - history(u));
+    u.line.insert(u.line.end(), samples, samples + count);
+    u.radio.distort(u.line.data() + history(u), count);
+    return u.line.data();
 }
 
 void gmac_channel::prime(const std::vector<const cfloat*>& inputs, size_t count)
 {
     for (size_t j = 0; j < d_users.size(); j++)
-        d_users[j].line.push(inputs[j], count);
+        push(d_users[j], inputs[j], count);
 }
 
 void gmac_channel::begin(const std::vector<path>& paths, double n0)
@@ -105,6 +80,7 @@ void gmac_channel::begin(const std::vector<path>& paths, double n0)
     noise.add_noise(parts, length, std::sqrt(n0 / 2), 2);
     noise.add_noise(parts + 1, length, std::sqrt(n0 / 2), 2);
 
+    const double middle = d_frame * double(length) + (length - 1) / 2.0;
     for (size_t j = 0; j < d_users.size(); j++) {
         float normal[3] = {};
         if (d_scattered > 0 || paths[j].drift > 0)
@@ -112,18 +88,20 @@ void gmac_channel::begin(const std::vector<path>& paths, double n0)
         const auto fade =
             std::sqrt(1 - d_scattered) +
             std::sqrt(d_scattered / 2) * std::complex<double>(normal[0], normal[1]);
-        // The frame's share of the random walk is spread evenly, so the phase never
-        // jumps.
-        const double turn =
+        // The frame's share of the random walk is spread evenly, so no phase jumps.
+        const double advance =
             2 * M_PI * paths[j].frequency * length + paths[j].drift * normal[2];
 
         user& u = d_users[j];
         u.gain = std::complex<double>(paths[j].gain) * fade *
-                 std::polar(1.0, paths[j].phase + u.turned);
-        u.step = std::polar(1.0, turn / length);
-        u.middle = cfloat(u.gain * std::polar(1.0, turn * (length - 1) / (2 * length)));
-        u.turned = std::remainder(u.turned + turn, 2 * M_PI);
+                 std::polar(1.0, paths[j].phase + u.phase);
+        u.step = std::polar(1.0, advance / length);
+        u.middle =
+            cfloat(u.gain * std::polar(1.0, advance * (length - 1) / (2 * length)) *
+                   u.radio.carrier().at(middle) * d_receiver.tuner().at(middle));
+        u.phase = std::remainder(u.phase + advance, 2 * M_PI);
     }
+    d_n0 = n0;
     d_position = 0;
     d_frame++;
 }
@@ -132,11 +110,18 @@ void gmac_channel::run(const std::vector<const cfloat*>& inputs,
                        size_t count,
                        cfloat* sum)
 {
+    const auto first = int64_t((d_frame - 1) * d_noise.size() + d_position);
     std::memcpy(sum, &d_noise[d_position], count * sizeof(cfloat));
     d_position += count;
     for (size_t j = 0; j < d_users.size(); j++) {
         user& u = d_users[j];
-        const cfloat* in = u.line.push(inputs[j], count);
+        const cfloat* in = push(u, inputs[j], count);
+        if (!u.filter.is_shift() || !u.radio.carrier().is_ideal()) {
+            d_scratch.resize(count);
+            u.filter.apply(in, count, d_scratch.data());
+            u.radio.carrier().turn(d_scratch.data(), count, first);
+            in = d_scratch.data();
+        }
         if (u.gain == 0.0)
             continue;
         if (u.step == 1.0) {
@@ -146,6 +131,7 @@ void gmac_channel::run(const std::vector<const cfloat*>& inputs,
         for (size_t i = 0; i < count; i++, u.gain = times(u.gain, u.step))
             sum[i] += times(in[i], cfloat(u.gain));
     }
+    d_receiver.apply(sum, count, first, d_n0);
 }
 
 } // namespace gr::paffma

@@ -1,30 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/channel/impairments.h"
 #include "kernels/code/encoder.h"
 
-#include <volk/volk_alloc.hh>
-
 namespace gr::paffma {
-
-//! Delays a stream by any number of samples from 0 up. A fraction takes a windowed sinc,
-//! which needs a delay of at least `reach`.
-class delay_line
-{
-public:
-    static constexpr int reach = 16;
-
-    explicit delay_line(double delay);
-
-    //! The delayed samples, valid until the next call.
-    const cfloat* push(const cfloat* samples, size_t count);
-
-private:
-    size_t d_history;
-    volk::vector<float>
-        d_taps; // aligned: VOLK 2.5 needs that even in its unaligned kernel
-    std::vector<cfloat> d_line, d_filtered;
-};
 
 //! What happens to one user's signal on its way, its delay aside.
 struct path {
@@ -37,6 +17,11 @@ struct path {
 /*!
  * \brief The Gaussian multiple-access channel (GMAC), sample by sample.
  *
+ *     y[n] = sum over inputs j of g_j[n] x_j(n - delay_j) + noise[n]
+ *
+ * g_j holds the gain, phase, frequency offset, drift and fading. Impairments spoil each
+ * x_j before it, and the sum after it.
+ *
  * Noise, fading and drift are drawn frame by frame, from the seed and the frame's number,
  * so the output does not depend on how the stream is cut.
  */
@@ -44,7 +29,9 @@ class gmac_channel
 {
 public:
     //! \p scattered is the share of the power that fades: 0 for none, 1 for Rayleigh.
+    //! Each input has a delay and impairments. The receiver has those of the first.
     gmac_channel(const std::vector<double>& delays,
+                 const std::vector<impairments>& wanted,
                  size_t frame_length,
                  double scattered,
                  uint64_t seed);
@@ -67,18 +54,25 @@ public:
 
 private:
     struct user {
-        delay_line line;
-        double turned = 0; //!< radians of offset and drift by the end of this frame
+        tx_impairments radio;
+        fractional_delay filter;
+        std::vector<cfloat> line = {}; //!< ends with the samples that the filter needs
+        double phase = 0; //!< radians of offset and drift by the end of this frame
         std::complex<double> gain = 1, step = 1;
         cfloat middle = 1;
     };
 
-    const std::vector<double> d_delays;
+    size_t history(const user& u) const { return u.filter.longest() + d_lookahead; }
+    //! Takes samples into a user's line, and gives the oldest that the filter needs.
+    const cfloat* push(user& u, const cfloat* samples, size_t count) const;
+
     const double d_scattered;
     const uint64_t d_seed;
     size_t d_lookahead = 0;
     std::vector<user> d_users;
-    std::vector<cfloat> d_noise;
+    rx_impairments d_receiver;
+    std::vector<cfloat> d_noise, d_scratch;
+    double d_n0 = 0;
     size_t d_position = 0;
     uint64_t d_frame = 0;
 };

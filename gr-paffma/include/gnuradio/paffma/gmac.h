@@ -2,7 +2,9 @@
 #pragma once
 
 #include <gnuradio/paffma/link_block.h>
+#include <gnuradio/paffma/port_layout.h>
 
+#include <map>
 #include <string>
 
 namespace gr::paffma {
@@ -21,6 +23,9 @@ struct gmac_options {
     bool tag_true_gains = false;
     std::optional<int> frame_length; //!< samples in a frame or burst; m by default
     double symbol_energy = 1;        //!< of the samples that one unit symbol becomes
+    port_layout ports = port_layout::each; //!< with `sum`, all users share one path
+    //! By the names in docs/channel.md, as in { { "dc", { 20 } } }.
+    std::map<std::string, std::vector<double>> impairments = {};
 };
 
 /*!

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel model."""
 
+from inspect import signature
+
 from numpy.typing import ArrayLike
 
 from .. import _native
 from ..code.ep_code import Code
-from ..support.checks import choice, integer, number
-from .arguments import Users, number_list, port_list, unsigned
+from ..support.checks import choice, integer, nearest, number
+from .arguments import Users, number_list, port_layout, port_list, unsigned
 
 FADINGS = ("none", "rayleigh", "rician")
 
@@ -31,6 +33,15 @@ class gmac(_native.gmac):
         frame_length: samples from frame to frame, m by default. For bursts, their period.
         symbol_energy: the energy of the samples that one unit symbol becomes. For bursts,
             their amplitude squared.
+        ports: "each" for an input for each user, "vector" for one input of vectors, or "sum"
+            for one input with the users' sum, who then share one path.
+        impairments: what real radios and rooms add, such as ``dc=20, delay_spread=0.25``.
+            None leaves one off. They cannot change while running; docs/channel.md has them all.
+            For all inputs or for each: `image` (dB), `leakage` and `saturation` (dB of full
+            scale), `timing_error` and `delay_spread` (symbols of `samples_per_symbol` samples),
+            `frequency_error` (cycles per sample) and `phase_noise` (degrees rms).
+            At the receiver: `tuning_error` (cycles per sample), `rx_phase_noise`, `dc` and
+            `tone` (dB over the noise), and `interference` (share of the time).
     """
 
     def __init__(
@@ -50,10 +61,16 @@ class gmac(_native.gmac):
         tag_true_gains: bool = False,
         frame_length: int | None = None,
         symbol_energy: float = 1,
+        ports: str = "each",
+        **impairments: ArrayLike | None,
     ) -> None:
+        for name in impairments.keys() - set(_native.IMPAIRMENTS):
+            known = [*signature(gmac.__init__).parameters, *_native.IMPAIRMENTS]
+            known = [word for word in known if word not in ("self", "impairments")]
+            raise TypeError(f"gmac has no argument {name!r}. {nearest(name, known)}")
         options = _native.GmacOptions(
             unsigned("seed", seed),
-            port_list(code, users),
+            port_list(code, users, ports),
             number_list("gains", gains, "iufc"),
             number_list("phases", phases),
             number_list("delays", delays),
@@ -64,6 +81,8 @@ class gmac(_native.gmac):
             bool(tag_true_gains),
             None if frame_length is None else integer("frame_length", frame_length, 1, 2**22),
             number("symbol_energy", symbol_energy),
+            port_layout(ports),
+            {name: number_list(name, v) for name, v in impairments.items() if v is not None},
         )
         super().__init__(code, number("ebn0_db", ebn0_db), options)
 
