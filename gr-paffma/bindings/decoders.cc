@@ -6,6 +6,7 @@
 #include "kernels/base/simd.h"
 #include "kernels/mud/bmd/top_l.h"
 #include "kernels/mud/c2f.h"
+#include "kernels/mud/shortcut.h"
 
 #include <gnuradio/paffma/receive.h>
 
@@ -106,20 +107,33 @@ std::vector<std::vector<int>> cheapest_subsets(const std::vector<float>& costs, 
     return subsets;
 }
 
+py::dict counts_of(const mud_block& block)
+{
+    const mud_counts counts = block.counts();
+    return py::dict("frames"_a = counts.frames, "frames_unfit"_a = counts.frames_unfit,
+                    "frames_cut_short"_a = counts.frames_cut_short,
+                    "frames_misaligned"_a = counts.frames_misaligned);
+}
+
 void bind_receive(py::module_& module)
 {
     py::class_<mud_settings>(module, "MudSettings")
-        .def(py::init<int, std::optional<double>, gain_list, int, bool>());
+        .def(py::init<int, std::optional<double>, gain_list, int, bool, bool>());
     block_class<receive_block, link_block>(module, "receive_block")
         .def("set_n0", &receive_block::set_n0, "n0"_a,
              "N0 for frames that no tag covers.")
         .def("set_gains", &receive_block::set_gains, "gains"_a, "Likewise, the gains.");
     bind_block<c2f_llr, receive_block>(module, "c2f_llr_block");
-    bind_block<scl_mud, receive_block>(module, "scl_mud")
+    block_class<mud_block, receive_block>(module, "mud_block")
+        .def("counts", &counts_of,
+             "Frames decoded so far, and how many did not fit, were cut short by `live`, "
+             "or were too misaligned for SCL.");
+    module.def("scl_mud_with_c2f", &scl_mud::make_with_c2f);
+    bind_block<scl_mud, mud_block>(module, "scl_mud")
         .def("misaligned_frames", &scl_mud::misaligned_frames,
              "Frames whose users did not share one gain.");
-    bind_block<bmd_mud, receive_block>(module, "bmd_mud");
-    bind_block<joint_mud, receive_block>(module, "joint_mud");
+    bind_block<bmd_mud, mud_block>(module, "bmd_mud");
+    bind_block<joint_mud, mud_block>(module, "joint_mud");
 }
 
 } // namespace
@@ -134,10 +148,16 @@ void bind_decoders(py::module_& module)
         .def(py::init<int, bool, bool, list_pick, int>());
     py::class_<mud>(module, "Mud").def("decode", &decode);
 
-    module.def("make_bmd", &make_bmd);
-    module.def("make_joint", &make_joint);
+    py::enum_<decoder_kind>(module, "DecoderKind")
+        .value("joint", decoder_kind::joint)
+        .value("scl", decoder_kind::scl)
+        .value("bmd", decoder_kind::bmd);
+    module.def("make_search", &make_search);
+    module.def("max_list_size", &max_list_size);
+    module.def("default_list_size", &default_list_size);
+    module.def("check_decoder", &check_decoder);
+    module.attr("MAX_THREADS") = max_threads;
 
-    module.def("make_scl", &make_scl);
     module.def("c2f_llr", &llrs_of);
     module.def("aligned", &aligned);
     module.def("top_l", &cheapest_subsets);

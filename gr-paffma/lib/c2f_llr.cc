@@ -12,7 +12,7 @@ class c2f_llr_impl : public c2f_llr, public receive_base
 public:
     c2f_llr_impl(const code::sptr& code, std::optional<double> n0, const gain_list& gains)
         : gr::block("c2f_llr", ports<cfloat>(), ports<float>()),
-          receive_base(code, code->length(), n0, gains),
+          receive_base(code, code->length(), code->length(), n0, gains),
           d_c2f(code)
     {
     }
@@ -24,8 +24,9 @@ private:
         complete(d_header);
         check_alignment(d_header, "these LLRs are wrong");
         emit(d_header);
-        const cfloat* gains = d_header.gains.empty() ? nullptr : d_header.gains.data();
-        d_c2f.run({ input<cfloat>(), float(*d_header.n0), gains }, output<float>());
+        received frame = as_received(d_header);
+        frame.symbols = input<cfloat>();
+        d_c2f.run(frame, output<float>());
     }
 
     const c2f d_c2f;

@@ -13,9 +13,18 @@ namespace gr::paffma {
 /*!
  * \brief Decodes frames on several threads, and hands them back in their order.
  *
- * Jobs lie in a ring of fixed size. It is deep, because one hard frame can take as long
+ * Jobs wait in a ring of fixed size. It is deep, because one hard frame can take as long
  * as a hundred others, and the other threads should not run dry meanwhile. All calls must
  * come from one thread.
+ *
+ * A live pool must never fill, since a radio's samples would then be lost. Let b be the
+ * number of frames that have come in behind the one whose turn it is, and B a batch of
+ * 2^17 symbols. That frame's list is capped at
+ *
+ *     list_size ^ ((3 B - b) / 2 B),   for B < b < 3 B,   and at 1 beyond,
+ *
+ * so the queue settles where the decoders just keep up. The ring holds 16 B, which
+ * outlasts a long search that began while the queue was short.
  */
 class decoder_pool
 {
@@ -30,7 +39,7 @@ public:
         bool decoded = false;
     };
 
-    decoder_pool(const code& code, int threads);
+    decoder_pool(const code& code, int threads, int list_size, bool live);
     ~decoder_pool() { stop(); }
 
     //! Starts one thread for each decoder. They must outlive the next stop().
@@ -41,21 +50,28 @@ public:
     bool empty() const { return d_released == d_submitted; }
 
     //! The job to fill in and submit() next, or null if the ring is full.
-    job* vacancy();
-    void submit();
+    job* vacancy() { return d_vacant.empty() ? nullptr : d_vacant.back(); }
+    //! A job that is \p decoded already only waits for its turn to go out.
+    void submit(bool decoded);
 
     //! The oldest job if it is decoded, to use and release(); otherwise null.
-    const job* oldest();
-    void release() { d_released++; }
+    job* oldest();
+    void release() { d_vacant.push_back(at(d_released++)); }
 
     //! Waits until half of the jobs are decoded, or for a few milliseconds.
     void wait();
 
 private:
-    job& at(uint64_t index) { return d_jobs[index % d_jobs.size()]; }
+    job*& at(uint64_t index) { return d_ring[index % d_ring.size()]; }
     void serve(mud& decoder);
+    void pass_decoded();
+    int list_cap(uint64_t behind) const;
 
+    const int d_batch, d_list_size;
+    const bool d_live;
     std::vector<job> d_jobs;
+    std::vector<job*> d_ring;
+    std::vector<job*> d_vacant; //!< a stack, so that a short queue stays in the cache
     std::vector<std::thread> d_threads;
     std::mutex d_mutex;
     std::condition_variable d_work, d_progress;

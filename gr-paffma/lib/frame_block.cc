@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lib/frame_block.h"
 
+#include "kernels/mud/mud.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 
@@ -11,8 +13,7 @@ namespace gr::paffma {
 
 namespace {
 
-// Enough frames per call that waking a thread costs little, in buffers that stay in
-// cache.
+// Enough frames per call that waking a thread costs little, yet few enough for the cache.
 constexpr size_t batch_bytes = 1 << 20;
 constexpr size_t most_frames = 64;
 
@@ -52,17 +53,21 @@ bool frame_block::check_topology(int ninputs, int noutputs)
 {
     d_inputs.resize(ninputs);
     d_targets.resize(noutputs);
+    d_buffer_sizes.resize(noutputs);
 
-    // An upstream buffer gets room for 2 / relative_rate items, whichever block owns it.
-    // set_output_multiple() would do that too, but loses the tail of a stream.
+    // A block can size an upstream block's buffer only through its rate, output multiple
+    // or history. The buffer gets room for 2 / relative_rate items, and start() takes the
+    // rate back. A multiple would lose the stream's tail, and history would insert zeros.
     set_relative_rate(1, batch() * d_shape.in + 1);
 
     for (int port = 0; port < noutputs; port++) {
         expand_minmax_buffer(port);
-        // A run leaves its buffer size behind as a maximum, which disables the minimum.
-        if (size_t(port) < d_buffer_sizes.size() &&
-            max_output_buffer(port) == d_buffer_sizes[port])
-            set_max_output_buffer(port, -1);
+        // A run may leave its buffer size behind as the maximum, which disables the
+        // minimum. GNU Radio 3.10.5 always does, and 3.10.12 if a maximum was set.
+        buffer_size& size = d_buffer_sizes[port];
+        if (max_output_buffer(port) != size.allocated)
+            size.asked = max_output_buffer(port);
+        set_max_output_buffer(port, size.asked);
         const long items = (2 * batch() + 1) * d_shape.out;
         set_min_output_buffer(port, std::max(items, min_output_buffer(port)));
     }
@@ -76,10 +81,9 @@ bool frame_block::start()
 
     // Waking for less room than a batch would only cost time.
     size_t least = batch() * d_shape.out;
-    d_buffer_sizes.clear();
     for (size_t port = 0; port < outputs(); port++) {
-        d_buffer_sizes.push_back(detail()->output(port)->bufsize());
-        least = std::min<size_t>(least, d_buffer_sizes.back() / 2);
+        d_buffer_sizes[port].allocated = detail()->output(port)->bufsize();
+        least = std::min<size_t>(least, d_buffer_sizes[port].allocated / 2);
     }
     set_min_noutput_items(least);
 
@@ -222,6 +226,8 @@ const frame_header* frame_block::next_frame()
             return nullptr;
 
     d_header.frame = d_next_frame;
+    d_header.noise.clear();
+    d_header.taps.values.clear();
     d_header.foreign.clear();
     for (size_t port = inputs(); port-- > 0;) // the first input has the last word
         for (const gr::tag_t& tag : d_inputs[port].tags)
@@ -247,6 +253,19 @@ void frame_block::read_tag(size_t port, const gr::tag_t& tag)
             d_header.gains = std::move(*gains);
         else
             drop(fmt::format("a gains tag that is not {} finite numbers", d_shape.users));
+    } else if (tag.key == keys::noise && d_shape.symbols) {
+        if (auto noise = parse_noise(tag.value, d_shape.symbols))
+            d_header.noise = std::move(*noise);
+        else
+            drop(fmt::format("a noise tag that is not {} numbers above zero",
+                             d_shape.symbols));
+    } else if (tag.key == keys::taps && d_shape.symbols) {
+        if (auto taps = parse_taps(tag.value, d_shape.users))
+            d_header.taps = std::move(*taps);
+        else
+            drop(fmt::format("a taps tag that is not a tuple of the main tap's index and "
+                             "up to {} finite taps for each of {} users",
+                             parity_taps::max_count, d_shape.users));
     } else {
         d_header.foreign.push_back({ port, size_t(tag.offset), tag });
     }
@@ -286,6 +305,11 @@ void frame_block::emit(const frame_tags& tags)
         tag(keys::n0, pmt::from_double(*tags.n0));
     if (!tags.gains.empty())
         tag(keys::gains, pmt::init_c32vector(tags.gains.size(), tags.gains));
+    if (!tags.noise.empty())
+        tag(keys::noise, pmt::init_f32vector(tags.noise.size(), tags.noise));
+    if (const auto& taps = tags.taps.values; !taps.empty())
+        tag(keys::taps, pmt::make_tuple(pmt::from_long(tags.taps.main),
+                                        pmt::init_c32vector(taps.size(), taps)));
 }
 
 // Tags go straight across where each input has its output, else from the first to all.

@@ -55,6 +55,8 @@ protected:
         size_t out;        //!< items of a frame on each output
         size_t users = 0;  //!< length of a valid gains tag
         size_t frames = 0; //!< frames that one call should find room for; 0: by size
+        //! Length of a valid noise tag. With 0, noise and taps tags count as foreign.
+        size_t symbols = 0;
     };
 
     explicit frame_block(shape frames);
@@ -62,8 +64,7 @@ protected:
     //! Handles the frame at input(), which is then skipped.
     virtual void process(const frame_header&) {}
 
-    //! Does what can be done now. By default: process() while has_room() and
-    //! next_frame().
+    //! Does what can be done now. By default, it calls process() for each whole frame.
     virtual void advance();
 
     //! True while results are still to come without more input. advance() is then called
@@ -145,6 +146,12 @@ private:
         size_t sent = 0;
     };
 
+    //! An output's largest buffer size as the user set it, and the size that it got.
+    struct buffer_size {
+        long asked = -1;
+        long allocated = 0;
+    };
+
     bool seek_frame(size_t port);
     void read_tag(size_t port, const gr::tag_t& tag);
     bool input_exhausted();
@@ -157,7 +164,7 @@ private:
     std::atomic<uint64_t> d_malformed{ 0 };
     std::atomic<uint64_t> d_partial_frames{ 0 };
     std::weak_ptr<gr::block_detail> d_run;
-    std::vector<long> d_buffer_sizes;
+    std::vector<buffer_size> d_buffer_sizes;
     bool d_resumed = false;
     bool d_finishing = false;
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/base/require.h"
+#include "kernels/mud/shortcut.h"
 #include "lib/decoder_pool.h"
+#include "lib/fit_monitor.h"
 #include "lib/outlet.h"
 #include "lib/ports.h"
 #include "lib/receive_base.h"
@@ -12,21 +14,29 @@ namespace gr::paffma {
 
 namespace {
 
-using mud_factory = std::unique_ptr<mud> (*)(code::sptr, const mud_options&);
-
 int thread_count(int asked)
 {
-    require(asked >= 0 && asked <= 256,
-            "threads must be from 1 to 256, or 0 for automatic.");
+    if (asked < 0 || asked > max_threads)
+        throw std::invalid_argument(fmt::format(
+            "threads must be from 1 to {}, or 0 for automatic.", max_threads));
     return asked ? asked : std::clamp<int>(std::thread::hardware_concurrency(), 1, 8);
 }
 
-mud_options options_of(const mud_settings& settings, int default_list_size)
+mud_options options_of(decoder_kind kind, const mud_settings& settings)
 {
     mud_options options;
-    options.list_size = settings.list_size.value_or(default_list_size);
+    options.list_size =
+        settings.list_size.value_or(default_list_size(kind, settings.early_exit));
     options.early_exit = settings.early_exit;
-    options.assess = false;
+    return options;
+}
+
+mud_options scl_options(const mud_settings& settings, const std::string& select)
+{
+    require(select == "distance" || select == "crc",
+            "select must be 'distance' or 'crc'.");
+    mud_options options = options_of(decoder_kind::scl, settings);
+    options.select = select == "crc" ? list_pick::crc : list_pick::distance;
     return options;
 }
 
@@ -41,15 +51,12 @@ pmt::pmt_t packed(const uint8_t* bits, int count)
 }
 
 //! Feeds frames to a pool of decoders, and gives out their bits and PDUs.
-class mud_block : public receive_base
+class mud_base : virtual public mud_block, public receive_base
 {
 public:
     bool start() override
     {
         d_pdus.start();
-        // Only PDUs carry reliabilities, so nobody else pays for them.
-        if (std::exchange(d_options.assess, d_pdus.connected()) != d_pdus.connected())
-            make_decoders();
         receive_base::start();
         d_pool.start(d_decoders);
         return true;
@@ -61,17 +68,24 @@ public:
         return true;
     }
 
+    mud_counts counts() const override
+    {
+        return { d_frames, d_unfit, d_cut_short, d_misaligned };
+    }
+
 protected:
-    mud_block(const code::sptr& code,
-              const mud_settings& settings,
-              mud_factory factory,
-              const mud_options& options)
-        : receive_base(code, code->payload_bits(), settings.n0, settings.gains),
-          d_factory(factory),
+    mud_base(decoder_kind kind,
+             const code::sptr& code,
+             const mud_settings& settings,
+             const mud_options& options)
+        : receive_base(
+              code, code->length(), code->payload_bits(), settings.n0, settings.gains),
+          d_kind(kind),
           d_options(options),
           d_decoders(thread_count(settings.threads)),
-          d_pool(*code, d_decoders.size()),
-          d_pdus(*this, "pdus")
+          d_pool(*code, d_decoders.size(), options.list_size, settings.live),
+          d_pdus(*this, "pdus"),
+          d_monitor(kind)
     {
         make_decoders();
     }
@@ -91,7 +105,7 @@ private:
     {
         for (auto& decoder : d_decoders) {
             decoder.reset();
-            decoder = d_factory(d_code, d_options);
+            decoder = make_search(d_kind, d_code, d_options);
         }
     }
 
@@ -117,8 +131,10 @@ private:
                 return took;
             job->header = *header;
             complete(job->header);
+            if (d_kind == decoder_kind::scl)
+                check_alignment(job->header, "SCL cannot decode them");
             load(*job);
-            d_pool.submit();
+            d_pool.submit(false);
             skip(d_code->length());
         }
     }
@@ -126,9 +142,13 @@ private:
     bool give()
     {
         for (bool gave = false;; gave = true) {
-            const decoder_pool::job* job = d_pool.oldest();
+            decoder_pool::job* job = d_pool.oldest();
             if (!job || !has_room() || d_pdus.full())
                 return gave;
+            count(job->header, job->result);
+            // These two are about symbols, and mean nothing on the bits.
+            job->header.noise.clear();
+            job->header.taps.values.clear();
             emit(job->header);
             if (outputs())
                 std::copy(job->result.bits.begin(), job->result.bits.end(),
@@ -137,6 +157,27 @@ private:
                 publish(job->header, job->result);
             d_pool.release();
         }
+    }
+
+    void count(const frame_tags& tags, const decision& result)
+    {
+        d_frames++;
+        d_unfit += !result.fits;
+        if (result.cut_short && d_cut_short++ == 0)
+            d_logger->warn(
+                "The decoder cannot keep up, so lists are cut short from frame "
+                "{:d} on, as far as needed. That costs errors: for the full "
+                "effort, lower the rate, or record and decode afterwards.",
+                tags.frame);
+        warn(d_monitor.note(tags, result.fits));
+    }
+
+    void flush() override { warn(d_monitor.finish()); }
+
+    void warn(const std::optional<std::string>& warning)
+    {
+        if (warning)
+            d_logger->warn("{:s}", *warning);
     }
 
     void publish(const frame_tags& tags, const decision& result)
@@ -160,84 +201,97 @@ private:
         }
     }
 
-    const mud_factory d_factory;
+    const decoder_kind d_kind;
     mud_options d_options;
     std::vector<std::unique_ptr<mud>> d_decoders;
     decoder_pool d_pool;
     outlet d_pdus;
+    fit_monitor d_monitor;
+    std::atomic<uint64_t> d_frames{ 0 }, d_unfit{ 0 }, d_cut_short{ 0 };
 };
 
 template <typename Interface>
-class symbol_mud : public Interface, public mud_block
+class symbol_mud : public Interface, public mud_base
 {
 public:
     symbol_mud(const char* name,
+               decoder_kind kind,
                const code::sptr& code,
                const mud_settings& settings,
-               mud_factory factory,
                const mud_options& options)
         : gr::block(name, ports<cfloat>(), ports<uint8_t>(0, 1)),
-          mud_block(code, settings, factory, options)
+          mud_base(kind, code, settings, options)
     {
     }
 };
 
-class scl_mud_impl : public scl_mud, public mud_block
+class scl_mud_impl : public scl_mud, public mud_base
 {
 public:
     scl_mud_impl(const code::sptr& code,
                  const mud_settings& settings,
-                 const mud_options& options)
-        : gr::block("scl_mud",
-                    gr::io_signature::makev(options.select == list_pick::crc ? 1 : 2,
-                                            2,
-                                            { sizeof(float), sizeof(cfloat) }),
-                    ports<uint8_t>(0, 1)),
-          mud_block(code, settings, make_scl, options)
+                 const mud_options& options,
+                 bool takes_llrs)
+        : gr::block("scl_mud", signature(options, takes_llrs), ports<uint8_t>(0, 1)),
+          mud_base(decoder_kind::scl, code, settings, options),
+          d_takes_llrs(takes_llrs)
     {
     }
 
     uint64_t misaligned_frames() const override { return d_misaligned; }
 
 private:
+    static gr::io_signature::sptr signature(const mud_options& options, bool takes_llrs)
+    {
+        if (!takes_llrs)
+            return ports<cfloat>();
+        return gr::io_signature::makev(options.select == list_pick::crc ? 1 : 2, 2,
+                                       { sizeof(float), sizeof(cfloat) });
+    }
+
     void load(decoder_pool::job& job) override
     {
-        check_alignment(job.header, "SCL cannot decode them");
-        copy(job.llrs, 0);
-        if (inputs() == 2)
-            copy(job.symbols, 1);
+        if (d_takes_llrs)
+            copy(job.llrs, 0);
+        if (inputs() > size_t(d_takes_llrs))
+            copy(job.symbols, inputs() - 1);
         else
             job.symbols.clear();
     }
-};
 
-constexpr int paper_list_size = mud_options().list_size;
-constexpr int joint_list_cap = 1 << 20;
+    const bool d_takes_llrs;
+};
 
 } // namespace
 
 scl_mud::sptr
 scl_mud::make(code::sptr code, const mud_settings& settings, const std::string& select)
 {
-    require(select == "distance" || select == "crc",
-            "select must be 'distance' or 'crc'.");
-    mud_options options = options_of(settings, paper_list_size);
-    options.select = select == "crc" ? list_pick::crc : list_pick::distance;
-    return gnuradio::make_block_sptr<scl_mud_impl>(code, settings, options);
+    return gnuradio::make_block_sptr<scl_mud_impl>(code, settings,
+                                                   scl_options(settings, select), true);
+}
+
+scl_mud::sptr scl_mud::make_with_c2f(code::sptr code,
+                                     const mud_settings& settings,
+                                     const std::string& select)
+{
+    return gnuradio::make_block_sptr<scl_mud_impl>(code, settings,
+                                                   scl_options(settings, select), false);
 }
 
 bmd_mud::sptr bmd_mud::make(code::sptr code, const mud_settings& settings, int norm)
 {
-    mud_options options = options_of(settings, paper_list_size);
+    mud_options options = options_of(decoder_kind::bmd, settings);
     options.norm = norm;
-    return gnuradio::make_block_sptr<symbol_mud<bmd_mud>>("bmd_mud", code, settings,
-                                                          make_bmd, options);
+    return gnuradio::make_block_sptr<symbol_mud<bmd_mud>>("bmd_mud", decoder_kind::bmd,
+                                                          code, settings, options);
 }
 
 joint_mud::sptr joint_mud::make(code::sptr code, const mud_settings& settings)
 {
     return gnuradio::make_block_sptr<symbol_mud<joint_mud>>(
-        "joint_mud", code, settings, make_joint, options_of(settings, joint_list_cap));
+        "joint_mud", decoder_kind::joint, code, settings,
+        options_of(decoder_kind::joint, settings));
 }
 
 } // namespace gr::paffma

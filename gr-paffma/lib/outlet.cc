@@ -8,14 +8,6 @@ namespace gr::paffma {
 
 namespace {
 
-// The scheduler itself trims the queue of a port that has no handler.
-struct handler_probe : gr::block {
-    static bool has_handler(gr::block& block, const pmt::pmt_t& port)
-    {
-        return (block.*&handler_probe::has_msg_handler)(port);
-    }
-};
-
 // Null for a reader from an earlier run that no longer exists.
 gr::block_sptr find_block(const pmt::pmt_t& name)
 try {
@@ -39,8 +31,7 @@ void outlet::start()
          list = pmt::cdr(list)) {
         const pmt::pmt_t port = pmt::cdar(list);
         if (const auto block = find_block(pmt::caar(list)))
-            d_readers.push_back(
-                { block, port, handler_probe::has_handler(*block, port), clock::now() });
+            d_readers.push_back({ block, port, clock::now() });
     }
 }
 
@@ -52,7 +43,7 @@ void outlet::publish(const pmt::pmt_t& message)
             continue;
         if (r.queued++ == 0)
             r.progress = clock::now();
-        block->_post(r.port, message);
+        block->post(r.port, message);
     }
 }
 
@@ -61,9 +52,10 @@ size_t outlet::unread()
     size_t longest = 0;
     for (reader& r : d_readers) {
         const auto block = r.block.lock();
-        if (!block || !r.handles)
+        if (!block)
             continue;
-        const size_t queued = block->nmsgs(r.port);
+        // The scheduler itself trims the queue of a port that has no handler.
+        const size_t queued = block->empty_handled_p(r.port) ? 0 : block->nmsgs(r.port);
         if (queued < r.queued || queued == 0)
             r.progress = clock::now();
         r.queued = queued;
@@ -71,7 +63,7 @@ size_t outlet::unread()
         const bool ended =
             !block->detail() || block->detail()->done() || block->finished();
         const bool stalled =
-            queued > 0 && (ended || clock::now() - r.progress > patience);
+            queued > 0 && (ended || clock::now() - r.progress > stall_time);
         if (stalled && !r.stalled)
             d_logger.warn("{:s} has stopped reading {:s}. Once {:d} are waiting, it "
                           "gets no more until it goes on.",

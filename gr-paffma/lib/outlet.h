@@ -32,12 +32,11 @@ public:
 private:
     using clock = std::chrono::steady_clock;
     static constexpr size_t capacity = 4096;
-    static constexpr std::chrono::seconds patience{ 5 };
+    static constexpr std::chrono::seconds stall_time{ 5 };
 
     struct reader {
         std::weak_ptr<gr::block> block;
         pmt::pmt_t port;
-        bool handles;
         clock::time_point progress;
         size_t queued = 0;
         bool stalled = false;

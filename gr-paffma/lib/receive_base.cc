@@ -10,12 +10,21 @@ namespace {
 constexpr double guessed_ebn0_db = 6;
 }
 
+frame_block::shape
+receive_base::shape_of(const code& code, size_t input_items, size_t output_items)
+{
+    shape frames{ input_items, output_items };
+    frames.users = code.users();
+    frames.symbols = code.length();
+    return frames;
+}
+
 receive_base::receive_base(code::sptr code,
+                           size_t input_items,
                            size_t output_items,
                            std::optional<double> n0,
                            const gain_list& gains)
-    : frame_block({ size_t(code->length()), output_items, size_t(code->users()) }),
-      d_code(std::move(code))
+    : frame_block(shape_of(*code, input_items, output_items)), d_code(std::move(code))
 {
     receive_base::set_n0(n0);
     receive_base::set_gains(gains);

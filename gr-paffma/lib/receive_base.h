@@ -19,6 +19,7 @@ public:
 
 protected:
     receive_base(code::sptr code,
+                 size_t input_items,
                  size_t output_items,
                  std::optional<double> n0,
                  const gain_list& gains);
@@ -33,6 +34,8 @@ protected:
     std::atomic<uint64_t> d_misaligned{ 0 };
 
 private:
+    static shape shape_of(const code& code, size_t input_items, size_t output_items);
+
     std::mutex d_mutex;
     frame_tags d_fallback;
     bool d_guessed_n0 = false;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lib/tags.h"
 
+#include "kernels/mud/mud.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -46,6 +48,22 @@ gain_vector any_numbers(const pmt::pmt_t& value)
 
 } // namespace
 
+received as_received(const frame_tags& tags)
+{
+    received frame;
+    frame.n0 = *tags.n0;
+    if (!tags.gains.empty())
+        frame.gains = tags.gains.data();
+    if (!tags.noise.empty())
+        frame.noise = tags.noise.data();
+    if (const auto& taps = tags.taps.values; !taps.empty()) {
+        frame.taps.values = taps.data();
+        frame.taps.count = tags.taps.count;
+        frame.taps.main = tags.taps.main;
+    }
+    return frame;
+}
+
 bool valid_n0(double n0) { return n0 >= 1e-30 && n0 <= 1e30; }
 
 bool valid_gains(const gain_vector& gains, size_t users)
@@ -75,6 +93,32 @@ std::optional<gain_vector> parse_gains(const pmt::pmt_t& value, size_t users)
     if (!valid_gains(gains, users))
         return std::nullopt;
     return gains;
+}
+
+std::optional<std::vector<float>> parse_noise(const pmt::pmt_t& value, size_t symbols)
+{
+    std::vector<float> noise;
+    for (const std::complex<float> power : any_numbers(value)) {
+        if (!(power.real() > 0) || power.imag() != 0)
+            return std::nullopt;
+        noise.push_back(power.real());
+    }
+    if (noise.size() != symbols)
+        return std::nullopt;
+    return noise;
+}
+
+std::optional<user_taps> parse_taps(const pmt::pmt_t& value, size_t users)
+{
+    if (!pmt::is_tuple(value) || pmt::length(value) != 2)
+        return std::nullopt;
+    const auto main = parse_index(pmt::tuple_ref(value, 0));
+    gain_vector values = any_numbers(pmt::tuple_ref(value, 1));
+    const size_t count = values.size() / users;
+    if (!main || *main >= count || count > parity_taps::max_count ||
+        !valid_gains(values, users * count))
+        return std::nullopt;
+    return user_taps{ std::move(values), int(count), int(*main) };
 }
 
 } // namespace gr::paffma

@@ -52,7 +52,7 @@ def staged_link(code, decoder, frames, between=lambda size: []):
         flowgraph.connect(encoder, *between(1), mapper, power, *between(8), channel)
     receiver = paffma.receiver(code, decoder, 4)
     flowgraph.connect(stages[-1], *between(8), receiver, *between(1), counter)
-    return flowgraph, [payloads, *stages, *receiver._parts, counter]
+    return flowgraph, [payloads, *stages, receiver._mud, counter]
 
 
 @each_decoder

@@ -42,10 +42,28 @@ struct mud_settings {
     gain_list gains;
     int threads = 0; //!< 0 takes one for each core, up to 8
     bool early_exit = true;
+    //! For a stream that cannot wait, such as a radio's: lists get shorter as frames
+    //! queue up, so that no sample is lost. Results then depend on the machine's load.
+    bool live = false;
+};
+
+//! What a MUD has counted since it was made.
+struct mud_counts {
+    uint64_t frames = 0;
+    uint64_t frames_unfit = 0;      //!< the decision does not explain the signal
+    uint64_t frames_cut_short = 0;  //!< a live MUD shortened a search, to keep up
+    uint64_t frames_misaligned = 0; //!< SCL only: users differ in gain, or have echoes
+};
+
+//! What all MUDs are.
+class mud_block : virtual public receive_block
+{
+public:
+    virtual mud_counts counts() const = 0;
 };
 
 //! The paper's list decoder. LLRs in and, unless it picks by CRC, the symbols as well.
-class scl_mud : virtual public receive_block
+class scl_mud : virtual public mud_block
 {
 public:
     using sptr = std::shared_ptr<scl_mud>;
@@ -55,12 +73,17 @@ public:
                      const mud_settings& settings = {},
                      const std::string& select = "distance");
 
+    //! The same with symbols in alone: the decoding threads run C2F themselves.
+    static sptr make_with_c2f(std::shared_ptr<code> code,
+                              const mud_settings& settings = {},
+                              const std::string& select = "distance");
+
     //! Frames whose users did not share one gain, as this decoder needs them to.
     virtual uint64_t misaligned_frames() const = 0;
 };
 
 //! The paper's TopL-BMD decoder. Symbols in.
-class bmd_mud : virtual public receive_block
+class bmd_mud : virtual public mud_block
 {
 public:
     using sptr = std::shared_ptr<bmd_mud>;
@@ -71,7 +94,7 @@ public:
 };
 
 //! The joint decoder. Symbols in. Its list size is a cap on the effort for one frame.
-class joint_mud : virtual public receive_block
+class joint_mud : virtual public mud_block
 {
 public:
     using sptr = std::shared_ptr<joint_mud>;

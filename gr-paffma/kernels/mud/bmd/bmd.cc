@@ -12,6 +12,7 @@
 #include "kernels/base/signs.h"
 #include "kernels/mud/bmd/top_l.h"
 #include "kernels/mud/fit.h"
+#include "kernels/mud/limits.h"
 
 #include <algorithm>
 #include <cmath>
@@ -62,9 +63,6 @@ namespace gr::paffma {
 HWY_EXPORT(derive_residual);
 
 namespace {
-
-constexpr int max_list_size = 1 << 20;
-constexpr int64_t max_residuals = 1 << 26; // list size times parity symbols
 
 class bmd final : public mud
 {
@@ -229,11 +227,7 @@ private:
 
 std::unique_ptr<mud> make_bmd(code::sptr code, const mud_options& options)
 {
-    require(options.list_size >= 1 && options.list_size <= max_list_size,
-            "TopL-BMD's list size must be from 1 to 1048576");
-    require(int64_t(options.list_size) * 64 * code->words() <= max_residuals,
-            "TopL-BMD's list size times the parity symbols must not exceed 2^26: use a "
-            "shorter list");
+    check_decoder(decoder_kind::bmd, *code, options.list_size);
     require(options.norm == 1 || options.norm == 2, "TopL-BMD's norm must be 1 or 2");
     return std::make_unique<bmd>(std::move(code), options);
 }

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The three multiuser detectors as a batched array function."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,7 @@ from .. import _native
 from ..support.checks import choice, integer
 from ..support.inputs import Frames, gain_rows
 from .ep_code import Code, checked_code
-from .limits import DECODERS, DEFAULT_LIST_SIZE, MAX_DEFAULT_WHOLE_LIST, MAX_LIST_SIZE
+from .limits import DECODERS
 
 
 class Decision(NamedTuple):
@@ -23,19 +23,28 @@ class Decision(NamedTuple):
     effort: NDArray[np.int32]  #: (...): the longest list that was searched
 
 
+def _kind(decoder: str) -> Any:
+    return getattr(_native.DecoderKind, decoder)
+
+
+def max_list_size(decoder: str) -> int:
+    """On the shortest code. `check_decodable` knows the limit for a given one."""
+    return _native.max_list_size(_kind(decoder))
+
+
 def checked_list_size(decoder: str, list_size: int | None, early_exit: bool = True) -> int:
     if list_size is None:
-        default = DEFAULT_LIST_SIZE[decoder]
-        return default if early_exit else min(default, MAX_DEFAULT_WHOLE_LIST)
-    return integer(f"list_size of the {decoder} decoder", list_size, 1, MAX_LIST_SIZE[decoder])
+        return _native.default_list_size(_kind(decoder), bool(early_exit))
+    return integer(f"list_size of the {decoder} decoder", list_size, 1, max_list_size(decoder))
 
 
-def check_decodable(code: Code, decoder: str) -> None:
-    if decoder == "scl" and code.index_set is None:
-        raise ValueError(
-            "SCL needs a polar code, and this one is given by its parity rows, as optimized codes "
-            "are. Use the joint or bmd decoder, or design the code without optimize."
-        )
+def checked_select(select: str) -> str:
+    return choice("select", select, ("distance", "crc"))
+
+
+def check_decodable(code: Code, decoder: str, list_size: int = 1) -> None:
+    """Raises ValueError, with the way out, if the decoder cannot take this code or list."""
+    _native.check_decoder(_kind(decoder), code, list_size)
 
 
 class Decoder:
@@ -57,15 +66,14 @@ class Decoder:
     ) -> None:
         self.code = checked_code(code)
         self.name = choice("decoder", decoder, DECODERS)
-        check_decodable(code, self.name)
         options = _native.MudOptions(
             checked_list_size(self.name, list_size, bool(early_exit)),
             bool(early_exit),
             bool(assess),
-            getattr(_native.ListPick, choice("select", select, ("distance", "crc"))),
+            getattr(_native.ListPick, checked_select(select)),
             integer("norm", norm, 1, 2),
         )
-        self.mud = getattr(_native, f"make_{self.name}")(code, options)
+        self.mud = _native.make_search(_kind(self.name), code, options)
 
     def __call__(self, y: ArrayLike, n0: ArrayLike, gains: ArrayLike | None = None) -> Decision:
         frames = Frames.checked(y, n0, self.code.length)

@@ -9,6 +9,5 @@ MAX_SEED = 2**64 - 1
 MAX_EBN0_DB = 200.0
 PAS_RANGE = (1e-6, 1e6)
 
-DEFAULT_LIST_SIZE = {"joint": 2**20, "scl": 512, "bmd": 512}
-MAX_DEFAULT_WHOLE_LIST = 4096
-MAX_LIST_SIZE = {"joint": 2**24, "scl": 2**15, "bmd": 2**20}
+# For `top_l` only. The decoders' limits are in kernels/mud/limits.h.
+MAX_LIST_SIZE = {"bmd": 2**20}

@@ -3,7 +3,7 @@
 
 A MUD gives JK bits a frame, user by user, on an optional output, and a PDU for each user and
 frame on message port ``pdus``. An ``n0`` or ``gains`` tag holds until the next one, and the
-argument of that name until the first.
+argument of that name until the first. A ``noise`` or ``taps`` tag holds for its own frame.
 """
 
 from typing import Any
@@ -12,13 +12,11 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from ..code.decoder import check_decodable, checked_list_size
+from ..code.decoder import checked_list_size, checked_select
 from ..code.ep_code import Code, checked_code
 from ..code.limits import DECODERS
 from ..support.checks import choice, integer, number
 from .arguments import number_list
-
-MAX_THREADS = 256
 
 
 def _channel(n0: float | None, gains: ArrayLike | None) -> tuple[Any, Any]:
@@ -29,7 +27,6 @@ def _channel(n0: float | None, gains: ArrayLike | None) -> tuple[Any, Any]:
 
 
 def _settings(
-    code: Code,
     decoder: str,
     *,
     list_size: int | None = None,
@@ -37,13 +34,14 @@ def _settings(
     gains: ArrayLike | None = None,
     threads: int = 0,
     early_exit: bool = True,
+    live: bool = False,
 ) -> Any:
-    check_decodable(checked_code(code), decoder)
     return _native.MudSettings(
         checked_list_size(decoder, list_size, bool(early_exit)),
         *_channel(n0, gains),
-        integer("threads", threads, 0, MAX_THREADS),
+        integer("threads", threads, 0, _native.MAX_THREADS),
         bool(early_exit),
+        bool(live),
     )
 
 
@@ -66,8 +64,7 @@ class scl_mud(_native.scl_mud):
     """
 
     def __init__(self, code: Code, *, select: str = "distance", **options: Any) -> None:
-        select = choice("select", select, ("distance", "crc"))
-        super().__init__(code, _settings(code, "scl", **options), select)
+        super().__init__(checked_code(code), _settings("scl", **options), checked_select(select))
 
 
 class bmd_mud(_native.bmd_mud):
@@ -77,14 +74,16 @@ class bmd_mud(_native.bmd_mud):
     """
 
     def __init__(self, code: Code, *, norm: int = 1, **options: Any) -> None:
-        super().__init__(code, _settings(code, "bmd", **options), integer("norm", norm, 1, 2))
+        super().__init__(
+            checked_code(code), _settings("bmd", **options), integer("norm", norm, 1, 2)
+        )
 
 
 class joint_mud(_native.joint_mud):
     """m symbols in; bits and PDUs out, by the joint decoder. `options` are those of `receiver`."""
 
     def __init__(self, code: Code, **options: Any) -> None:
-        super().__init__(code, _settings(code, "joint", **options))
+        super().__init__(checked_code(code), _settings("joint", **options))
 
 
 class receiver(gr.hier_block2):
@@ -99,6 +98,8 @@ class receiver(gr.hier_block2):
         early_exit: False always runs the whole list.
         select: how SCL picks from its list: "distance" or "crc".
         norm: TopL-BMD's distance: 1 or 2.
+        live: for a stream that cannot wait, such as a radio's. Lists get shorter as frames queue
+            up, so that no sample is lost, and `counts` says how many frames that touched.
     """
 
     def __init__(
@@ -113,42 +114,49 @@ class receiver(gr.hier_block2):
         early_exit: bool = True,
         select: str = "distance",
         norm: int = 1,
+        live: bool = False,
     ) -> None:
         decoder = choice("decoder", decoder, DECODERS)
-        channel: dict[str, Any] = {"n0": n0, "gains": gains}
-        options = {**channel, "list_size": list_size, "threads": threads, "early_exit": early_exit}
-        self._parts: list[Any]
+        options: dict[str, Any] = {
+            "list_size": list_size,
+            "n0": n0,
+            "gains": gains,
+            "threads": threads,
+            "early_exit": early_exit,
+            "live": live,
+        }
         if decoder == "scl":
-            self._parts = [c2f_llr_block(code, **channel), scl_mud(code, select=select, **options)]
+            settings = _settings("scl", **options)
+            mud = _native.scl_mud_with_c2f(checked_code(code), settings, checked_select(select))
         elif decoder == "bmd":
-            self._parts = [bmd_mud(code, norm=norm, **options)]
+            mud = bmd_mud(code, norm=norm, **options)
         else:
-            self._parts = [joint_mud(code, **options)]
-        mud = self._parts[-1]
+            mud = joint_mud(code, **options)
+        self._mud = mud
 
         super().__init__(
             "receiver",
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_char),
         )
-        self.connect(self, *self._parts, self)
-        if decoder == "scl":
-            self.connect(self, (mud, 1))
+        self.connect(self, mud, self)
         self.message_port_register_hier_out("pdus")
         self.msg_connect(mud, "pdus", self, "pdus")
 
     def set_n0(self, n0: float | None) -> None:
-        for part in self._parts:
-            part.set_n0(n0)
+        self._mud.set_n0(n0)
 
     def set_gains(self, gains: ArrayLike | None) -> None:
-        for part in self._parts:
-            part.set_gains(gains)
+        self._mud.set_gains(gains)
+
+    def counts(self) -> dict[str, int]:
+        """``frames`` decoded, ``frames_unfit``, ``frames_cut_short`` and ``frames_misaligned``."""
+        return self._mud.counts()
 
     def malformed(self) -> int:
         """Malformed tags dropped."""
-        return self._parts[0].malformed()
+        return self._mud.malformed()
 
     def partial_frames(self) -> int:
         """Incomplete frames dropped."""
-        return self._parts[0].partial_frames()
+        return self._mud.partial_frames()
