@@ -44,8 +44,12 @@ size_t frame_block::batch() const
 {
     if (d_shape.frames)
         return d_shape.frames;
-    const size_t items = std::max(inputs() * d_shape.in, outputs() * d_shape.out);
-    return std::clamp<size_t>(batch_bytes / (sizeof(gr_complex) * items), 1, most_frames);
+    size_t in = 0, out = 0;
+    for (size_t port = 0; port < inputs(); port++)
+        in += d_shape.in * input_signature()->sizeof_stream_item(port);
+    for (size_t port = 0; port < outputs(); port++)
+        out += d_shape.out * item_size(port);
+    return std::clamp<size_t>(batch_bytes / std::max(in, out), 1, most_frames);
 }
 
 // The scheduler calls this just before it allocates buffers.
@@ -88,6 +92,8 @@ bool frame_block::start()
     set_min_noutput_items(least);
 
     d_inputs.assign(inputs(), {});
+    for (size_t port = 0; port < inputs(); port++)
+        d_inputs[port].item_size = input_signature()->sizeof_stream_item(port);
     d_backlog.clear();
     d_finishing = false;
     d_resumed = d_run.lock() == detail();

@@ -89,7 +89,10 @@ protected:
     template <typename T>
     const T* input(size_t port = 0) const
     {
-        return static_cast<const T*>((*d_in)[port]) + d_inputs[port].position;
+        // An item may be a vector of T.
+        const input_state& in = d_inputs[port];
+        return static_cast<const T*>((*d_in)[port]) +
+               in.position * (in.item_size / sizeof(T));
     }
 
     size_t inputs() const { return d_inputs.size(); }
@@ -137,6 +140,7 @@ private:
     struct input_state {
         size_t position = 0; //!< first item not yet read; 0 or 1 between calls
         size_t items = 0;
+        size_t item_size = 0;
         std::vector<gr::tag_t> tags;
     };
 
