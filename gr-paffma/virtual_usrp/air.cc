@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <map>
 #include <stdexcept>
 #include <utility>
@@ -16,8 +15,8 @@ namespace {
 
 using seconds = std::chrono::duration<double>;
 
-constexpr int64_t never = std::numeric_limits<int64_t>::max();
-constexpr double patience = 2; // seconds that a receiver waits, unless the air is stepped
+constexpr double silence_timeout = 2;    // seconds, until a silent sink is not waited for
+constexpr double collection_timeout = 5; // seconds, for a host to take an error
 constexpr int overflow_loss = 4 * block_length;
 constexpr int surge_length = 32 * block_length;
 constexpr float surge_gain = 100;
@@ -53,31 +52,48 @@ void air::wait(double duration)
         d_now += duration;
 }
 
+uint64_t air::timed_starts()
+{
+    const std::lock_guard guard(d_mutex);
+    return d_timed_starts;
+}
+
 int64_t air::moment(double time) const { return std::llround(time * d_rate); }
 
 void air::use_rate(double rate)
 {
-    if (rate != d_rate && (d_receiver || !d_transmitters.empty()))
+    if (std::abs(rate - d_rate) > 1e-12 * rate && (d_receiver || !d_transmitters.empty()))
         throw std::runtime_error(
             "Virtual USRPs on one air need one sample rate, but have " +
             std::to_string(d_rate) + " and " + std::to_string(rate) + ".");
     d_rate = rate;
 }
 
-/// How far back in the transmitters' queues the receiver can still hear.
-int64_t air::reach() const
+/// How far ahead in the transmitters' queues the receiver hears.
+int64_t air::look_ahead() const
+{
+    int64_t most = 0;
+    for (const auto& channel : d_transmitters)
+        most = std::max(most, channel->look_ahead());
+    return most;
+}
+
+/// How far back in them it can still hear.
+int64_t air::look_back() const
 {
     double delay = 0;
-    for (const auto& channel : d_transmitters)
+    int64_t spread = 0;
+    for (const auto& channel : d_transmitters) {
         delay = std::max(delay, channel->route.delay);
-    return transmitter::taps +
-           static_cast<int64_t>(delay + (d_receiver ? d_receiver->delay : 0));
+        spread = std::max(spread, channel->look_back());
+    }
+    return spread + static_cast<int64_t>(delay + (d_receiver ? d_receiver->delay : 0));
 }
 
 void air::advance_to(int64_t next)
 {
     d_now = std::max(d_now, next / d_rate);
-    const int64_t oldest = moment(d_now) - reach();
+    const int64_t oldest = moment(d_now) - look_back();
     bool room = false;
     for (const auto& channel : d_transmitters) {
         const bool was_high = channel->queued() >= capacity / 2;
@@ -151,32 +167,63 @@ air::send(const std::vector<lane>& lanes, size_t count, bool end_of_burst, doubl
     }
 
     const size_t taken = std::min<size_t>(count, capacity);
-    const int64_t present = moment(d_now);
+    const present state{ moment(d_now), d_origin, d_rate };
     // An empty end of burst is how a sink says that it has stopped.
     const bool stopped = count == 0 && end_of_burst;
     for (const auto& [channel, samples, time] : lanes) {
         if (!channel->in_burst() && !stopped) {
-            const int64_t soonest = std::max(channel->end(), present + transmitter::taps);
-            channel->open(time ? moment(*time) : soonest, present, d_origin);
+            const int64_t soonest = std::max(channel->end(), state.now + look_ahead());
+            channel->open(time ? moment(*time) : soonest, state);
         }
-        channel->append(samples, static_cast<int64_t>(taken), present, d_origin);
+        channel->append(samples, static_cast<int64_t>(taken), state);
         if (end_of_burst && taken == count)
             channel->close();
         channel->awaited = !stopped;
     }
     if (horizon() > d_cursor)
         d_sent.notify_all();
+    if (d_stepped && count > 0)
+        await_collection(lock, lanes);
     return taken;
 }
 
-std::optional<std::pair<event::kind_t, double>> air::next_event(transmitter& channel)
+void air::await_collection(std::unique_lock<std::mutex>& lock,
+                           const std::vector<lane>& lanes)
+{
+    for (const lane& one : lanes) {
+        transmitter& channel = *one.channel;
+        const auto told = [&] {
+            return channel.errors_ignored ||
+                   (channel.errors.empty() && !channel.error_on_its_way);
+        };
+        if (!told() && !d_collected.wait_for(lock, seconds(collection_timeout), told))
+            channel.errors_ignored = true;
+    }
+}
+
+std::optional<air::report> air::next_event(const transmitters& channels)
 {
     const std::lock_guard guard(d_mutex);
     pass_idle_time();
-    const auto due = channel.next_event(moment(d_now));
-    if (!due)
-        return std::nullopt;
-    return std::pair(due->kind, due->moment / d_rate);
+    for (const auto& channel : channels) {
+        channel->errors_ignored = false;
+        if (std::exchange(channel->error_on_its_way, false))
+            d_collected.notify_all();
+    }
+    for (const bool error : { true, false }) {
+        for (size_t port = 0; port < channels.size(); port++) {
+            transmitter& channel = *channels[port];
+            auto& events = error ? channel.errors : channel.acknowledgements;
+            const bool early = error && d_stepped;
+            if (events.empty() || (!early && events.front().moment > moment(d_now)))
+                continue;
+            const event due = events.front();
+            events.pop_front();
+            channel.error_on_its_way = error;
+            return report{ port, due.kind, due.moment / d_rate };
+        }
+    }
+    return std::nullopt;
 }
 
 void air::attach(std::shared_ptr<receiver> channel, double rate)
@@ -203,9 +250,10 @@ void air::listen(std::optional<double> time, uint64_t count)
     pass_idle_time();
     d_late_command = time && moment(*time) < moment(d_now);
     d_listening = !d_late_command && count > 0;
-    d_origin = d_cursor = moment(time.value_or(d_now));
+    d_timed_starts += time.has_value();
+    d_earlier += d_cursor - d_origin;
+    d_origin = d_read = d_cursor = moment(time.value_or(d_now));
     d_wanted = count;
-    d_unread = 0;
     // A restarted sink keeps its streamer, and says nothing before its first burst.
     for (const auto& channel : d_transmitters)
         channel->awaited = true;
@@ -228,22 +276,25 @@ reception air::receive(sample* buffer, size_t count, double timeout)
     if (!d_sent.wait_for(lock, seconds(timeout), [&] { return d_listening; }))
         return { reception::timeout };
 
-    reception got{ reception::fine, 0, (d_cursor - d_unread) / d_rate };
-    while (got.count < std::min<uint64_t>(count, d_wanted)) {
-        const int64_t elapsed = d_cursor - d_origin;
-        if (d_unread == 0 &&
-            d_receiver->overflow.within(elapsed, elapsed + block_length)) {
+    reception got{ reception::fine, 0, d_read / d_rate };
+    count = std::min<uint64_t>(count, d_wanted);
+    while (got.count < count) {
+        const int64_t elapsed = d_read - d_origin;
+        const int64_t until_overflow = d_receiver->overflow.first_from(elapsed) - elapsed;
+        if (until_overflow == 0) {
             if (got.count > 0)
                 break;
-            d_cursor += overflow_loss;
+            d_read += overflow_loss;
+            d_cursor += (d_read - d_cursor) / block_length * block_length;
             return { reception::overflow, 0, got.time };
         }
-        if (d_unread == 0 && !next_block(lock, got.count > 0 ? 0 : timeout))
+        if (d_read >= d_cursor && !next_block(lock, got.count > 0 ? 0 : timeout))
             break;
-        const auto part =
-            std::min<uint64_t>(d_unread, std::min<uint64_t>(count, d_wanted) - got.count);
-        std::copy_n(d_block.end() - d_unread, part, buffer + got.count);
-        d_unread -= static_cast<int>(part);
+        const int64_t unread = d_cursor - d_read;
+        const int64_t part =
+            std::min({ unread, until_overflow, static_cast<int64_t>(count - got.count) });
+        std::copy_n(d_block.end() - unread, part, buffer + got.count);
+        d_read += part;
         got.count += part;
     }
     d_wanted -= got.count;
@@ -258,14 +309,14 @@ reception air::receive(sample* buffer, size_t count, double timeout)
 
 bool air::next_block(std::unique_lock<std::mutex>& lock, double timeout)
 {
-    const int64_t needed = d_cursor + block_length + transmitter::taps;
+    const int64_t needed = d_cursor + block_length + look_ahead();
     const auto known = [&] {
         advance_to(std::min(horizon(), d_cursor));
         return horizon() >= needed || !d_listening;
     };
     if (!known() && (timeout <= 0 || !d_sent.wait_for(lock, seconds(timeout), known))) {
         d_waited += timeout;
-        if (!d_stepped && d_waited >= patience)
+        if (!d_stepped && d_waited >= silence_timeout)
             for (const auto& channel : d_transmitters)
                 channel->awaited &= channel->end() >= needed;
         return false;
@@ -292,7 +343,6 @@ bool air::next_block(std::unique_lock<std::mutex>& lock, double timeout)
         return false;
     render();
     d_cursor += block_length;
-    d_unread = block_length;
     advance_to(d_cursor);
     return true;
 }
@@ -302,8 +352,8 @@ bool air::next_block(std::unique_lock<std::mutex>& lock, double timeout)
 path air::route_of(const transmitter& channel, int64_t elapsed) const
 {
     path route = channel.route;
-    route.phase += jump_turns * channel.faults.phase_jump.count_before(elapsed);
-    if (channel.faults.swapped.count_before(elapsed) % 2 == 0)
+    route.phase += jump_turns * channel.faults.phase_jump.count_by(elapsed);
+    if (channel.faults.swapped.count_by(elapsed) % 2 == 0)
         return route;
     for (const auto& other : d_transmitters) {
         if (other.get() != &channel &&
@@ -316,28 +366,71 @@ path air::route_of(const transmitter& channel, int64_t elapsed) const
     return route;
 }
 
+/// The first sample after this one at which a fault strikes or a timed command runs.
+int64_t air::next_change(int64_t after) const
+{
+    const int64_t elapsed = after - d_origin;
+    int64_t next = d_cursor + block_length - d_origin;
+    double command = d_receiver->rf->next_change();
+    for (const auto& channel : d_transmitters) {
+        const transmit_faults& faults = channel->faults;
+        for (const moments* fault : { &faults.dead, &faults.phase_jump, &faults.swapped })
+            next = std::min(next, fault->first_from(elapsed + 1));
+        command = std::min(command, channel->rf->next_change());
+    }
+    next += d_origin;
+    return command * d_rate < next ? std::max(moment(command), after + 1) : next;
+}
+
 void air::render()
 {
-    const int64_t elapsed = d_cursor - d_origin, block_end = elapsed + block_length;
+    const int64_t elapsed = d_cursor - d_origin, number = d_earlier + elapsed;
     d_block.fill(0);
-    random_stream(d_receiver->seed, purpose::rig, elapsed)
+    for (int64_t first = d_cursor, end; first < d_cursor + block_length; first = end) {
+        const double time = (first + 0.5) / d_rate;
+        d_receiver->rf->run_until(time);
+        for (const auto& channel : d_transmitters)
+            channel->rf->run_until(time);
+        end = next_change(first);
+        render_part(first, static_cast<int>(end - first));
+    }
+    d_receiver->flaws.apply(d_block.data(), block_length, number, d_receiver->noise);
+    random_stream(d_receiver->seed, purpose::rig, number)
         .add_noise(reinterpret_cast<float*>(d_block.data()), 2 * block_length,
                    static_cast<float>(std::sqrt(d_receiver->noise / 2)));
+
+    const moments& surges = d_receiver->clipping;
+    if (surges.first_from(elapsed - surge_length) < elapsed + block_length)
+        for (int n = 0; n < block_length; n++)
+            if (surges.first_from(elapsed + n + 1 - surge_length) <= elapsed + n)
+                d_block[n] *= surge_gain;
+    for (sample& value : d_block)
+        value = clip(value);
+}
+
+/// Adds all transmitters to samples of the block among which nothing changes.
+void air::render_part(int64_t first, int count)
+{
+    const frontend& rx = *d_receiver->rf;
+    const int64_t elapsed = first - d_origin;
     for (const auto& channel : d_transmitters) {
-        const path route = route_of(*channel, block_end);
-        const double offset = channel->frequency - d_receiver->frequency + route.drift;
-        if (channel->faults.dead.count_before(block_end) % 2 == 1 ||
+        const path route = route_of(*channel, elapsed);
+        const double offset =
+            channel->rf->frequency() - rx.frequency() + d_receiver->offset + route.drift;
+        if (channel->faults.dead.count_by(elapsed) % 2 == 1 ||
             std::abs(offset) > d_rate / 2)
             continue;
-        channel->radiate(d_cursor, route.delay + d_receiver->delay,
-                         route.gain * channel->level * d_receiver->level,
-                         std::fmod(route.phase + offset * (elapsed / d_rate), 1.0),
-                         offset / d_rate, d_block);
+        arrival part;
+        part.first = first;
+        part.number = d_earlier + elapsed;
+        part.count = count;
+        part.delay = route.delay + d_receiver->delay;
+        part.gain =
+            channel->rf->level.value() * route.gain * d_receiver->gain * rx.level.value();
+        part.turns = std::fmod(route.phase + offset * (elapsed / d_rate), 1.0);
+        part.step = offset / d_rate;
+        channel->radiate(part, rx, &d_block[first - d_cursor]);
     }
-    const bool surge =
-        d_receiver->clipping.within(block_end - surge_length, block_end).has_value();
-    for (sample& value : d_block)
-        value = clip(value * (surge ? surge_gain : 1.0f));
 }
 
 } // namespace gr::paffma::virtual_usrp

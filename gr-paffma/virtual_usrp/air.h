@@ -13,11 +13,13 @@ namespace gr::paffma::virtual_usrp {
 
 /// The one receive channel of an air.
 struct receiver {
-    double level = 1;     ///< amplitude, from the gain setting less the path loss
-    double frequency = 0; ///< as tuned, in Hz, with its oscillator's error
-    double delay = 0;     ///< in samples
-    double noise = 0;     ///< power per sample, full scale being 1
+    std::shared_ptr<frontend> rf;
+    double gain = 1;   ///< amplitude, from the path loss
+    double offset = 0; ///< in Hz, by which it hears everything too high
+    double delay = 0;  ///< in samples
+    double noise = 0;  ///< power per sample, full scale being 1
     uint64_t seed = 0;
+    rx_impairments flaws;
     moments overflow, clipping;
 };
 
@@ -37,6 +39,8 @@ struct reception {
 /// With nothing on the air, time follows the wall clock, so that code which sleeps
 /// through a PPS edge works, and a transmitter that keeps the receiver waiting is given
 /// up after a while. A `stepped` air does neither: only streams and wait() move its time.
+/// It also holds a transmitter that has met an error until the host has been told, so
+/// that the host's answer comes at the same sample in every run.
 class air
 {
 public:
@@ -60,6 +64,8 @@ public:
     /// Seconds since the air was made.
     double now();
     void wait(double seconds);
+    /// How often a receiver has been told a time to start.
+    uint64_t timed_starts();
 
     /// Runs `change`, which sets up a transmitter or the receiver, between two blocks.
     template <class Change>
@@ -73,8 +79,14 @@ public:
     void detach(const transmitters& channels);
     size_t
     send(const std::vector<lane>& lanes, size_t count, bool end_of_burst, double timeout);
-    /// The next event that is due, and its time.
-    std::optional<std::pair<event::kind_t, double>> next_event(transmitter& channel);
+
+    struct report {
+        size_t port;
+        event::kind_t kind;
+        double time;
+    };
+    /// The next event of one streamer that is due.
+    std::optional<report> next_event(const transmitters& channels);
 
     void attach(std::shared_ptr<receiver> channel, double rate);
     void detach_receiver();
@@ -91,14 +103,19 @@ private:
     void advance_to(int64_t moment);
     void pass_idle_time();
     int64_t horizon() const;
-    int64_t reach() const;
+    int64_t look_ahead() const;
+    int64_t look_back() const;
+    void await_collection(std::unique_lock<std::mutex>& lock,
+                          const std::vector<lane>& lanes);
     bool next_block(std::unique_lock<std::mutex>& lock, double timeout);
     path route_of(const transmitter& channel, int64_t elapsed) const;
+    int64_t next_change(int64_t after) const;
     void render();
+    void render_part(int64_t first, int count);
 
     const bool d_stepped, d_paced;
     std::mutex d_mutex;
-    std::condition_variable d_sent, d_room;
+    std::condition_variable d_sent, d_room, d_collected;
     transmitters d_transmitters;
     std::shared_ptr<receiver> d_receiver;
     double d_rate = 0;
@@ -109,10 +126,12 @@ private:
     bool d_listening = false;
     bool d_late_command = false;
     uint64_t d_wanted = 0;
-    int64_t d_origin = 0; ///< the receiver's first sample
-    int64_t d_cursor = 0; ///< the next block's
+    uint64_t d_timed_starts = 0;
+    int64_t d_earlier = 0; ///< samples that the receiver took before its last start
+    int64_t d_origin = 0;  ///< its first sample since then
+    int64_t d_read = 0;    ///< the next that it takes
+    int64_t d_cursor = 0;  ///< the first after d_block
     block d_block;
-    int d_unread = 0;
 };
 
 } // namespace gr::paffma::virtual_usrp

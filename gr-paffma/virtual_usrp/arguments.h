@@ -46,6 +46,17 @@ public:
         return found;
     }
 
+    /// Those of the shared kernel, by their own names.
+    impairments flaws() const
+    {
+        impairments wanted;
+        wanted.samples_per_symbol = 2;
+        for (const impairment& one : impairment_table())
+            if (!text(one.name).empty())
+                wanted.set(one.name, number(one.name, 0, one.least, one.most));
+        return wanted;
+    }
+
 private:
     static double
     parse(const std::string& key, const std::string& given, double least, double most)

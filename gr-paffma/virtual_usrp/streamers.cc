@@ -10,26 +10,23 @@ namespace gr::paffma::virtual_usrp {
 
 namespace {
 
-constexpr size_t packet_length = 32 * block_length;
+constexpr size_t rx_packet_length = 32 * block_length;
 
 class tx_streamer : public uhd::tx_streamer
 {
 public:
-    tx_streamer(std::shared_ptr<air> medium,
-                air::transmitters channels,
-                std::vector<std::shared_ptr<board_clock>> clocks,
-                double rate)
-        : d_air(std::move(medium)),
-          d_channels(std::move(channels)),
-          d_clocks(std::move(clocks))
+    tx_streamer(std::shared_ptr<air> medium, std::vector<port> ports, double rate)
+        : d_air(std::move(medium)), d_ports(std::move(ports))
     {
+        for (const port& one : d_ports)
+            d_channels.push_back(one.channel);
         d_air->attach(d_channels, rate);
     }
 
     ~tx_streamer() override { d_air->detach(d_channels); }
 
     size_t get_num_channels() const override { return d_channels.size(); }
-    size_t get_max_num_samps() const override { return packet_length; }
+    size_t get_max_num_samps() const override { return d_channels[0]->packet_length; }
 
     size_t send(const buffs_type& buffers,
                 size_t count,
@@ -42,7 +39,7 @@ public:
             if (count > 0)
                 lane.samples = static_cast<const sample*>(buffers[c]);
             if (metadata.has_time_spec)
-                lane.time = d_clocks[c]->to_air(metadata.time_spec);
+                lane.time = d_ports[c].clock->to_air(metadata.time_spec);
             lanes.push_back(lane);
         }
         return d_air->send(lanes, count, metadata.end_of_burst, timeout);
@@ -72,25 +69,21 @@ private:
     bool next_event(uhd::async_metadata_t& metadata)
     {
         using md = uhd::async_metadata_t;
-        for (size_t c = 0; c < d_channels.size(); c++) {
-            const auto due = d_air->next_event(*d_channels[c]);
-            if (!due)
-                continue;
-            metadata.channel = c;
-            metadata.has_time_spec = true;
-            metadata.time_spec = d_clocks[c]->from_air(due->second);
-            metadata.event_code =
-                due->first == event::burst_ack   ? md::EVENT_CODE_BURST_ACK
-                : due->first == event::underflow ? md::EVENT_CODE_UNDERFLOW
-                                                 : md::EVENT_CODE_TIME_ERROR;
-            return true;
-        }
-        return false;
+        const auto due = d_air->next_event(d_channels);
+        if (!due)
+            return false;
+        metadata.channel = d_ports[due->port].event_channel;
+        metadata.has_time_spec = true;
+        metadata.time_spec = d_ports[due->port].clock->from_air(due->time);
+        metadata.event_code = due->kind == event::burst_ack   ? md::EVENT_CODE_BURST_ACK
+                              : due->kind == event::underflow ? md::EVENT_CODE_UNDERFLOW
+                                                              : md::EVENT_CODE_TIME_ERROR;
+        return true;
     }
 
     const std::shared_ptr<air> d_air;
-    const air::transmitters d_channels;
-    const std::vector<std::shared_ptr<board_clock>> d_clocks;
+    const std::vector<port> d_ports;
+    air::transmitters d_channels;
 };
 
 class rx_streamer : public uhd::rx_streamer
@@ -108,7 +101,7 @@ public:
     ~rx_streamer() override { d_air->detach_receiver(); }
 
     size_t get_num_channels() const override { return 1; }
-    size_t get_max_num_samps() const override { return packet_length; }
+    size_t get_max_num_samps() const override { return rx_packet_length; }
 
     size_t recv(const buffs_type& buffers,
                 size_t count,
@@ -118,7 +111,7 @@ public:
     {
         using md = uhd::rx_metadata_t;
         if (one_packet)
-            count = std::min(count, packet_length);
+            count = std::min(count, rx_packet_length);
         const reception got =
             d_air->receive(static_cast<sample*>(buffers[0]), count, timeout);
         metadata.reset();
@@ -160,13 +153,10 @@ private:
 
 } // namespace
 
-uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<air> medium,
-                                        air::transmitters channels,
-                                        std::vector<std::shared_ptr<board_clock>> clocks,
-                                        double rate)
+uhd::tx_streamer::sptr
+make_tx_streamer(std::shared_ptr<air> medium, std::vector<port> ports, double rate)
 {
-    return std::make_shared<tx_streamer>(std::move(medium), std::move(channels),
-                                         std::move(clocks), rate);
+    return std::make_shared<tx_streamer>(std::move(medium), std::move(ports), rate);
 }
 
 uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<air> medium,

@@ -13,84 +13,154 @@ constexpr size_t most_events = 1 << 20;
 
 std::complex<double> turned(double turns) { return std::polar(1.0, 2 * M_PI * turns); }
 
+/// Multiplies sample n by `gain` and turns it by `turns` + n * `step`.
+void mix(block& samples, double gain, double turns, double step)
+{
+    // Several phasors, each a sample on from the last, turn side by side. They are plain
+    // floats, so that the compiler vectorises the loop.
+    constexpr int lanes = 8;
+    std::array<float, lanes> re, im;
+    std::complex<double> phasor = gain * turned(turns);
+    const std::complex<double> one_step = turned(step);
+    for (int l = 0; l < lanes; l++, phasor *= one_step) {
+        re[l] = static_cast<float>(phasor.real());
+        im[l] = static_cast<float>(phasor.imag());
+    }
+    const sample stride(turned(lanes * step));
+    auto* parts = reinterpret_cast<float*>(samples.data());
+    for (int n = 0; n < 2 * block_length; n += 2 * lanes) {
+        for (int l = 0; l < lanes; l++) {
+            const float i = parts[n + 2 * l], q = parts[n + 2 * l + 1];
+            const float c = re[l], s = im[l];
+            parts[n + 2 * l] = i * c - q * s;
+            parts[n + 2 * l + 1] = i * s + q * c;
+            re[l] = c * stride.real() - s * stride.imag();
+            im[l] = c * stride.imag() + s * stride.real();
+        }
+    }
+}
+
 } // namespace
 
-std::optional<int64_t> moments::within(int64_t from, int64_t to) const
+int64_t moments::first_from(int64_t moment) const
 {
-    const auto found = std::lower_bound(at.begin(), at.end(), from);
-    if (found == at.end() || *found >= to)
-        return std::nullopt;
-    return *found;
+    const auto found = std::lower_bound(at.begin(), at.end(), moment);
+    return found == at.end() ? never : *found;
 }
 
-int moments::count_before(int64_t moment) const
+int moments::count_by(int64_t moment) const
 {
-    return static_cast<int>(std::lower_bound(at.begin(), at.end(), moment) - at.begin());
+    return static_cast<int>(std::upper_bound(at.begin(), at.end(), moment) - at.begin());
 }
 
-void transmitter::open(int64_t start, int64_t now, int64_t origin)
+transmitter::transmitter(std::shared_ptr<frontend> settings, tx_impairments flaws)
+    : rf(std::move(settings)), d_flaws(std::move(flaws))
 {
-    const int64_t earliest = std::max(now, d_end);
+    // A skew may be negative, by up to delay_reach.
+    const fractional_delay spread = d_flaws.path(0, delay_reach);
+    const int64_t margin = 2 * delay_reach + filter_reach;
+    d_look_ahead = margin + std::max<int64_t>(-spread.shortest(), 0);
+    d_look_back = margin + std::max<int64_t>(spread.longest(), 0);
+}
+
+void transmitter::open(int64_t start, const present& air)
+{
     d_in_burst = true;
-    d_starved = false;
-    d_late = start < earliest ||
-             faults.late.within(d_last_start + 1 - origin, start + 1 - origin);
-    d_last_start = std::max(start, d_last_start);
-    d_end = std::max(start, earliest);
-    if (d_late)
-        report(event::time_error, d_end);
+    d_running = false;
+    d_end = std::max(air.now, d_end);
+    d_due = d_next_error = start;
+    const int64_t overdue = std::max<int64_t>(d_end - start, 0);
+    d_resume = start + (overdue + packet_length - 1) / packet_length * packet_length;
+    d_end = std::max(start, d_end);
 }
 
-void transmitter::append(const sample* samples,
-                         int64_t count,
-                         int64_t now,
-                         int64_t origin)
+void transmitter::append(const sample* samples, int64_t count, const present& air)
 {
-    if (count == 0)
-        return;
-    if (d_late) {
-        // A late burst is discarded at once, so that the host catches up.
-        return;
+    if (count > 0 && d_due >= d_resume && d_due < air.now) {
+        report(event::underflow, d_due);
+        d_due = air.now;
+        d_running = false;
     }
-    if (d_end < now) {
-        report(event::underflow, d_end);
-        d_end = now;
+    while (count > 0) {
+        strike(air);
+        const bool late = d_due < d_resume;
+        const int64_t stop = std::min(next_fault(air.origin), late ? d_resume : never);
+        const int64_t part = stop == never ? count : std::min(count, stop - d_due);
+        if (late)
+            drop(part);
+        else
+            queue(samples, part, air);
+        samples += part;
+        count -= part;
+        d_due += part;
+        d_end = std::max(d_end, d_due);
     }
-    int64_t kept = d_starved ? 0 : count;
-    if (const auto dry = faults.underflow.within(d_end - origin, d_end + kept - origin)) {
-        kept = *dry + origin - d_end;
-        d_starved = true;
-        report(event::underflow, d_end + kept);
+}
+
+/// A fault between two bursts strikes the first sample of the second.
+void transmitter::strike(const present& air)
+{
+    while (next_fault(air.origin) <= d_due) {
+        const int64_t from = d_struck + 1 - air.origin, to = d_due - air.origin;
+        d_struck = d_due;
+        if (faults.underflow.first_from(from) <= to) {
+            report(event::underflow, d_due);
+            d_due += faults.slip;
+            d_running = false;
+        }
+        if (faults.late.first_from(from) <= to) {
+            d_next_error = d_due;
+            d_resume = std::max(d_resume, d_due + faults.stall);
+        }
     }
-    if (kept > 0) {
-        d_packets.push_back({ d_end, std::vector<sample>(kept) });
-        std::transform(samples, samples + kept, d_packets.back().samples.begin(), clip);
-        d_queued += kept;
+}
+
+int64_t transmitter::next_fault(int64_t origin) const
+{
+    const int64_t from = d_struck + 1 - origin;
+    const int64_t next =
+        std::min(faults.late.first_from(from), faults.underflow.first_from(from));
+    return next == never ? never : next + origin;
+}
+
+void transmitter::drop(int64_t count)
+{
+    d_running = false;
+    for (; d_next_error < d_due + count; d_next_error += packet_length)
+        report(event::time_error, std::max(d_next_error, d_end));
+}
+
+/// The air turns every sample as if the mixer had run since the receiver's start, so a
+/// restart is a turn back by as much.
+void transmitter::queue(const sample* samples, int64_t count, const present& air)
+{
+    if (!d_running && mixer_restarts) {
+        const double seconds = (d_due - air.origin) / air.rate;
+        d_mixer_phase = sample(turned(-std::fmod(rf->shift.latest() * seconds, 1.0)));
     }
-    d_end += count;
+    d_running = true;
+    auto& kept =
+        d_packets.emplace_back(packet{ d_due, std::vector<sample>(count) }).samples;
+    std::transform(samples, samples + count, kept.begin(), clip);
+    if (mixer_restarts)
+        for (sample& value : kept)
+            value = times(value, d_mixer_phase);
+    d_queued += count;
 }
 
 void transmitter::close()
 {
-    if (d_in_burst && !d_late)
+    if (d_in_burst && (d_running || d_due > d_resume))
         report(event::burst_ack, d_end);
     d_in_burst = false;
 }
 
 void transmitter::report(event::kind_t kind, int64_t moment)
 {
-    if (d_events.size() == most_events)
-        d_events.pop_front();
-    d_events.push_back({ kind, moment });
-}
-
-std::optional<event> transmitter::next_event(int64_t now)
-{
-    if (d_events.empty() || d_events.front().moment > now)
-        return std::nullopt;
-    const event due = d_events.front();
-    d_events.pop_front();
-    return due;
+    auto& events = kind == event::burst_ack ? acknowledgements : errors;
+    if (events.size() == most_events)
+        events.pop_front();
+    events.push_back({ kind, moment });
 }
 
 void transmitter::forget_before(int64_t moment)
@@ -99,7 +169,7 @@ void transmitter::forget_before(int64_t moment)
         d_queued -= static_cast<int64_t>(d_packets.front().samples.size());
 }
 
-bool transmitter::gather(int64_t from, sample* window, int count) const
+bool transmitter::gather(int64_t from, sample* window, int64_t count) const
 {
     bool any = false;
     for (const packet& queued : d_packets) {
@@ -116,64 +186,42 @@ bool transmitter::gather(int64_t from, sample* window, int count) const
     return any;
 }
 
-// A sinc under a Kaiser window: true to -55 dB over the inner 70% of the band.
-void transmitter::design_filter(double fraction)
+void transmitter::design(double delay, const frontend& receiver)
 {
-    constexpr double beta = 7;
-    for (int k = 0; k < taps; k++) {
-        const double x = k - taps / 2 + fraction;
-        const double edge = x / (taps / 2);
-        const double window = std::cyl_bessel_i(0, beta * std::sqrt(1 - edge * edge)) /
-                              std::cyl_bessel_i(0, beta);
-        d_filter[k] =
-            static_cast<float>(x == 0 ? 1 : window * std::sin(M_PI * x) / (M_PI * x));
-    }
-    d_fraction = fraction;
+    const std::array<double, 7> wanted{ delay,
+                                        rf->shift.value(),
+                                        rf->clock,
+                                        double(rf->divisor),
+                                        receiver.clock,
+                                        double(receiver.divisor),
+                                        receiver.shift.value() };
+    if (d_designed == wanted)
+        return;
+    d_designed = wanted;
+    d_path = d_flaws.path(delay, delay_reach);
+    d_filters = filters(*rf, receiver);
 }
 
-void transmitter::radiate(
-    int64_t first, double delay, double gain, double turns, double step, block& sum)
+void transmitter::radiate(const arrival& part, const frontend& receiver, sample* sum)
 {
-    const double whole = std::floor(delay);
-    std::array<sample, block_length + taps> window{};
-    if (!gather(first - static_cast<int64_t>(whole) - taps / 2, window.data(),
-                window.size()))
+    design(part.delay, receiver);
+    const size_t into_path = part.count + d_path.size() - 1;
+    d_window.assign(into_path + d_filters.size() - 1, 0);
+    const int64_t from = part.first - d_path.longest() - d_filters.longest();
+    if (!gather(from, d_window.data(), d_window.size()) && !d_flaws.leaks())
         return;
-    if (delay - whole != d_fraction)
-        design_filter(delay - whole);
-
-    // Plain floats, so that the compiler vectorises the filter.
-    const auto* in = reinterpret_cast<const float*>(window.data());
-    const auto filter = d_filter;
-    std::array<float, 2 * block_length> out;
-    for (int n = 0; n < 2 * block_length; n++) {
-        float total = 0;
-#pragma GCC unroll 16
-        for (int k = 0; k < taps; k++)
-            total += filter[k] * in[n + 2 * k];
-        out[n] = total;
+    d_flaws.distort(d_window.data(), d_window.size());
+    if (!d_filters.is_shift()) {
+        d_filtered.resize(into_path);
+        d_filters.apply(d_window.data(), into_path, d_filtered.data());
+        std::swap(d_window, d_filtered);
     }
-
-    // Several phasors, each a few samples on from the last, turn side by side.
-    constexpr int lanes = 8;
-    std::array<float, lanes> re, im;
-    std::complex<double> phasor = gain * turned(turns);
-    const std::complex<double> one_step = turned(step);
-    for (int l = 0; l < lanes; l++, phasor *= one_step) {
-        re[l] = static_cast<float>(phasor.real());
-        im[l] = static_cast<float>(phasor.imag());
-    }
-    const sample stride(turned(lanes * step));
-    auto* total = reinterpret_cast<float*>(sum.data());
-    for (int n = 0; n < 2 * block_length; n += 2 * lanes) {
-        for (int l = 0; l < lanes; l++) {
-            const float i = out[n + 2 * l], q = out[n + 2 * l + 1], c = re[l], s = im[l];
-            total[n + 2 * l] += i * c - q * s;
-            total[n + 2 * l + 1] += i * s + q * c;
-            re[l] = c * stride.real() - s * stride.imag();
-            im[l] = c * stride.imag() + s * stride.real();
-        }
-    }
+    block heard{};
+    d_path.apply(d_window.data(), part.count, heard.data());
+    d_flaws.carrier().turn(heard.data(), part.count, part.number);
+    mix(heard, part.gain, part.turns, part.step);
+    for (int n = 0; n < part.count; n++)
+        sum[n] += heard[n];
 }
 
 } // namespace gr::paffma::virtual_usrp

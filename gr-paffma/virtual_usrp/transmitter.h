@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "frontend.h"
+#include "kernels/channel/impairments.h"
+
 #include <array>
 #include <complex>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -17,13 +21,16 @@ using sample = std::complex<float>;
 constexpr int block_length = 256;
 using block = std::array<sample, block_length>;
 
+constexpr int64_t never = std::numeric_limits<int64_t>::max();
+
 /// When a fault strikes, in samples after the receiver's first one.
 struct moments {
     std::vector<int64_t> at;
 
-    /// The first moment in [from, to).
-    std::optional<int64_t> within(int64_t from, int64_t to) const;
-    int count_before(int64_t moment) const;
+    /// The first that is `moment` or later, or `never`.
+    int64_t first_from(int64_t moment) const;
+    /// How many have struck by the sample `moment`, itself included.
+    int count_by(int64_t moment) const;
 };
 
 /// The way from one antenna to the receiver.
@@ -36,6 +43,8 @@ struct path {
 
 struct transmit_faults {
     moments late, underflow, dead, phase_jump, swapped;
+    int64_t stall = 0; ///< samples that `late` drops
+    int64_t slip = 0;  ///< samples by which `underflow` delays the rest of its burst
 };
 
 struct event {
@@ -43,36 +52,64 @@ struct event {
     int64_t moment;
 };
 
+/// What a transmitter needs to know of the air when it takes samples.
+struct present {
+    int64_t now;
+    int64_t origin; ///< the receiver's first sample
+    double rate;
+};
+
+/// Part of a block, and how a transmitter's samples arrive in it.
+struct arrival {
+    int64_t first;  ///< the air's sample number
+    int64_t number; ///< its number among all that the receiver has taken
+    int count;
+    double delay;       ///< in samples
+    double gain;        ///< amplitude
+    double turns, step; ///< sample n is turned by `turns` + n * `step`
+};
+
 /// One transmit channel: the samples it has queued, and what it has to report.
 /// Times are the air's sample numbers. The air's lock guards all of it.
+///
+/// As in a USRP, each packet whose time has passed is dropped with an error, and the
+/// first that is in time goes out. An underflow delays the rest of its burst.
 class transmitter
 {
 public:
-    /// Length of the filter that delays by a fraction of a sample.
-    static constexpr int taps = 16;
+    /// Samples to each side that a fractional delay takes in.
+    static constexpr int delay_reach = 8;
 
+    transmitter(std::shared_ptr<frontend> settings, tx_impairments flaws);
+
+    const std::shared_ptr<frontend> rf;
     std::pair<uint64_t, size_t> rank; ///< its device's turn to be opened, and its channel
     path route;
     transmit_faults faults;
-    double level = 1;     ///< amplitude, from the gain setting
-    double frequency = 0; ///< as tuned, in Hz
-    bool awaited = false; ///< the receiver may not pass end()
+    int packet_length = 1;
+    bool mixer_restarts = false; ///< at phase zero, whenever sending begins anew
+    bool awaited = false;        ///< the receiver may not pass end()
 
-    /// Starts a burst at `start`, or drops it if that is late.
-    void open(int64_t start, int64_t now, int64_t origin);
-    void append(const sample* samples, int64_t count, int64_t now, int64_t origin);
+    void open(int64_t start, const present& air);
+    void append(const sample* samples, int64_t count, const present& air);
     void close();
 
     bool in_burst() const { return d_in_burst; }
     int64_t end() const { return d_end; }
     int64_t queued() const { return d_queued; }
 
-    /// Adds what arrives in the block at `first`, turned by `turns` + n * `step`.
-    void radiate(
-        int64_t first, double delay, double gain, double turns, double step, block& sum);
+    /// How many later samples than the one heard it may take in, and how many earlier
+    /// ones besides its delay.
+    int64_t look_ahead() const { return d_look_ahead; }
+    int64_t look_back() const { return d_look_back; }
 
+    /// Adds what a receiver with these settings hears of it.
+    void radiate(const arrival& part, const frontend& receiver, sample* sum);
     void forget_before(int64_t moment);
-    std::optional<event> next_event(int64_t now);
+
+    std::deque<event> errors, acknowledgements;
+    bool error_on_its_way = false; ///< the host has one, and has not asked for more yet
+    bool errors_ignored = false;   ///< the host was waited for in vain
 
 private:
     struct packet {
@@ -81,20 +118,31 @@ private:
         int64_t end() const { return start + static_cast<int64_t>(samples.size()); }
     };
 
+    void strike(const present& air);
+    int64_t next_fault(int64_t origin) const;
+    void drop(int64_t count);
+    void queue(const sample* samples, int64_t count, const present& air);
     void report(event::kind_t kind, int64_t moment);
-    bool gather(int64_t from, sample* window, int count) const;
-    void design_filter(double fraction);
+    bool gather(int64_t from, sample* window, int64_t count) const;
+    void design(double delay, const frontend& receiver);
+
+    tx_impairments d_flaws;
+    int64_t d_look_ahead, d_look_back;
 
     std::deque<packet> d_packets;
-    std::deque<event> d_events;
-    int64_t d_end = 0;
     int64_t d_queued = 0;
-    int64_t d_last_start = -1;
+    int64_t d_end = 0;        ///< up to where it is known what goes out
+    int64_t d_due = 0;        ///< the time of the next sample that the host gives
+    int64_t d_resume = 0;     ///< samples that are due before this are late
+    int64_t d_next_error = 0; ///< the start of the next late packet
+    int64_t d_struck = -1;    ///< faults up to here have had their turn
     bool d_in_burst = false;
-    bool d_late = false;
-    bool d_starved = false;
-    double d_fraction = -1;
-    std::array<float, taps> d_filter{};
+    bool d_running = false; ///< the last sample went out
+    sample d_mixer_phase = 1;
+
+    std::optional<std::array<double, 7>> d_designed; ///< what the filters were made for
+    fractional_delay d_path, d_filters;
+    std::vector<sample> d_window, d_filtered;
 };
 
 /// Limits I and Q separately to full scale, as converters do.

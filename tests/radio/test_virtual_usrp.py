@@ -12,7 +12,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, paffma, pdu, uhd
 from gnuradio.paffma.radio import virtual
-from gnuradio.paffma.radio.events import AsyncEvents
+from gnuradio.paffma.radio.events import Mailbox
 from isolation import isolated  # noqa: F401
 
 RATE = 1e6
@@ -72,10 +72,23 @@ def placed(count, start, samples):
     return out
 
 
-def settled(events, bursts):
-    while events.poll()[0]["acknowledged"] + events.poll()[0]["late"] < bursts:
-        time.sleep(0.01)
-    return events.poll()[0]
+class Events:
+    def __init__(self, sink):
+        self.mailbox, self.found = Mailbox(sink, "async_msgs"), []
+
+    def wait_for(self, count):
+        """(code, channel, samples after the receiver's start), in the order of time."""
+        while len(self.found) < count:
+            time.sleep(0.01)
+            for message in self.mailbox:
+                channel, stamp, codes = (
+                    pmt.dict_ref(pmt.cdr(message), pmt.intern(key), pmt.PMT_NIL)
+                    for key in ("channel", "time_spec", "event_code")
+                )
+                seconds = pmt.to_long(pmt.car(stamp)) - START + pmt.to_double(pmt.cdr(stamp))
+                event = str(pmt.car(codes)), pmt.to_uint64(channel), round(seconds * RATE)
+                self.found.append(event)
+        return sorted(self.found, key=lambda event: (event[2], event[0], event[1]))
 
 
 @pytest.mark.parametrize("second", [START, 2**31 + 10**8])
@@ -158,17 +171,20 @@ def test_tuning_and_gain_act_on_the_air():
     assert np.abs(bench.run(600)[100:500] - expected).max() < 1e-4
 
 
-def test_late_and_starved_bursts_are_lost_and_reported():
+def test_late_bursts_are_lost_and_a_starved_one_slips():
     bench = Bench()
-    sink = bench.sink("late=1000,underflow=2300", timed([0, 1000, 2000, 3000, 500], pulse()))
-    events = AsyncEvents(sink, channels=1)
-    expected = sum(placed(4000, at, pulse()[:n]) for at, n in [(0, 600), (2000, 300), (3000, 600)])
-    assert np.abs(bench.run(4000) - expected).max() < 1e-5
-    assert settled(events, 5) == {"acknowledged": 3, "late": 2, "underflows": 1, "lost_packets": 0}
+    sink = bench.sink("late=1000,underflow=2301", timed([0, 1000, 2000, 3000, 500], pulse()))
+    events = Events(sink)
+    parts = [(0, pulse()), (2000, pulse()[:301]), (2317, pulse()[301:]), (3000, pulse())]
+    assert np.abs(bench.run(4000) - sum(placed(4000, *part) for part in parts)).max() < 1e-5
+    assert events.wait_for(6) == [
+        *(("burst_ack", 0, 600), ("time_error", 0, 1000), ("underflow", 0, 2301)),
+        *(("burst_ack", 0, 2616), ("burst_ack", 0, 3600), ("time_error", 0, 3600)),
+    ]
 
 
 def test_an_overflow_drops_samples_and_tags_the_new_time():
-    bench = Bench("overflow=1024")
+    bench = Bench("overflow=1001")
     bench.sink("", timed([3000], pulse()))
     heard = bench.run(3000)
     stamps = [
@@ -176,7 +192,7 @@ def test_an_overflow_drops_samples_and_tags_the_new_time():
     ]
     offset, (seconds, fraction) = stamps[1]
     lost = round((seconds - START + fraction) * RATE) - offset
-    assert (offset, lost) == (1024, 1024)
+    assert (offset, lost) == (1001, 1024)
     assert np.abs(heard - placed(3000, 3000 - lost, pulse())).max() < 1e-5
 
 

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,12 +21,14 @@ _HOST_ERROR = 0.1  # seconds by which a host's clock may be off UTC
 class Clocks:
     """The clocks of some channels, of which the first is the one that others are held against.
 
-    `wait` sleeps, in the radios' time.
+    `wait` sleeps and `host_time` reads the host's clock, both in the radios' time.
     """
 
-    def __init__(self, channels: Sequence[Channel], wait: Wait) -> None:
+    def __init__(
+        self, channels: Sequence[Channel], wait: Wait, host_time: Callable[[], float]
+    ) -> None:
         self._uhd = require("gnuradio.uhd", "Driving USRPs")
-        self._channels, self._wait = list(channels), wait
+        self._channels, self._wait, self._host_time = list(channels), wait, host_time
         self._pulsed = [c for c in channels if _time_source(c) not in ("mimo", "none")]
         self._set_at = self.now()
 
@@ -122,7 +123,7 @@ class Clocks:
         """Seconds by which a clock is ahead of its GPSDO, or else of this host."""
         if channel.radio.time_source != "gpsdo":
             # Of a few readings, the quickest was disturbed least.
-            return min(_against_host(channel) for _ in range(5))[1]
+            return min(_against_host(channel, self._host_time) for _ in range(5))[1]
         lost = lagging([channel], lambda c: c.board_says("gps_locked"), LOCK_TIME, self._wait)
         refuse(
             [(c, "the GPSDO has no fix") for c in lost],
@@ -192,9 +193,9 @@ def _reference_locked(channel: Channel) -> bool:
     return source == "internal" or channel.board_says(sensor)
 
 
-def _against_host(channel: Channel) -> tuple[float, float]:
+def _against_host(channel: Channel, host_time: Callable[[], float]) -> tuple[float, float]:
     """How long a reading of the clock took, and how far the clock is ahead of the host's."""
-    before, own, after = time.time(), channel.now().get_real_secs(), time.time()
+    before, own, after = host_time(), channel.now().get_real_secs(), host_time()
     return after - before, own - (before + after) / 2
 
 

@@ -98,9 +98,10 @@ class Usrps:
         self._sending = [channels_of(*pair) for pair in zip(self.sinks, rig.devices, strict=True)]
         self._streams = [group for group in (self._receiving, *self._sending) if group]
         self._channels = [channel for group in self._streams for channel in group]
-        in_virtual_time = partial(virtual.wait, self._channels[0].block)
-        self._wait: Wait = in_virtual_time if rig.is_virtual else time.sleep
-        self._clocks = Clocks(self._channels, self._wait)
+        block = self._channels[0].block
+        self._wait: Wait = partial(virtual.wait, block) if rig.is_virtual else time.sleep
+        host_time = partial(virtual.host_time, block) if rig.is_virtual else time.time
+        self._clocks = Clocks(self._channels, self._wait, host_time)
 
     def set_up(self, transmit: bool = True) -> None:
         """Runs all of `steps`."""

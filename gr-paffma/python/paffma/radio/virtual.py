@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from .. import _native
 from ..support.checks import choice, number, shown
 from ..support.files import naming
 from ..support.optional import MissingPart
@@ -31,10 +32,16 @@ TRANSMIT_FAULTS = ("dead", "swapped", "late", "underflow", "phase-jump")
 RECEIVE_FAULTS = ("overflow", "clipping")
 FAULTS = (*BOARD_FAULTS, *TRANSMIT_FAULTS, *RECEIVE_FAULTS, "epoch")
 
-_CHANNELS_PER_BOARD = 2
+_CHANNELS_PER_BOARD = {"n210": 1, "n310": 4, "x410": 4}  # the others have two
 _WAIT_REGISTER = 0
 _LARGE_EPOCH = 2**31 + 10**8  # seconds: past 32 bits, where a double resolves 0.5 µs
+_MOST_SEED = 10**15
 _HEADROOM_DB = 6.0  # left at the receiver when all transmitters peak at once
+
+_LEAVE_THE_CHANNEL = (
+    *("dc", "tone", "tone_frequency", "leakage", "samples_per_symbol"),
+    *("interference", "interference_level", "interference_length"),
+)
 
 Arguments = dict[str, dict[str, Any]]
 
@@ -55,6 +62,11 @@ def load_module() -> None:
 def wait(usrp: Any, seconds: float) -> None:
     """Lets virtual time pass, for all devices on the air of this gr-uhd block."""
     usrp.set_user_register(_WAIT_REGISTER, round(seconds * 1e6), 0)
+
+
+def host_time(usrp: Any) -> float:
+    """What a host's clock would read, in seconds since 1970, if it ran in virtual time."""
+    return usrp.get_mboard_sensor("host_time", 0).to_real()
 
 
 def with_own_air(rig: Rig, paced: bool = False) -> Rig:
@@ -112,6 +124,12 @@ def _struck(kind: str, name: str | None, rig: Rig) -> tuple[Radio, ...]:
     return able[index], able[(index + 1) % len(able)]
 
 
+def _board_of(radio: Radio) -> int:
+    model = device_args.split(radio.device).get("model")
+    chosen = len(radio.subdev.split()) if model else 0
+    return radio.channel // (chosen or _CHANNELS_PER_BOARD.get(model or "", 2))
+
+
 @dataclass(frozen=True)
 class TrueChannel:
     """One transmitter's way to the receiver, `time` seconds after the receiver started:
@@ -126,11 +144,18 @@ class VirtualAir:
     """A rig of virtual USRPs with its impairments, drawn from a seed.
 
     Whatever the rig's own device arguments already say is kept. `rig` is the result, and
-    `channels` the truth about each transmitter, which no ordinary receiver is shown.
+    `channels` what was drawn for each transmitter, which no ordinary receiver is shown. Each
+    `noise_round` gives other noise on the same channel.
     """
 
     def __init__(
-        self, rig: Rig, burst_format: BurstFormat, ebn0_db: float, seed: int, paced: bool
+        self,
+        rig: Rig,
+        burst_format: BurstFormat,
+        ebn0_db: float,
+        seed: int,
+        paced: bool,
+        noise_round: int = 0,
     ) -> None:
         load_module()
         self._rig = rig
@@ -139,6 +164,10 @@ class VirtualAir:
         self.ebn0_db = ebn0_db
         self._args: Arguments = {r.device: dict(device_args.split(r.device)) for r in rig.radios}
         self._draw(random.Random(seed))
+        if noise_round:
+            self._args[rig.receiver.device]["seed"] = (
+                round(self._number(rig.receiver, "seed", _MOST_SEED)) + noise_round
+            ) % _MOST_SEED
         self.channels = {radio.name: self._channel(radio) for radio in rig.transmitters}
         power = fmean(
             abs(self.channels[radio.name].gain) ** 2
@@ -152,13 +181,25 @@ class VirtualAir:
     def rig(self) -> Rig:
         return with_own_air(_with_arguments(self._rig, self._args), self._paced)
 
+    def true_channels(self) -> dict[str, TrueChannel]:
+        """`channels`, unless the radios' models or impairments add to them."""
+        for radio in self._rig.radios:
+            for key in self._args[radio.device]:
+                name = key.rstrip("_0123456789")
+                if name in ("model", *_native.IMPAIRMENTS) and name not in _LEAVE_THE_CHANNEL:
+                    raise ValueError(
+                        f"{radio.name}: with {name} in its device, one gain and delay are not the "
+                        f"whole channel. Take out {name}, or leave out --true-gains."
+                    )
+        return self.channels
+
     def inject(self, faults: Sequence[Fault], first_sample: int) -> None:
         """`first_sample` counts from the receiver's start to that of payload frame 0."""
         for fault in faults:
             key = fault.kind.replace("-", "_")
             for radio in fault.radios:
                 args = self._args[radio.device]
-                board = radio.channel // _CHANNELS_PER_BOARD
+                board = _board_of(radio)
                 if fault.kind == "epoch":
                     args[f"{key}_{board}"] = _LARGE_EPOCH
                 elif fault.kind in BOARD_FAULTS:
@@ -167,6 +208,8 @@ class VirtualAir:
                     name = f"{key}_{0 if fault.kind in RECEIVE_FAULTS else radio.channel}"
                     moment = self._moment(fault, first_sample)
                     args[name] = f"{args[name]}/{moment}" if name in args else moment
+                if fault.kind == "late":
+                    args.setdefault("stall", self._format.burst_samples)
 
     def _moment(self, fault: Fault, first_sample: int) -> int:
         if fault.frame is None:
@@ -198,14 +241,19 @@ class VirtualAir:
             }
             for key, value in transmitter.items():
                 args.setdefault(f"{key}_{radio.channel}", args.get(key, value))
+        for args in self._args.values():
+            args.setdefault("channel_seed", draw.getrandbits(48))
+            args.setdefault("samples_per_symbol", rig.samples_per_symbol)
+
+    def _number(self, radio: Radio, key: str, most: float = 1e9) -> float:
+        with naming(f"{radio.name}: {key} in device"):
+            return number("it", float(self._args[radio.device][key]), -most, most)
 
     def _channel(self, radio: Radio) -> TrueChannel:
         receiver = self._rig.receiver
 
         def value(of: Radio, key: str) -> float:
-            given = self._args[of.device][key if of is receiver else f"{key}_{of.channel}"]
-            with naming(f"{of.name}: {key} in device"):
-                return number("it", float(given), -1e9, 1e9)
+            return self._number(of, key if of is receiver else f"{key}_{of.channel}")
 
         level = value(radio, "level") + radio.gain + receiver.gain - value(receiver, "loss")
         return TrueChannel(

@@ -66,7 +66,7 @@ def family_of(device: str) -> Family:
 def expected_clock(device: str) -> float:
     """The master clock, as far as a device's arguments tell it."""
     args = device_args.split(device)
-    if "master_clock_rate" in args:
+    if "master_clock_rate" in args and family_of(device) is not N2X0:  # which has only one
         return device_args.clock_in(args)
     n320 = args["type"] == "n3xx" and args.get("product", "").lower().startswith("n32")
     return _N320_CLOCK if n320 else family_of(device).clock
