@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/base/random.h"
+#include "kernels/base/payload_lock.h"
 #include "kernels/base/require.h"
 #include "lib/frame_block.h"
 #include "lib/outlet.h"
@@ -7,7 +7,6 @@
 
 #include <gnuradio/paffma/error_counter.h>
 
-#include <cstring>
 #include <mutex>
 #include <thread>
 
@@ -22,13 +21,14 @@ double rate(uint64_t errors, uint64_t trials)
     return trials ? double(errors) / trials : 0;
 }
 
-int differing_bits(const uint8_t* a, const uint8_t* b, size_t count)
+template <typename Counts>
+void add_errors(Counts& counts, uint64_t errors)
 {
-    int errors = 0;
-    if (std::memcmp(a, b, count) != 0)
-        for (size_t k = 0; k < count; k++)
-            errors += (a[k] ^ b[k]) & 1;
-    return errors;
+    counts.frames++;
+    counts.bit_errors += errors;
+    counts.frame_errors += errors > 0;
+    counts.squared_errors += errors * errors;
+    counts.worst_frame = std::max(counts.worst_frame, errors);
 }
 
 pmt::pmt_t to_message(const error_counts& counts, int bits)
@@ -53,6 +53,8 @@ pmt::pmt_t to_message(const error_counts& counts, int bits)
     add_column("user_bit_errors", &user_counts::bit_errors);
     add("user_ber", pmt::init_f64vector(rates.size(), rates));
     add_column("users", &user_counts::user);
+    add("locked", pmt::from_bool(counts.locked));
+    add("slips", pmt::from_uint64(counts.slips));
     add("frames_skipped", pmt::from_uint64(counts.frames_skipped));
     add("fer", pmt::from_double(rate(counts.frame_errors, counts.frames)));
     add("ber", pmt::from_double(rate(counts.bit_errors, counts.bits)));
@@ -73,31 +75,40 @@ public:
         : gr::block("error_counter", ports<uint8_t>(), ports<float>(0, 1 + users.size())),
           frame_block({ size_t(code.payload_bits()), 1, size_t(code.users()) }),
           d_users(std::move(users)),
-          d_seed(seed),
           d_first_frame(first),
           d_window(window),
-          d_sent(code.bits()),
-          d_expected(first),
+          d_bits(code.bits()),
+          d_present(d_users.size()),
+          d_lock(seed, d_users, d_bits),
           d_messages(*this, "counts")
     {
         require(window >= 0 && window <= 1000000,
                 "window must be from 0 to 1000000 frames.");
+        d_settled.expected = first;
         reset();
     }
 
     error_counts counts() const override
     {
         const std::lock_guard lock(d_mutex);
-        return d_counts;
+        return current();
     }
 
     void reset() override
     {
         const std::lock_guard lock(d_mutex);
-        d_counts = {};
-        d_history.clear();
-        for (int user : d_users)
-            d_counts.users.push_back({ user });
+        start_afresh({});
+    }
+
+    uint64_t count_window(uint64_t first,
+                          std::optional<uint64_t> frames,
+                          std::optional<uint64_t> errors) override
+    {
+        const std::lock_guard lock(d_mutex);
+        first = std::max(first, d_last_tag ? *d_last_tag + 1 : 0);
+        start_afresh(
+            tag_window{ first, frames.value_or(no_end), errors.value_or(no_end) });
+        return first;
     }
 
     bool start() override
@@ -111,64 +122,152 @@ private:
         uint64_t errors = 0, bits = 0;
     };
 
+    static constexpr uint64_t no_end = ~uint64_t(0);
+    struct tag_window {
+        uint64_t first, frames, errors;
+    };
+
+    struct ledger {
+        error_counts counts;
+        uint64_t expected = 0; // the next payload's number
+        bool begun = false;
+    };
+
+    void start_afresh(std::optional<tag_window> window)
+    {
+        for (const payload_lock::frame& frame : d_lock.pending())
+            count(frame, d_settled);
+        d_lock.discard();
+        d_tag_window = window;
+        d_settled.counts = {};
+        d_history.clear();
+        for (int user : d_users)
+            d_settled.counts.users.push_back({ user });
+    }
+
     void rewind() override { d_ended = false; }
 
     void process(const frame_header& header) override
     {
         const std::lock_guard lock(d_mutex);
-        if (header.frame >= d_first_frame)
-            count(header);
+        for (size_t u = 0; u < d_users.size(); u++)
+            d_present[u] =
+                header.gains.empty() || header.gains[d_users[u]] != gr_complex(0);
+        d_lock.push(header.frame, input<uint8_t>(), d_present);
+        d_last_tag = header.frame;
+        follow_lock();
         emit(size_t(1));
-        d_history.resize(outputs(), { tally() });
-        for (size_t port = 0; port < outputs(); port++)
-            *output<float>(port) = recent_ber(port);
+        if (outputs() > 0) {
+            const error_counts counts = current();
+            d_history.resize(outputs(), { tally() });
+            for (size_t port = 0; port < outputs(); port++)
+                *output<float>(port) = recent_ber(counts, port);
+        }
         d_news = true;
     }
 
-    double recent_ber(size_t port)
+    void follow_lock()
     {
-        tally now{ d_counts.bit_errors, d_counts.bits };
+        while (const auto frame = d_lock.pop())
+            count(*frame, d_settled);
+        if (std::exchange(d_offset, d_lock.offset()) != d_lock.offset() &&
+            d_lock.slips() > 0)
+            complain(d_slips,
+                     "The payloads slipped, as after lost samples or in a looped file. "
+                     "The counter has found its place again.");
+        if (!std::exchange(d_lost, d_lock.lost()) && d_lock.lost())
+            complain(d_losses,
+                     "No lock: the bits resemble no test payload, so the BER tends to "
+                     "0.5. Check the Seed and the Code, the signal's level, and that "
+                     "nothing shifts the stream.");
+    }
+
+    // The frames that may yet be renumbered count as they are numbered now.
+    error_counts current() const
+    {
+        ledger all = d_settled;
+        for (const payload_lock::frame& frame : d_lock.pending())
+            count(frame, all);
+        all.counts.last_tag = d_last_tag;
+        all.counts.locked = d_lock.locked();
+        all.counts.frame_offset = d_lock.offset();
+        all.counts.slips = d_lock.slips();
+        return all.counts;
+    }
+
+    double recent_ber(const error_counts& counts, size_t port)
+    {
+        tally now{ counts.bit_errors, counts.bits };
         if (port > 0) {
-            const user_counts& user = d_counts.users[port - 1];
-            now = { user.bit_errors, user.frames * d_sent.size() };
+            const user_counts& user = counts.users[port - 1];
+            now = { user.bit_errors, user.frames * d_bits };
         }
         std::deque<tally>& history = d_history[port];
+        // A new lock takes back the errors of frames that had the wrong number.
+        for (auto at = history.rbegin(); at != history.rend() && at->errors > now.errors;)
+            (at++)->errors = now.errors;
         const tally then = history.front();
         if (d_window > 0) {
             history.push_back(now);
             if (history.size() > d_window)
                 history.pop_front();
         }
-        return rate(now.errors - then.errors, now.bits - then.bits);
+        return rate(now.errors - then.errors, now.bits - std::min(then.bits, now.bits));
     }
 
-    void count(const frame_header& header)
+    void count(const payload_lock::frame& frame, ledger& to) const
     {
-        d_counts.frames_skipped += header.frame - std::min(header.frame, d_expected);
-        d_expected = header.frame + 1;
-
-        const uint64_t before = d_counts.bit_errors;
-        for (user_counts& user : d_counts.users) {
-            if (!header.gains.empty() && header.gains[user.user] == gr_complex(0)) {
-                user.absent++;
-                continue;
-            }
-            const int errors = wrong_bits(user.user, header.frame);
-            user.frames++;
-            user.bit_errors += errors;
-            user.frame_errors += errors > 0;
-            d_counts.bits += d_sent.size();
-            d_counts.bit_errors += errors;
+        if (frame.number < d_first_frame)
+            return;
+        error_counts& counts = to.counts;
+        if (d_tag_window) {
+            if (!enter_window(frame.tag, counts))
+                return;
+        } else if (std::exchange(to.begun, true) || frame.number == frame.tag) {
+            // Else the receiver has joined late, and has not missed what came before.
+            counts.frames_skipped += frame.number - std::min(frame.number, to.expected);
         }
-        d_counts.frames++;
-        d_counts.frame_errors += d_counts.bit_errors > before;
+        to.expected = frame.number + 1;
+        counts.first_frame = counts.first_frame.value_or(frame.number);
+        counts.last_frame = frame.number;
+
+        uint64_t errors = 0;
+        for (size_t u = 0; u < d_users.size(); u++)
+            if (frame.errors[u] == payload_lock::absent) {
+                counts.users[u].absent++;
+            } else {
+                add_errors(counts.users[u], frame.errors[u]);
+                errors += frame.errors[u];
+            }
+        add_errors(counts, errors);
+        counts.bits += frame.bits;
+        counts.frames_incomplete +=
+            !errors && size_t(frame.bits) < d_users.size() * d_bits;
+        counts.frames_unmatched += frame.evidence < 0;
+        counts.window_done = d_tag_window && left_in_window(counts) == 0;
     }
 
-    int wrong_bits(int user, uint64_t frame)
+    // The frames that may still pass, if all of them fail.
+    uint64_t left_in_window(const error_counts& counts) const
     {
-        payload(d_seed, user, frame, d_sent.data(), d_sent.size());
-        const uint8_t* bits = input<uint8_t>() + user * d_sent.size();
-        return differing_bits(bits, d_sent.data(), d_sent.size());
+        const uint64_t failed =
+            counts.frame_errors + counts.frames_incomplete + counts.frames_skipped;
+        return std::min(d_tag_window->frames - counts.window_frames,
+                        d_tag_window->errors - failed);
+    }
+
+    // Counts the frames skipped before this one, and says whether the window holds it.
+    bool enter_window(uint64_t tag, error_counts& counts) const
+    {
+        const uint64_t next = d_tag_window->first + counts.window_frames;
+        if (tag < next)
+            return false;
+        const uint64_t skipped = std::min(tag - next, left_in_window(counts));
+        counts.frames_skipped += skipped;
+        counts.window_frames += skipped;
+        counts.window_done = left_in_window(counts) == 0;
+        counts.window_frames += !counts.window_done;
+        return !counts.window_done;
     }
 
     void advance() override
@@ -182,6 +281,12 @@ private:
 
     void flush() override
     {
+        {
+            const std::lock_guard lock(d_mutex);
+            d_lock.finish();
+            follow_lock();
+        }
+        d_news = true;
         report();
         d_ended = true;
     }
@@ -191,19 +296,24 @@ private:
     void report()
     {
         if (d_messages.connected() && std::exchange(d_news, false))
-            d_messages.publish(to_message(counts(), d_sent.size()));
+            d_messages.publish(to_message(counts(), d_bits));
         d_next_report = std::chrono::steady_clock::now() + 500ms;
     }
 
     const std::vector<int> d_users;
-    const uint64_t d_seed;
     const uint64_t d_first_frame;
     const size_t d_window;
-    std::vector<uint8_t> d_sent;
-    uint64_t d_expected;
+    const int d_bits;
+    std::vector<bool> d_present;
 
     mutable std::mutex d_mutex;
-    error_counts d_counts;
+    payload_lock d_lock;
+    ledger d_settled; // the frames that the lock has given out
+    std::optional<tag_window> d_tag_window;
+    std::optional<uint64_t> d_last_tag;
+    int64_t d_offset = 0;
+    bool d_lost = false;
+    std::atomic<uint64_t> d_slips{ 0 }, d_losses{ 0 };
     std::vector<std::deque<tally>> d_history; // for each output, over the window
 
     outlet d_messages;

@@ -11,6 +11,8 @@ struct user_counts {
     uint64_t absent = 0; //!< frames in which its gain was zero
     uint64_t bit_errors = 0;
     uint64_t frame_errors = 0;
+    uint64_t squared_errors = 0; //!< the sum over frames of the wrong bits squared
+    uint64_t worst_frame = 0;    //!< the most wrong bits in one frame
 };
 
 struct error_counts {
@@ -20,21 +22,36 @@ struct error_counts {
     uint64_t bits = 0;
     uint64_t bit_errors = 0;
     std::vector<user_counts> users;
+    uint64_t squared_errors = 0;
+    uint64_t worst_frame = 0;
+    uint64_t frames_incomplete = 0; //!< with no wrong bit, but an absent user
+    uint64_t frames_unmatched = 0;  //!< that resemble no payload; counted like any other
+    std::optional<uint64_t> first_frame, last_frame; //!< as the payloads number them
+
+    bool locked = false;      //!< the latest frames hold the payloads
+    int64_t frame_offset = 0; //!< a payload's number less its frame's tag
+    uint64_t slips = 0;       //!< changes of that offset after the first lock
+
+    std::optional<uint64_t> last_tag; //!< of the latest frame, counted or not
+    uint64_t window_frames = 0;       //!< of count_window(): passed, found or not
+    bool window_done = false;
 };
 
 /*!
- * \brief Compares a MUD's bits with what payload_source sent under that frame number.
+ * \brief Compares a MUD's bits with what payload_source sent.
  *
- * The optional outputs give one float a frame: the BER, first of all users and
- * then of each. Message port `counts` gives the counts a few times a second and at the
- * end.
+ * It takes a frame's number from its tag until the payloads prove another, and finds its
+ * place again after a slip. Every frame is counted, with or without a lock.
+ *
+ * The optional outputs give one float a frame: the BER, first of all users and then of
+ * each. Message port `counts` gives the counts a few times a second and at the end.
  */
 class error_counter : virtual public link_block
 {
 public:
     using sptr = std::shared_ptr<error_counter>;
 
-    //! Frames numbered below \p first_frame, and users not listed, are not counted.
+    //! Payloads numbered below \p first_frame, and users not listed, are not counted.
     //! The outputs cover the last \p window frames, or all if that is 0.
     static sptr make(std::shared_ptr<code> code,
                      const user_list& users = {},
@@ -45,6 +62,15 @@ public:
     //! Any thread may ask at any time. Counts add up over runs until reset().
     virtual error_counts counts() const = 0;
     virtual void reset() = 0;
+
+    /*!
+     * Resets the counts, and from now on counts only frames tagged \p first or later.
+     * It stops when \p frames have passed, or \p errors of them have failed or been
+     * skipped. Gives the window's first tag, which is later if \p first has passed.
+     */
+    virtual uint64_t count_window(uint64_t first,
+                                  std::optional<uint64_t> frames,
+                                  std::optional<uint64_t> errors) = 0;
 };
 
 } // namespace gr::paffma

@@ -13,8 +13,9 @@ class error_counter(_native.error_counter):
     The first output is for all of `users`, and the next ones for each. All are optional,
     and cover the last `window` frames, or all if that is 0.
 
-    It rebuilds the payloads from `seed` and the frame tag, so lost frames do not disturb it.
-    Frames before `first_frame` are not counted, and a user of gain zero counts as absent.
+    It rebuilds the payloads from `seed`, locks on to them by itself, and locks again after a
+    slip. Every frame is counted, with or without a lock. Payloads numbered below `first_frame`
+    are left out, and a user of gain zero counts as absent.
     """
 
     def __init__(
