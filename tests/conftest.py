@@ -59,6 +59,7 @@ def cli(paffma_command, tmp_path):
         )
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
+        assert "internal error" not in done.stderr
         return done
 
     return run

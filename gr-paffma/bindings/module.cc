@@ -9,11 +9,15 @@ void bind_decoders(pybind11::module_&);
 void bind_scl(pybind11::module_&);
 void bind_burst(pybind11::module_&);
 void bind_bench(pybind11::module_&);
+void bind_quantiles(pybind11::module_&);
 
 PYBIND11_MODULE(_native, module)
 {
     // The blocks' base classes live there.
     pybind11::module_::import("gnuradio.gr");
+    // Tells the kernels' refusals of bad input from any other ValueError.
+    pybind11::register_local_exception<std::invalid_argument>(module, "Refusal",
+                                                              PyExc_ValueError);
     bind_code(module);
     bind_blocks(module);
     bind_transmit(module);
@@ -22,4 +26,5 @@ PYBIND11_MODULE(_native, module)
     bind_scl(module);
     bind_burst(module);
     bind_bench(module);
+    bind_quantiles(module);
 }

@@ -8,8 +8,9 @@ import re
 from pathlib import Path
 
 import pytest
+from gnuradio.paffma.campaign.csv_export import to_csv
 from gnuradio.paffma.campaign.result_file import load, resume
-from gnuradio.paffma.campaign.results import to_csv, to_json
+from gnuradio.paffma.campaign.results import to_json
 from gnuradio.paffma.plots.ber_plot import plot_results
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "results-v1.json"
@@ -52,7 +53,7 @@ def test_a_file_as_people_save_it_gives_the_same_and_resumes(path, saved):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer gr-paffma"),
+        ('"version": 1', '"version": 3', "newer gr-paffma"),
         ('"paffma-ber"', '"paffma-code"', "not a paffma-ber file"),
         ('"seed"', '"sed"', "Did you mean 'seed'"),
         ('"scheme":"tdma"', '"scheme":"tmda"', "Did you mean 'tdma'"),
@@ -116,13 +117,5 @@ def test_csv_has_a_row_for_each_point_and_user():
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
 def test_plots_come_in_the_format_of_their_name(tmp_path, suffix, start):
-    plot_results([("a", load(SAMPLE).document())], tmp_path / f"plot.{suffix}", "fer")
+    plot_results([load(SAMPLE).document()], tmp_path / f"plot.{suffix}", "fer")
     assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
-
-
-def test_overlaid_files_are_told_apart_and_their_names_stay_text(tmp_path):
-    document = load(SAMPLE).document()
-    plot_results([(r"$\frac$", document), ("b", document)], tmp_path / "plot.svg", title="$1_^$")
-    picture = (tmp_path / "plot.svg").read_text()
-    assert r"TDMA, J=2, K=4 ($\frac$)" in picture
-    assert "TDMA, J=2, K=4 (b)" in picture

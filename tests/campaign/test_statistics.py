@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from gnuradio.paffma.campaign.statistics import Tally, crossing
+from gnuradio.paffma.campaign.statistics import crossing
+from gnuradio.paffma.support.intervals import Tally
+from scipy.stats import beta
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
@@ -76,3 +78,15 @@ def test_a_wide_interval_reaches_beyond_the_curve():
 @pytest.mark.parametrize("rates", [(), (1e-3, 1e-4), (1e-6, 1e-7), (1e-4, 0)])
 def test_crossing_never_extrapolates(rates):
     assert crossing(curve(*rates), 1e-5) is None
+
+
+@pytest.mark.parametrize("frames", [2, 1000, 10**7, 2**40])
+@pytest.mark.parametrize("share", [0, 1e-4, 0.5])
+def test_intervals_hold_for_counts_of_any_size(frames, share):
+    bad = max(int(frames * share), 1)
+    tally = Tally(3 * bad, bad, 9 * bad, 3)
+    low, high = tally.fer_interval(frames)
+    assert beta.cdf(low, bad, frames - bad + 1) == pytest.approx(0.025, rel=1e-2)
+    assert beta.cdf(high, bad + 1, frames - bad) == pytest.approx(0.975, rel=1e-3)
+    low, high = tally.ber_interval(frames, BITS)
+    assert low < 3 * bad / frames / BITS < high

@@ -84,10 +84,10 @@ def test_other_parameters_never_touch_an_existing_file(invoke, tmp_path):
     words = ["ber", *SMALL, "--frames", 20, "--out", "r.json"]
     invoke(*words)
     before = (tmp_path / "r.json").read_text()
-    for change in (["--seed", 1], ["--pas", 2], ["--ebn0", 3], ["--decoder", "bmd"]):
+    for change in (["--seed", 1], ["--pas", 2], ["--decoder", "bmd"]):
         with pytest.raises(ValueError, match=r"other parameters.*--overwrite"):
             invoke(*words, *change)
-    with pytest.raises(ValueError, match="results themselves"):
+    with pytest.raises(ValueError, match="also uses"):
         invoke(*words, "--csv", "r.json")
     assert (tmp_path / "r.json").read_text() == before
     assert invoke(*words, "--seed", 1, "--overwrite", "--json")["parameters"]["seed"] == 1

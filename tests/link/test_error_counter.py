@@ -71,7 +71,7 @@ def test_lost_frames_and_absent_users_are_not_errors(sent):
     report = LinkReport.from_counter(counter, CODE, 2.0)
     document = report.with_missed(frames_sent=12)
     assert (document["ber"], document["fer"]) == (1 / (14 * 16), 1 / 5)
-    assert (document["frames_missed"], document["fer_with_missed"]) == (7, 8 / 12)
+    assert (document["frames_missed"], document["fer_with_missed"]) == (7, 9 / 12)
     assert document["ber_with_missed"] == (1 + 8 * (7 * 3 + 1)) / (12 * 48)
     assert column(document, "ber_with_missed")[1] == 8 * 8 / (12 * 16)
     assert report.throughput()["symbols_per_second"] == 5 * 128 / 2

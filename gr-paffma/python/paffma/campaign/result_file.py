@@ -11,36 +11,48 @@ from ..code.ep_code import from_document, to_document
 from ..code.limits import MAX_CRC, MAX_EBN0_DB, MAX_LENGTH, MAX_SEED, PAS_RANGE
 from ..support import files
 from ..support.checks import choice, integer, number, shown
+from ..support.intervals import Tally
 from .names import CANCEL_RULES, MAX_CURVES, MAX_EBN0_VALUES, MAX_FRAMES, MAX_TALLIES, TITLES
-from .results import FORMAT, STOP_REASONS, VERSION, Document, Point, Results
-from .statistics import Tally
+from .results import FORMAT, STOP_REASONS, VERSION, Air, Document, Point, Results
 
 Check = Callable[[str, Any], Any]
 
 _COUNTS = [count.name for count in fields(Tally)]
 _RATES = ["ber", "fer", "ber_interval", "fer_interval"]
+_AIR = ["asked_ebn0_db", "measured_ebn0_db", "frames_missed", "frames_incomplete", "frames_cut_short"]
+_LIMITS = ("errors", "frames", "seconds", "stop_ber")
 
 
 def load(path: files.PathLike) -> Results:
     """Read a result file. Raises ValueError, naming the cause, if it is not one."""
     document = files.read_json(path)
     with files.naming(path):
-        files.check_format(document, FORMAT)
-        files.check_version(document, VERSION)
-        derived = ["paffma_version", "complete", "confidence", "curves"]
-        files.check_keys(
-            document, ["format", "version", "target_ber", "parameters", "points"], derived
-        )
-        target_ber = number("target_ber", document["target_ber"], 1e-300, 1)
-        results = Results(_table(document["parameters"], _PARAMETERS), target_ber)
-        for index, row in enumerate(_list("points", document["points"], MAX_TALLIES)):
-            with files.naming(f"point {index}"):
-                _add_point(results, row)
+        return from_json(document)
+
+
+def from_json(document: Document) -> Results:
+    files.check_format(document, FORMAT)
+    files.check_version(document, VERSION)
+    required = ["format", "version", "target_ber", "parameters", "points"]
+    derived = ["complete", "confidence", "curves", "notes"]
+    files.check_keys(document, required, [*derived, "paffma_version", "unreachable"])
+    target_ber = number("target_ber", document["target_ber"], 1e-300, 1)
+    results = Results(_table(document["parameters"], _PARAMETERS), target_ber)
+    release = str(document.get("paffma_version", "unknown"))
+    for index, row in enumerate(_list("points", document["points"], MAX_TALLIES)):
+        with files.naming(f"point {index}"):
+            _add_point(results, row, release)
+    for row in _list("unreachable", document.get("unreachable", []), MAX_EBN0_VALUES):
+        level, gain = _table(row, {"ebn0_db": number, "missing_gain_db": number}).values()
+        results.unreachable[level] = gain
     return results
 
 
 def resume(path: Path | None, parameters: Document) -> Results:
-    """What `path` holds of this very campaign. Refuses a file that holds anything else."""
+    """What `path` holds of this campaign, under its new limits and with its new points.
+
+    No count is dropped. Refuses a file that holds any other campaign.
+    """
     if path is None or not path.expanduser().is_file() or not path.expanduser().stat().st_size:
         return Results(parameters)
     way_out = "Choose another --out, or add --overwrite to start afresh."
@@ -48,16 +60,34 @@ def resume(path: Path | None, parameters: Document) -> Results:
         earlier = load(path)
     except ValueError as error:
         raise ValueError(f"{error} The file is left as it is. {way_out}") from None
-    if earlier.parameters != parameters:
-        change = _difference(earlier.parameters, parameters)
+    if (old := _identity(earlier.parameters)) != (new := _identity(parameters)):
+        change = _difference(old, new)
         raise ValueError(f"{path} holds a campaign with other parameters: {change}. {way_out}")
-    return earlier
+
+    curves = [
+        curve | {"ebn0_db": sorted({*curve["ebn0_db"], *before["ebn0_db"]})}
+        for curve, before in zip(parameters["curves"], earlier.parameters["curves"], strict=True)
+    ]
+    tallies = sum(len(curve["ebn0_db"]) * (curve["users"] + 2) for curve in curves)
+    if tallies > MAX_TALLIES or any(len(c["ebn0_db"]) > MAX_EBN0_VALUES for c in curves):
+        raise ValueError(f"With these points, {path} would be too large to read back. {way_out}")
+    if any(earlier.parameters[key] != parameters[key] for key in _LIMITS):
+        for point in earlier.points.values():
+            if point.stopped_by != "formula":
+                point.stopped_by = point.limit_reached(parameters)
+    return Results(parameters | {"curves": curves}, earlier.target_ber, earlier.points)
+
+
+def _identity(parameters: Document) -> Document:
+    """What must stay the same for counts to add up."""
+    curves = [{k: v for k, v in c.items() if k != "ebn0_db"} for c in parameters["curves"]]
+    return {"seed": parameters["seed"], "curves": curves}
 
 
 def _difference(old: Document, new: Document) -> str:
     key = next(key for key in new | old if old.get(key) != new.get(key))
-    if key == "code":
-        return "its code is another"
+    if key in ("code", "rig"):
+        return f"its {key} is another"
     if key != "curves":
         return f"{key} is {shown(old.get(key))} there and {shown(new.get(key))} here"
     for index, (before, now) in enumerate(zip(old[key], new[key], strict=False)):
@@ -66,28 +96,56 @@ def _difference(old: Document, new: Document) -> str:
     return f"the number of curves is {len(old[key])} there and {len(new[key])} here"
 
 
-def _add_point(results: Results, row: Any) -> None:
+def _add_point(results: Results, row: Any, release: str) -> None:
     own = ["curve", "ebn0_db", "frames", "seconds", "decoder_seconds", "stopped_by", "users"]
-    files.check_keys(row, [*own, *_COUNTS], ["scheme", *_RATES])
+    optional = ["scheme", "releases", "ber_with_missed", "fer_with_missed", *_RATES, *_AIR]
+    files.check_keys(row, [*own, *_COUNTS], optional)
     curves = results.parameters["curves"]
     curve = integer("curve", row["curve"], 0, len(curves) - 1)
-    ebn0_db, settings = number("ebn0_db", row["ebn0_db"]), curves[curve]
+    settings = curves[curve]
+    ebn0_db = number("ebn0_db", row.get("asked_ebn0_db", row["ebn0_db"]))
     if ebn0_db not in settings["ebn0_db"] or (curve, ebn0_db) in results.points:
         raise ValueError(f"{ebn0_db:g} dB is given twice, or is not among its curve's values.")
     if settings["scheme"] == "limit":
         results.points[curve, ebn0_db] = Point([], stopped_by="formula")
         return
-    frames = integer("frames", row["frames"], 1, MAX_FRAMES)
-    users = []
+    frames = integer("frames", row["frames"], 0 if "rig" in settings else 1, MAX_FRAMES)
+    users, absent = [], []
     for counts in _list("users", row["users"], settings["users"], least=settings["users"]):
-        files.check_keys(counts, _COUNTS, _RATES)
-        users.append(_tally(counts, frames, settings["bits"]))
+        files.check_keys(counts, _COUNTS, [*_RATES, "absent"])
+        absent.append(integer("absent", counts.get("absent", 0), 0, frames))
+        users.append(_tally(counts, frames - absent[-1], settings["bits"]))
     total = _tally(row, frames, settings["users"] * settings["bits"])
     if total.bit_errors != sum(user.bit_errors for user in users):
         raise ValueError("bit_errors is not the sum of the users' own. Was the file edited?")
     seconds = [number(key, row[key], 0, 1e15) for key in ("seconds", "decoder_seconds")]
     reason = _or_none(partial(choice, known=STOP_REASONS[:-1]))("stopped_by", row["stopped_by"])
-    results.points[curve, ebn0_db] = Point(users, total, frames, seconds[0], seconds[1], reason)
+    point = Point(users, total, frames, seconds[0], seconds[1], reason)
+    point.releases = _releases(row.get("releases", {release: frames}), frames)
+    if "rig" in settings:
+        files.check_keys(row, _AIR, row)
+        point.air = Air(
+            absent,
+            _or_none(_EBN0)("measured_ebn0_db", row["measured_ebn0_db"]),
+            integer("frames_missed", row["frames_missed"], 0, MAX_FRAMES),
+            integer("frames_incomplete", row["frames_incomplete"], 0, frames - total.frame_errors),
+            integer("frames_cut_short", row["frames_cut_short"], 0, MAX_FRAMES),
+        )
+    results.points[curve, ebn0_db] = point
+
+
+def _releases(releases: Any, frames: int) -> dict[str, int]:
+    table = _any_table("releases", releases)
+    counted = {name: integer("releases", count, 0, frames) for name, count in table.items()}
+    if sum(counted.values()) != frames:
+        raise ValueError("the frames under releases do not add up to frames. Was the file edited?")
+    return counted
+
+
+def _any_table(name: str, value: Any) -> Document:
+    if not isinstance(value, dict):
+        raise ValueError(f"{name} must be a table of keys and values, not {shown(value)}.")
+    return value
 
 
 def _tally(counts: Document, frames: int, bits: int) -> Tally:
@@ -122,7 +180,7 @@ def _flag(name: str, value: Any) -> bool:
 
 def _ebn0_values(name: str, values: Any) -> list[float]:
     entries = _list(name, values, MAX_EBN0_VALUES, least=1)
-    return [number(name, value, -MAX_EBN0_DB, MAX_EBN0_DB) for value in entries]
+    return [_EBN0(name, value) for value in entries]
 
 
 def _curves(name: str, curves: Any) -> list[Document]:
@@ -133,6 +191,7 @@ def _curves(name: str, curves: Any) -> list[Document]:
     return checked
 
 
+_EBN0: Check = partial(number, low=-MAX_EBN0_DB, high=MAX_EBN0_DB)
 _SIZE: Check = partial(integer, low=1, high=MAX_LENGTH)
 _FRAMES = _or_none(partial(integer, low=1, high=MAX_FRAMES))
 _CURVE: dict[str, Check] = {
@@ -156,6 +215,12 @@ _CURVE_DETAILS: dict[str, Check] = {
     "cancel": partial(choice, known=CANCEL_RULES),
     "sequence_seed": _or_none(partial(integer, high=MAX_SEED)),
     "symbols": _SIZE,
+    "modulation": partial(choice, known=("bpsk", "qpsk")),
+    "slotted": _flag,
+    "slot_size": _SIZE,
+    "parities": partial(integer, high=MAX_LENGTH),
+    "rig": _any_table,
+    "closed_loop": _flag,
     "code": lambda _, code: to_document(from_document(code)),
 }
 _PARAMETERS: dict[str, Check] = {

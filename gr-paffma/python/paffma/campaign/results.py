@@ -1,28 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The counts of a campaign, and the document that reports them."""
 
-import csv
-import io
 import json
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..support import files
+from ..support.intervals import CONFIDENCE, Tally
 from .names import label
 from .schemes.baseline import Load, normal_approximation
-from .statistics import CONFIDENCE, Tally, crossing
+from .statistics import crossing
 
-FORMAT = "paffma-ber"
-VERSION = 1
+FORMAT = files.RESULTS
+VERSION = 2
 STOP_REASONS = ("errors", "frames", "seconds", "formula")
-CSV_SETTINGS = ("scheme", "users", "bits", "length", "eps", "crc", "pas", "list_size")
+# Version 2 is written only where a curve has one of these, or several releases made the counts.
+_SINCE_VERSION_2 = ("rig", "modulation", "slotted")
 
 Document = dict[str, Any]
 
 
 @dataclass
+class Air:
+    """What only a point over the air has."""
+
+    absent: list[int]  #: for each user, the decoded frames in which it was not heard
+    measured_ebn0_db: float | None = None
+    frames_missed: int = 0
+    frames_incomplete: int = 0  #: decoded without an error, but also without a user
+    frames_cut_short: int = 0  #: decoded with shorter lists, to keep up with the radio
+
+
+@dataclass
 class Point:
-    """The counts so far at one Eb/N0. They cover frames 0 to ``frames - 1``, without a gap."""
+    """The counts so far at one Eb/N0. A simulation's cover frames 0 to ``frames - 1``."""
 
     users: list[Tally]
     total: Tally = field(default_factory=Tally)
@@ -30,15 +43,39 @@ class Point:
     seconds: float = 0.0
     decoder_seconds: float = 0.0
     stopped_by: str | None = None
+    releases: dict[str, int] = field(default_factory=dict)  #: the frames that each one counted
+    air: Air | None = None
+
+    def add_frames(self, frames: int) -> None:
+        self.frames += frames
+        if frames:
+            self.releases[__version__] = self.releases.get(__version__, 0) + frames
+
+    @property
+    def frames_sent(self) -> int:
+        return self.frames + (self.air.frames_missed if self.air else 0)
+
+    @property
+    def frames_failed(self) -> int:
+        lost = self.air.frames_missed + self.air.frames_incomplete if self.air else 0
+        return self.total.frame_errors + lost
+
+    def limit_reached(self, limits: Document) -> str | None:
+        """Which of a campaign's limits ends this point, if any."""
+        done = {"errors": self.frames_failed, "frames": self.frames_sent, "seconds": self.seconds}
+        met = (key for key, count in done.items() if limits[key] and count >= limits[key])
+        return next(met, None) if self.frames_sent else None
 
 
 @dataclass
 class Results:
-    """A campaign's parameters, and its points by curve number and Eb/N0."""
+    """A campaign's parameters, and its points by curve number and the Eb/N0 asked for."""
 
     parameters: Document
     target_ber: float = 1e-5
     points: dict[tuple[int, float], Point] = field(default_factory=dict)
+    #: The levels that a sweep's rig could not reach, with the dB of gain that it lacked.
+    unreachable: dict[float, float] = field(default_factory=dict)
     _finished: dict[tuple[int, float], Document] = field(default_factory=dict, compare=False)
 
     def to_do(self, curve: int) -> list[float]:
@@ -47,6 +84,8 @@ class Results:
         values = []
         for ebn0_db in settings["ebn0_db"]:
             point = self.points.get((curve, ebn0_db))
+            if ebn0_db in self.unreachable:
+                continue
             if point is None or not point.stopped_by:
                 values.append(ebn0_db)
             elif floor is not None and self._row(curve, ebn0_db)["ber"] < floor:
@@ -55,12 +94,19 @@ class Results:
 
     def document(self) -> Document:
         """What ``--json`` prints and ``--out`` saves."""
-        rows = [self._row(*key) for key in sorted(self.points) if self._measured(key)]
-        curves = range(len(self.parameters["curves"]))
-        return {
+        keys = [key for key in sorted(self.points) if self._measured(key)]
+        releases = sorted({release for key in keys for release in self.points[key].releases})
+        settings = self.parameters["curves"]
+        newer = len(releases) > 1 or any(map(_needs_version_2, settings))
+        rows = [
+            self._row(*key) | ({"releases": dict(self.points[key].releases)} if newer else {})
+            for key in keys
+        ]
+        curves = range(len(settings))
+        document = {
             "format": FORMAT,
-            "version": VERSION,
-            "paffma_version": __version__,
+            "version": VERSION if newer else 1,
+            "paffma_version": releases[0] if len(releases) == 1 else __version__,
             "complete": not any(self.to_do(curve) for curve in curves),
             "confidence": CONFIDENCE,
             "target_ber": self.target_ber,
@@ -68,9 +114,40 @@ class Results:
             "curves": [self._summary(n, [r for r in rows if r["curve"] == n]) for n in curves],
             "points": rows,
         }
+        if self.unreachable:
+            document["unreachable"] = [
+                {"ebn0_db": level, "missing_gain_db": gain}
+                for level, gain in sorted(self.unreachable.items())
+            ]
+        return document | ({"notes": notes} if (notes := self._notes(releases)) else {})
+
+    def replace(self, curve: int, ebn0_db: float, point: Point) -> None:
+        self.points[curve, ebn0_db] = point
+        self._finished.pop((curve, ebn0_db), None)
+
+    def save(self, path: Path) -> None:
+        files.write_atomically(path, to_json(self.document()) + "\n")
+
+    def _notes(self, releases: list[str]) -> list[str]:
+        notes = [
+            f"{level:g} dB is out of the rig's reach: {gain:.1f} dB of gain is missing."
+            for level, gain in sorted(self.unreachable.items())
+        ]
+        notes += [
+            f"At {level:g} dB, {point.air.frames_cut_short:,} frames were decoded with shorter "
+            "lists to keep up with the radio. Lower sample_rate to give the decoder its time."
+            for (_, level), point in sorted(self.points.items())
+            if point.air and point.air.frames_cut_short
+        ]
+        if len(releases) > 1:
+            notes.append(
+                f"These counts come from releases {' and '.join(releases)}, whose decoders may "
+                "differ. Each point lists its own, under `releases`."
+            )
+        return notes
 
     def _measured(self, key: tuple[int, float]) -> bool:
-        return bool(self.points[key].frames) or self.points[key].stopped_by == "formula"
+        return bool(self.points[key].frames_sent) or self.points[key].stopped_by == "formula"
 
     def _summary(self, curve: int, rows: list[Document]) -> Document:
         points = ((row["ebn0_db"], row["ber"], *row["ber_interval"]) for row in rows)
@@ -85,11 +162,12 @@ class Results:
         if (curve, ebn0_db) in self._finished:
             return self._finished[curve, ebn0_db]
         settings, point = self.parameters["curves"][curve], self.points[curve, ebn0_db]
-        bits = settings["bits"]
+        bits, air = settings["bits"], point.air
+        heard = [point.frames - (air.absent[n] if air else 0) for n in range(len(point.users))]
         if point.stopped_by == "formula":
             rates = formula_rates(settings, ebn0_db)
         else:
-            rates = _rates(point.total, point.frames, settings["users"] * bits)
+            rates = point.total.rates(point.frames, sum(heard) * bits)
         row = {
             "curve": curve,
             "scheme": settings["scheme"],
@@ -99,21 +177,40 @@ class Results:
             "seconds": round(point.seconds, 3),
             "decoder_seconds": round(point.decoder_seconds, 6),
             "stopped_by": point.stopped_by,
-            "users": [_rates(tally, point.frames, bits) for tally in point.users],
+            "users": [
+                tally.rates(n, n * bits) for tally, n in zip(point.users, heard, strict=True)
+            ],
         }
+        if air:
+            _add_air(row, point, air, bits)
         if point.stopped_by:
             self._finished[curve, ebn0_db] = row
         return row
 
 
-def _rates(tally: Tally, frames: int, bits: int) -> Document:
-    return {
-        **asdict(tally),
-        "ber": tally.bit_errors / (frames * bits),
-        "fer": tally.frame_errors / frames,
-        "ber_interval": [float(f"{end:.4g}") for end in tally.ber_interval(frames, bits)],
-        "fer_interval": [float(f"{end:.4g}") for end in tally.fer_interval(frames)],
+def _needs_version_2(curve: Document) -> bool:
+    return any(key in curve for key in _SINCE_VERSION_2) or (
+        "code" in curve and curve["code"]["version"] > 1
+    )
+
+
+def _add_air(row: Document, point: Point, air: Air, bits: int) -> None:
+    """The point stands at its measured level. What did not arrive counts as guessed."""
+    users = len(point.users)
+    guessed = (air.frames_missed * users + sum(air.absent)) * bits / 2
+    row |= {
+        "asked_ebn0_db": row["ebn0_db"],
+        "measured_ebn0_db": air.measured_ebn0_db,
+        "frames_missed": air.frames_missed,
+        "frames_incomplete": air.frames_incomplete,
+        "frames_cut_short": air.frames_cut_short,
+        "ber_with_missed": (row["bit_errors"] + guessed) / (point.frames_sent * users * bits),
+        "fer_with_missed": point.frames_failed / point.frames_sent,
     }
+    if air.measured_ebn0_db is not None:
+        row["ebn0_db"] = round(air.measured_ebn0_db, 2)
+    for user, absent in zip(row["users"], air.absent, strict=True):
+        user["absent"] = absent
 
 
 def formula_rates(settings: Document, ebn0_db: float) -> Document:
@@ -140,22 +237,3 @@ def to_json(value: Any, indent: str = "") -> str:
         lines = [inner + json.dumps(item, allow_nan=False, separators=(",", ":")) for item in value]
         return "[\n" + ",\n".join(lines) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
-
-
-def to_csv(documents: list[Document]) -> str:
-    """A row for each point, with ``user`` set to "all", and after it a row for each user."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    counts = ["frames", "bit_errors", "frame_errors"]
-    rates = [rate + end for rate in ("ber", "fer") for end in ("", "_low", "_high")]
-    table.writerow(["curve", *CSV_SETTINGS, "ebn0_db", "user", *counts, *rates, "stopped_by"])
-    curves = [(doc, n) for doc in documents for n in range(len(doc["curves"]))]
-    for number, (document, curve) in enumerate(curves):
-        settings = [document["parameters"]["curves"][curve].get(key) for key in CSV_SETTINGS]
-        for point in points_of(document, curve):
-            for user, own in [("all", point), *enumerate(point["users"])]:
-                cells = [number, *settings, point["ebn0_db"], user]
-                cells += [(point | own)[key] for key in counts]
-                cells += [own["ber"], *own["ber_interval"], own["fer"], *own["fer_interval"]]
-                table.writerow([*cells, point["stopped_by"]])
-    return text.getvalue()

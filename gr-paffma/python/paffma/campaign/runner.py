@@ -17,12 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.files import write_atomically
+from ..support.intervals import Tally
 from .names import MAX_FRAMES
-from .results import Document, Point, Results, to_json
+from .results import Document, Point, Results
 from .schemes.baseline import Load
 from .schemes.scheme import Scheme
-from .statistics import Tally
 from .workers import Workers
 
 REPORT_SECONDS = 1.0
@@ -135,7 +134,7 @@ class _Job:
         missing = (self.campaign.errors or MAX_FRAMES) - point.total.frame_errors
         if 0 < missing <= len(errors):
             frames, errors = int(stretch.failed[missing - 1]) + 1, errors[:missing]
-        point.frames += frames
+        point.add_frames(frames)
         point.decoder_seconds += stretch.decoder_seconds * frames / stretch.frames
         if len(errors):
             point.total.add(errors.sum(axis=1))
@@ -174,7 +173,7 @@ def run(
 
     def save() -> None:
         if path is not None:
-            write_atomically(path, to_json(results.document()) + "\n")
+            results.save(path)
 
     jobs: dict[tuple[int, float], _Job] = {}
     now, next_report, count = time.monotonic(), -math.inf, 1

@@ -12,22 +12,14 @@ from ..campaign.names import (
     CANCEL_RULES,
     MAX_CURVES,
     MAX_EBN0_VALUES,
-    MAX_FRAMES,
     MAX_TALLIES,
-    distinct_labels,
 )
 from ..code.limits import DECODERS, MAX_CRC, MAX_LENGTH, MAX_SEED
-from ..support.files import write_atomically
+from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ..campaign.runner import Curve
-
-DEFAULT_ERRORS = 100
-DEFAULT_FRAMES = 10**6
-_RATE = options.Number(1e-300, 1)
 
 
 def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
@@ -49,15 +41,13 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @_names("baseline", BASELINES, "")
 @options.list_size
 @sweeps.ebn0("4:5.5:0.5")
-@click.option(
-    "--errors",
-    type=options.Count(1, MAX_FRAMES),
-    help="Frame errors that end a point.  [default: 100, unless --frames or --seconds is given]",
-)
+@sweeps.errors
 @options.frames(None, "Frames that end a point.  [default: 1e6, unless --seconds is given]")
 @click.option("--seconds", type=options.Number(1e-3), help="Time that ends a point.")
-@click.option("--stop-ber", type=_RATE, help="End each curve at its first point below this BER.")
-@click.option("--target-ber", type=_RATE, default=1e-5, help="Report the Eb/N0 at this BER.")
+@click.option(
+    "--stop-ber", type=sweeps.RATE, help="End each curve at its first point below this BER."
+)
+@sweeps.target_ber
 @click.option(
     "--select",
     type=click.Choice(["distance", "crc"], case_sensitive=False),
@@ -84,11 +74,9 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @options.seed
 @sweeps.workers
 @sweeps.scheduler
-@options.out("Save the JSON document here every second, and resume from it.")
+@options.out("Save the JSON document here every second, and resume or extend it.", files.RESULTS)
 @sweeps.overwrite
-@click.option(
-    "--csv", type=options.FILE, metavar="FILE", callback=options.writable, help="Also save CSV."
-)
+@options.output_file("csv", "Also save CSV.")
 @options.as_json
 def command(
     workers: int | None,
@@ -103,19 +91,19 @@ def command(
     """Measure error rates over a range of Eb/N0.
 
     There is a curve for each load, decoder and baseline. Limits apply to each point. One seed
-    gives the same counts with any workers, and after any interruption.
+    gives the same counts with any workers, and after any interruption. More points, frames or
+    errors extend the campaign in --out.
     """
+    from ..campaign.csv_export import to_csv
     from ..campaign.result_file import resume
-    from ..campaign.results import to_csv, to_json
+    from ..campaign.results import to_json
     from ..campaign.runner import Campaign, run
 
-    if csv is not None:
-        sweeps.check_export(csv, [out] if out else [])
     limits = {
         key: arguments.pop(key) for key in ("seed", "errors", "frames", "seconds", "stop_ber")
     }
-    if limits["seconds"] is None and limits["frames"] is None:
-        limits |= {"errors": limits["errors"] or DEFAULT_ERRORS, "frames": DEFAULT_FRAMES}
+    if limits["seconds"] is None:
+        limits["errors"], limits["frames"] = sweeps.point_limits(limits["errors"], limits["frames"])
     with sweeps.open_workers(workers, scheduler) as pool:
         campaign = Campaign(_curves(**arguments), **limits)
         results = resume(None if overwrite else out, campaign.parameters())
@@ -129,10 +117,12 @@ def command(
                 raise
     if as_json:
         click.echo(to_json(document))
+        for note in document.get("notes", ()):
+            click.echo(note, err=True)
     else:
-        output.report(document, *_tables(document), as_json=False)
+        output.report(document, *sweeps.tables(document), as_json=False)
     if csv is not None:
-        write_atomically(csv, to_csv([document]))
+        files.write_atomically(csv, to_csv([document]))
 
 
 def _curves(
@@ -181,36 +171,3 @@ def _check_size(curves_per_load: int, users: list[int], points: int) -> None:
             f"One campaign holds up to {MAX_CURVES} curves of {MAX_EBN0_VALUES} points, and "
             f"{MAX_TALLIES:,} users over all its points. Split this one into several."
         )
-
-
-def _tables(document: dict[str, Any]) -> list["Table | str"]:
-    from ..campaign.results import points_of
-
-    parts: list[Table | str] = []
-    for curve, text in enumerate(distinct_labels(document["parameters"]["curves"])):
-        table = sweeps.table(
-            "Eb/N0", "Frames", "Failed", "BER", "95% interval", "FER", "Worst user", "Limit"
-        )
-        for point in points_of(document, curve):
-            table.add_row(*_cells(point))
-        parts += [text, table, _crossing(document["curves"][curve], document["target_ber"]), ""]
-    return parts[:-1]
-
-
-def _cells(point: dict[str, Any]) -> list[str]:
-    low, high = point["ber_interval"]
-    ber, fer = f"{point['ber']:.2e}", f"{point['fer']:.2e}"
-    if not point["frames"]:
-        return [f"{point['ebn0_db']:g}", "", "", ber, "", fer, "", "formula"]
-    counts = [f"{point['ebn0_db']:g}", f"{point['frames']:,}", f"{point['frame_errors']:,}"]
-    if not point["frame_errors"]:
-        return [*counts, "0", f"below {high:.1e}", "0", "0", point["stopped_by"]]
-    worst = max(user["ber"] for user in point["users"])
-    return [*counts, ber, f"{low:.1e}..{high:.1e}", fer, f"{worst:.2e}", point["stopped_by"]]
-
-
-def _crossing(summary: dict[str, Any], target: float) -> str:
-    if summary["ebn0_db_at_target"] is None:
-        return f"BER {target:g} does not lie between two points with errors."
-    low, high = summary["ebn0_db_interval"]
-    return f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."

@@ -61,6 +61,7 @@ def command(
     """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
     from ..code.decoder import checked_list_size
     from ..code.ep_code import to_document
+    from ..link.error_report import lock_findings, rates_text
     from ..link.loopback import Loopback
 
     ebn0_db = _usual_ebn0_db(code, decoder) if ebn0_db is None else ebn0_db
@@ -90,8 +91,11 @@ def command(
         f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} symbols, "
         f"{decoder} decoder, Eb/N0 {ebn0_db:g} dB\n"
     )
-    footer = "\n" + report.throughput_text()
+    findings = lock_findings(document)
+    footer = "\n".join(["", rates_text(document), report.throughput_text(), *findings])
     output.report(document, title, report.table(), footer, as_json=as_json, out=out)
+    for finding in findings if as_json else ():
+        click.echo(finding, err=True)
     if interrupted:
         raise click.Abort
     if document["frames"] != frames:

@@ -2,6 +2,7 @@
 """Options that are spelled alike in every subcommand."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..code.limits import DECODERS, MAX_CRC, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
+from ..code.modulation import MODULATIONS
 from ..support import files
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
+Kind = str | Callable[[dict[str, Any]], str] | None
 
 
 class Number(click.FloatRange):
@@ -29,6 +32,17 @@ class Number(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value!r} is not a finite number.", param, ctx)
         return number
+
+
+class Decibels(Number):
+    """A number that may be written with its unit, as 5dB."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(without_unit(value) if isinstance(value, str) else value, param, ctx)
+
+
+def without_unit(text: str) -> str:
+    return re.sub(r"(?i)(?<=[\d.])\s*dB\b", "", text.replace("−", "-"))
 
 
 class Count(click.IntRange):
@@ -48,14 +62,8 @@ class Count(click.IntRange):
         return f"x>={self.min}" if (self.max or 0) > 2**32 else super()._describe_range()
 
 
-def writable(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
-    """A callback that refuses an output path before any work is done."""
-    if path is not None:
-        files.check_writable(path)
-    return path
-
-
 FILE = click.Path(path_type=Path)
+EBN0 = Decibels(-MAX_EBN0_DB, MAX_EBN0_DB)
 
 users = click.option("--users", type=Count(1), default=15, help="Number of users, J.")
 bits = click.option("--bits", type=Count(1), default=64, help="Bits per user and frame, K.")
@@ -64,6 +72,15 @@ eps = click.option("--eps", type=Count(1), help="Element pairs, M.  [default: le
 crc = click.option("--crc", type=Count(0, MAX_CRC), default=8, help="CRC length in bits.")
 pas = click.option(
     "--pas", type=Number(*PAS_RANGE), help="Power ratio.  [default: the best for the decoder]"
+)
+slotted = click.option(
+    "--slotted", is_flag=True, help="Give each user a coded slot: the best code for the load."
+)
+modulation = click.option(
+    "--modulation",
+    type=click.Choice(MODULATIONS, case_sensitive=False),
+    default="bpsk",
+    help="QPSK carries two code bits in each symbol.",
 )
 code_file = click.option(
     "--code", "code_file", type=FILE, metavar="FILE", help="A code file from `paffma design`."
@@ -85,16 +102,50 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON d
 
 
 def ebn0(default: float | None, help: str = "Eb/N0 in dB.") -> Decorator:
-    kind = Number(-MAX_EBN0_DB, MAX_EBN0_DB)
-    return click.option("--ebn0", "ebn0_db", type=kind, default=default, help=help)
+    return click.option("--ebn0", "ebn0_db", type=EBN0, default=default, help=help)
 
 
 def frames(default: int | None, help: str = "Number of frames.") -> Decorator:
     return click.option("--frames", type=Count(1, 2**40), default=default, help=help)
 
 
-def out(help: str = "Also save the JSON document here.") -> Decorator:
-    return click.option("--out", type=FILE, metavar="FILE", callback=writable, help=help)
+def out(
+    help: str = "Also save the JSON document here.", kind: Kind = files.LINK_REPORT
+) -> Decorator:
+    return output_file("out", help, kind)
+
+
+def output_file(name: str, help: str, kind: Kind = None) -> Decorator:
+    """An option that names a file to write, which may replace only a file of its own `kind`.
+
+    It may never be a file that another option names. That is checked before any work is done.
+    """
+
+    def add(command: Command) -> Command:
+        @wraps(command)
+        def run(**options: Any) -> Any:
+            params = click.get_current_context().params
+            if (path := params[name]) is not None:
+                others = [value for key, value in params.items() if key != name]
+                flat = [v for item in others for v in (item if type(item) is tuple else [item])]
+                own = kind(params) if callable(kind) else kind
+                files.check_output(path, own, [item for item in flat if isinstance(item, Path)])
+                if own is not None and path.suffix.lower() == ".csv":
+                    _point_to_csv(path, own, "csv" in params)
+            return command(**options)
+
+        return click.option(f"--{name}", type=FILE, metavar="FILE", help=help)(run)
+
+    return add
+
+
+def _point_to_csv(path: Path, kind: str, has_option: bool) -> None:
+    advice = ""
+    if has_option:
+        advice = " For a table, use --csv."
+    elif kind in (files.RESULTS, files.LINK_REPORT):
+        advice = " There is no --csv here: `paffma plot FILE.json --out FILE.csv` makes the table."
+    click.echo(f"paffma: warning: --out writes JSON, even to {path}.{advice}", err=True)
 
 
 def given(name: str) -> bool:

@@ -1,17 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`paffma plot`: overlay result files, or export them."""
 
+from collections.abc import Sequence
+from itertools import permutations
 from pathlib import Path
+from typing import Any
 
 import click
 
-from ..support.files import write_atomically
+from ..campaign.names import distinct_labels
+from ..support import files
 from . import options, output, sweeps
+
+Document = dict[str, Any]
 
 
 @click.command("plot")
 @click.argument("paths", metavar="RESULTS...", type=options.FILE, nargs=-1, required=True)
-@options.out("Write a .png, .svg, .pdf or .csv file.  [default: the first file's name, as .png]")
+@options.out(
+    "Write a .png, .svg, .pdf or .csv file.  [default: the first file's name, as .png]", None
+)
 @click.option(
     "--rate",
     type=click.Choice(["ber", "fer"], case_sensitive=False),
@@ -20,6 +28,9 @@ from . import options, output, sweeps
 )
 @click.option("--title", help="Text above the plot.")
 @click.option("--label", "labels", multiple=True, help="Legend text: give it once for each curve.")
+@click.option(
+    "--target-ber", type=sweeps.RATE, help="Compare the curves here.  [default: the first file's]"
+)
 @options.as_json
 def command(
     paths: tuple[Path, ...],
@@ -27,24 +38,79 @@ def command(
     rate: str,
     title: str | None,
     labels: tuple[str, ...],
+    target_ber: float | None,
     as_json: bool,
 ) -> None:
-    """Draw result files of `paffma ber` as error-rate curves, or export them as CSV.
+    """Draw result files as error-rate curves, or export them as CSV.
 
-    Bars are 95% confidence intervals. An arrow marks the upper bound of a point without errors.
+    It takes those of `paffma ber` and `paffma ota --sweep`, and the reports of `loopback`, `ota`
+    and `decode` as single points. Bars are 95% confidence intervals. An arrow marks the upper
+    bound of a point without errors.
     """
-    from ..campaign.result_file import load
-    from ..campaign.results import to_csv
+    from ..campaign.air import load_any
+    from ..campaign.csv_export import to_csv
     from ..plots.ber_plot import plot_results
 
-    documents = [load(path).document() for path in paths]
     out = out or paths[0].with_suffix(".png")
-    sweeps.check_export(out, paths)
-    if out.suffix.lower() == ".csv":
-        write_atomically(out, to_csv(documents))
-    else:
-        stems = [path.stem for path in paths]
-        names = stems if len(set(stems)) == len(stems) else map(str, paths)
-        plot_results(list(zip(names, documents, strict=True)), out, rate, title, labels)
+    files.check_output(out, inputs=paths)
+    results = [load_any(path) for path in paths]
+    target = target_ber or results[0].target_ber
+    for each in results:
+        each.target_ber = target
+    documents = [each.document() for each in results]
     curves = [curve for document in documents for curve in document["curves"]]
-    output.report({"out": str(out), "curves": curves}, f"Saved to {out}", as_json=as_json)
+    settings = [curve for each in results for curve in each.parameters["curves"]]
+    if labels and len(labels) != len(curves):
+        raise ValueError(f"Give --label for each of the {len(curves)} curves, or for none.")
+    names = labels or _labels(paths, documents, settings)
+    if out.suffix.lower() == ".csv":
+        files.write_atomically(out, to_csv(documents, names))
+        hidden = []
+    else:
+        hidden = plot_results(documents, out, rate, title, names)
+
+    notes = [f"{name} has nothing to show within the axes, and is left out." for name in hidden]
+    for path, document in zip(paths, documents, strict=True):
+        unfinished = [] if document["complete"] else ["the campaign is unfinished."]
+        notes += [f"{path}: {note}" for note in [*unfinished, *document.get("notes", ())]]
+    gaps = _gaps(settings, curves)
+    lines = [_gap_text(gap, names, curves, target) for gap in gaps]
+    document = {"out": str(out), "curves": curves, "gaps": gaps, "notes": notes}
+    output.report(document, *lines, *notes, f"Saved to {out}", as_json=as_json)
+
+
+def _labels(
+    paths: Sequence[Path], documents: list[Document], settings: list[Document]
+) -> list[str]:
+    """A file's name tells apart curves that are otherwise alike."""
+    stems = [path.stem for path in paths]
+    names = stems if len(set(stems)) == len(stems) else map(str, paths)
+    sources = [name for name, doc in zip(names, documents, strict=True) for _ in doc["curves"]]
+    own = distinct_labels(settings)
+    return [
+        f"{text} ({name})" if own.count(text) > 1 else text
+        for text, name in zip(own, sources, strict=True)
+    ]
+
+
+def _gaps(settings: list[Document], curves: list[Document]) -> list[Document]:
+    """How many dB more each curve over the air needs than each simulated one of its load."""
+    gaps = []
+    for (n, air), (m, model) in permutations(enumerate(settings), 2):
+        alike = all(air[key] == model[key] for key in ("users", "bits", "length"))
+        if alike and "rig" in air and "rig" not in model and len(air["ebn0_db"]) > 1:
+            here, there = (curves[index]["ebn0_db_at_target"] for index in (n, m))
+            gap = None if here is None or there is None else round(here - there, 3)
+            gaps.append({"air": n, "model": m, "gap_db": gap})
+    return gaps
+
+
+def _gap_text(gap: Document, names: Sequence[str], curves: list[Document], target: float) -> str:
+    pair = [
+        f"{names[n]}: {sweeps.crossing_text(curves[n], target)}" for n in (gap["air"], gap["model"])
+    ]
+    if gap["gap_db"] is None:
+        verdict = "The gap is not known there. Measure more, or choose another --target-ber."
+    else:
+        verdict = f"The gap at BER {target:g} is {gap['gap_db']:+.2f} dB."
+    return "\n".join([*pair, verdict])

@@ -4,15 +4,13 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import MAX_EBN0_VALUES, MAX_WORKERS, label
-from ..code.limits import MAX_EBN0_DB
+from ..campaign.names import MAX_EBN0_VALUES, MAX_FRAMES, MAX_WORKERS, distinct_labels, label
 from . import options, output
 
 if TYPE_CHECKING:
@@ -22,6 +20,9 @@ if TYPE_CHECKING:
     from ..campaign.workers import Workers
 
 _LOG_SECONDS = 10
+DEFAULT_ERRORS = 100
+DEFAULT_FRAMES = 10**6
+RATE = options.Number(1e-300, 1)
 
 
 class Values(click.ParamType):
@@ -48,7 +49,9 @@ class Values(click.ParamType):
         self, text: str, param: click.Parameter | None, ctx: click.Context | None
     ) -> list[str]:
         try:
-            start, end, step = map(float, [*text.split(":"), "1"][: max(text.count(":") + 1, 3)])
+            start, end, step = map(
+                float, [*options.without_unit(text).split(":"), "1"][: max(text.count(":") + 1, 3)]
+            )
             steps = math.floor((end - start) / step + 1e-9)
         except (ValueError, ZeroDivisionError, OverflowError):
             steps = -1
@@ -81,9 +84,8 @@ def users(default: str) -> options.Decorator:
 
 
 def ebn0(default: str) -> options.Decorator:
-    kind = options.Number(-MAX_EBN0_DB, MAX_EBN0_DB)
     text = "Eb/N0 in dB, as 5,6 or START:END:STEP."
-    return values("--ebn0", "ebn0_db", kind=kind, default=default, help=text)
+    return values("--ebn0", "ebn0_db", kind=options.EBN0, default=default, help=text)
 
 
 workers = click.option(
@@ -93,6 +95,21 @@ scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Das
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Start afresh, and replace what --out holds."
 )
+
+
+errors = click.option(
+    "--errors",
+    type=options.Count(1, MAX_FRAMES),
+    help=f"Frame errors that end a point.  [default: {DEFAULT_ERRORS}, if no other limit is given]",
+)
+target_ber = click.option(
+    "--target-ber", type=RATE, default=1e-5, help="Report the Eb/N0 at this BER."
+)
+
+
+def point_limits(errors: int | None, frames: int | None) -> tuple[int | None, int]:
+    """The errors and frames that end a point, with their defaults."""
+    return (errors, frames) if frames else (errors or DEFAULT_ERRORS, DEFAULT_FRAMES)
 
 
 def open_workers(count: int | None, address: str | None) -> "AbstractContextManager[Workers]":
@@ -145,7 +162,41 @@ def table(*headers: str) -> "Table":
     return Table(*columns, box=SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
 
 
-def check_export(path: Path, results: Iterable[Path]) -> None:
-    """Refuse an export that would take the place of the results that it is made from."""
-    if path.expanduser().resolve() in [result.expanduser().resolve() for result in results]:
-        raise ValueError(f"{path} holds the results themselves. Export to another file.")
+def tables(document: dict[str, Any]) -> list["Table | str"]:
+    """A result document as people read it."""
+    from ..campaign.results import points_of
+
+    parts: list[Table | str] = []
+    for curve, text in enumerate(distinct_labels(document["parameters"]["curves"])):
+        points = points_of(document, curve)
+        missed = ["Missed", "With missed"] if any("frames_missed" in p for p in points) else []
+        headers = ["Failed", "BER", "95% interval", "FER", *(missed or ["Worst user"]), "Limit"]
+        rows = table("Eb/N0", "Frames", *headers)
+        for point in points:
+            rows.add_row(*_cells(point))
+        parts += [text, rows, crossing_text(document["curves"][curve], document["target_ber"]), ""]
+    return [*parts[:-1], *document.get("notes", ())]
+
+
+def _cells(point: dict[str, Any]) -> list[str]:
+    from ..link.error_report import rate_cell
+
+    ber, fer = (rate_cell(point[key], point[f"{key}_interval"]) for key in ("ber", "fer"))
+    if point["stopped_by"] == "formula":
+        return [f"{point['ebn0_db']:g}", "", "", ber, "", fer, "", "formula"]
+    counts = [f"{point['ebn0_db']:g}", f"{point['frames']:,}", f"{point['frame_errors']:,}"]
+    low, high = point["ber_interval"]
+    interval = f"{low:.1e}..{high:.1e}" if point["ber"] else f"below {high:.1e}"
+    worst = max(user["ber"] for user in point["users"])
+    last = [f"{worst:.2e}" if worst else "-"]
+    if "frames_missed" in point:
+        with_missed = rate_cell(point["ber_with_missed"], point["ber_interval"])
+        last = [f"{point['frames_missed']:,}", with_missed]
+    return [*counts, ber, interval, fer, *last, point["stopped_by"] or "unfinished"]
+
+
+def crossing_text(summary: dict[str, Any], target: float) -> str:
+    if summary["ebn0_db_at_target"] is None:
+        return f"BER {target:g} does not lie between two points with errors."
+    low, high = summary["ebn0_db_interval"]
+    return f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."

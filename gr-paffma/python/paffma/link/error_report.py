@@ -5,21 +5,56 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from .. import __version__
 from ..code.ep_code import Code
+from ..support.files import LINK_REPORT
+from ..support.intervals import CONFIDENCE, Tally
 
 if TYPE_CHECKING:
     from rich.table import Table
 
-FORMAT = "paffma-link"
+FORMAT = LINK_REPORT
 VERSION = 1
+_LOCK_KEYS = ("locked", "slips", "frame_offset", "frames_unmatched", "frames_incomplete")
 
 
 def _rate(errors: float, trials: int) -> float:
     return errors / trials if trials else 0.0
 
 
-def _rate_text(errors: int, trials: int) -> str:
-    return "-" if not trials else f"{errors / trials:.2e}" if errors else "0"
+def rate_cell(rate: float, interval: Sequence[float]) -> str:
+    """A rate for a table. Where no error was seen, the upper end of its interval."""
+    return f"{rate:.2e}" if rate else "-" if interval[1] == 1 else f"<{interval[1]:.1e}"
+
+
+def rates_text(document: Mapping[str, Any]) -> str:
+    """A report's BER and FER with their intervals, or their upper bounds."""
+
+    def text(key: str) -> str:
+        low, high = document[f"{key}_interval"]
+        if not document[key]:
+            return f"{key.upper()} below {high:.1e}"
+        return f"{key.upper()} {document[key]:.2e} ({low:.1e} to {high:.1e})"
+
+    return f"{text('ber')}, {text('fer')}, at {CONFIDENCE:.0%} confidence"
+
+
+def lock_findings(document: Mapping[str, Any]) -> list[str]:
+    """What the error counter has to say of its lock on the payloads."""
+    found = []
+    frames, unmatched = document["frames"], document["frames_unmatched"]
+    if unmatched and not document["locked"]:
+        found.append(
+            f"No lock on the payloads: {unmatched:,} of {frames:,} frames resemble none, and "
+            "are counted with about half their bits wrong."
+        )
+    if document["slips"]:
+        times = "once" if document["slips"] == 1 else f"{document['slips']:,} times"
+        found.append(
+            f"The payloads slipped {times}, as after lost samples or in a looped file. "
+            "The count went on from the new place."
+        )
+    return found
 
 
 @dataclass(frozen=True)
@@ -40,12 +75,15 @@ class LinkReport:
         return {
             "format": FORMAT,
             "version": VERSION,
+            "paffma_version": __version__,
             "frames": frames,
             "bits": self.counts["bits"],
-            **self._errors(self.counts, self.counts["bits"]),
+            **Tally.of(self.counts).rates(frames, self.counts["bits"]),
+            "confidence": CONFIDENCE,
+            **{key: self.counts[key] for key in _LOCK_KEYS},
             "seconds": self.seconds,
             "users": [
-                {**user, **self._errors(user, user["frames"] * self.code.bits)}
+                user | Tally.of(user).rates(user["frames"], user["frames"] * self.code.bits)
                 for user in self.counts["users"]
             ],
         }
@@ -54,10 +92,13 @@ class LinkReport:
         """`to_dict`, and the rates if whatever did not arrive had been guessed.
 
         That is half the bits of each missed frame, and of each user who was absent from a frame.
+        A frame that lacks a user has failed.
         """
         document = self.to_dict()
         missed = max(frames_sent - document["frames"], 0)
         frames = document["frames"] + missed
+
+        failed = document["frame_errors"] + self.counts["frames_incomplete"] + missed
 
         def guessed(counts: Mapping[str, Any], bits: int, users: int) -> float:
             sent = frames * users * self.code.bits
@@ -70,7 +111,7 @@ class LinkReport:
             "frames_sent": frames_sent,
             "frames_missed": missed,
             "ber_with_missed": guessed(document, document["bits"], len(document["users"])),
-            "fer_with_missed": _rate(document["frame_errors"] + missed, frames),
+            "fer_with_missed": _rate(failed, frames),
         }
 
     def table(self, extra_columns: Mapping[str, Sequence[str]] | None = None) -> "Table":
@@ -79,18 +120,19 @@ class LinkReport:
         from rich.table import Table
         from rich.text import Text
 
-        users = self.counts["users"]
+        document = self.to_dict()
+        users = document["users"]
         extra = dict(extra_columns or {})
         if any(user["absent"] for user in users):
             extra = {"Absent": [f"{user['absent']:,}" for user in users], **extra}
 
         table = Table(box=box.SIMPLE, show_footer=True, show_edge=False)
         headers = ["User", "Frames", "Bit errors", "BER", "Frame errors", "FER", *extra]
-        totals = ["all", *self._cells(self.counts, self.counts["bits"]), *[""] * len(extra)]
+        totals = ["all", *self._cells(document), *[""] * len(extra)]
         for header, total in zip(headers, totals, strict=True):
             table.add_column(Text(header), Text(total), justify="right")
         for row, user in enumerate(users):
-            cells = [str(user["user"]), *self._cells(user, user["frames"] * self.code.bits)]
+            cells = [str(user["user"]), *self._cells(user)]
             table.add_row(*map(Text, cells + [column[row] for column in extra.values()]))
         return table
 
@@ -115,20 +157,11 @@ class LinkReport:
         )
 
     @staticmethod
-    def _errors(counts: Mapping[str, Any], bits: int) -> dict[str, Any]:
-        return {
-            "bit_errors": counts["bit_errors"],
-            "frame_errors": counts["frame_errors"],
-            "ber": _rate(counts["bit_errors"], bits),
-            "fer": _rate(counts["frame_errors"], counts["frames"]),
-        }
-
-    @staticmethod
-    def _cells(counts: Mapping[str, Any], bits: int) -> list[str]:
+    def _cells(counts: Mapping[str, Any]) -> list[str]:
         return [
             f"{counts['frames']:,}",
             f"{counts['bit_errors']:,}",
-            _rate_text(counts["bit_errors"], bits),
+            rate_cell(counts["ber"], counts["ber_interval"]),
             f"{counts['frame_errors']:,}",
-            _rate_text(counts["frame_errors"], counts["frames"]),
+            rate_cell(counts["fer"], counts["fer_interval"]),
         ]

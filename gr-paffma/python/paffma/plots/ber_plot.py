@@ -4,6 +4,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .figures import COLOURS, DASHES, EBN0_AXIS, MARKERS, Axes, figure, nth_styl
 
 SCHEME_COLOURS = dict(zip(("joint", "scl", "bmd", "spreading", "tdma"), COLOURS, strict=False))
 SCHEME_COLOURS |= {"uncoded": COLOURS[-2], "limit": COLOURS[-1]}
+_WITH_MISSED = {"marker": "x", "linestyle": ""}
 _AXIS_NAMES = {"ber": "Bit error rate", "fer": "Frame error rate"}
 
 
@@ -32,34 +34,45 @@ def series_of(document: Document) -> list[Series]:
 
 
 def plot_results(
-    named: Sequence[tuple[str, Document]],
+    documents: Sequence[Document],
     path: Path,
     rate: str = "ber",
     title: str | None = None,
     labels: Sequence[str] = (),
-) -> None:
-    """Overlay result documents. A file's name tells apart curves that are otherwise alike."""
-    curves = [(name, series) for name, document in named for series in series_of(document)]
-    if not any(series.points for _, series in curves):
-        raise ValueError("There are no points to plot yet. Let `paffma ber` run for longer.")
-    if labels and len(labels) != len(curves):
-        raise ValueError(f"Give --label for each of the {len(curves)} curves, or for none.")
-    if not labels:
-        own = distinct_labels([series.settings for _, series in curves])
-        labels = [
-            f"{text} ({name})" if own.count(text) > 1 else text
-            for text, (name, _) in zip(own, curves, strict=True)
-        ]
-    all_series = [series for _, series in curves]
+) -> list[str]:
+    """Overlay result documents. Gives the labels of the curves that have nothing to show."""
+    curves = [series for document in documents for series in series_of(document)]
+    if not any(series.points for series in curves):
+        raise ValueError("There are no points to plot yet. Let the campaign run for longer.")
+    labels = labels or distinct_labels([series.settings for series in curves])
     with figure(path, (5.2, 3.9)) as (axes,):
-        lines = draw_curves(axes, all_series, _styles(all_series), rate)
-        beside = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)} if len(lines) > 5 else {}
-        legend = axes.legend(lines, ["?"] * len(lines), **beside)
-        for entry, text in zip(legend.get_texts(), labels, strict=True):
+        lines = draw_curves(axes, curves, _styles(curves), rate)
+        seen = [_visible(axes, *pair) for pair in zip(curves, lines, strict=True)]
+        entries = list(compress(zip(lines, labels, strict=True), seen))
+        if any(_lost_some(point, rate) for series in curves for point in series.points):
+            (cross,) = axes.plot([], [], color="#777777", **_WITH_MISSED)
+            entries.append((cross, "With missed frames and users"))
+        beside = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)} if len(entries) > 5 else {}
+        legend = axes.legend([line for line, _ in entries], ["?"] * len(entries), **beside)
+        for entry, (_, text) in zip(legend.get_texts(), entries, strict=True):
             entry.set_text(plain(text))  # Given directly, a label that starts with _ is dropped.
         if beside:
             axes.figure.set_figwidth(5.2 + min(0.065 * max(map(len, labels)) + 0.6, 6))
         axes.set_title(plain(title or ""))
+        if not all(document["complete"] for document in documents):
+            axes.set_xlabel(f"{EBN0_AXIS}\nUnfinished campaign: points are missing or cut short")
+    return [text for text, shown in zip(labels, seen, strict=True) if not shown]
+
+
+def _visible(axes: Axes, series: Series, line: Any) -> bool:
+    if series.settings["scheme"] != "limit":
+        return bool(series.points)
+    low, high = axes.get_ylim()
+    return any(low <= value <= high for value in line.get_ydata())
+
+
+def _lost_some(point: Document, rate: str) -> bool:
+    return bool(point.get(f"{rate}_with_missed", 0) > point[rate])
 
 
 def draw_curves(
@@ -77,6 +90,9 @@ def draw_curves(
         low, high = ([point[f"{rate}_interval"][end] for point in seen] for end in (0, 1))
         axes.vlines(ebn0_db, low, high, color=style["color"], linewidth=0.7)
         for point in series.points:
+            if _lost_some(point, rate):
+                place = point["ebn0_db"], point[f"{rate}_with_missed"]
+                axes.plot(*place, color=style["color"], **_WITH_MISSED)
             if point["frames"] and not point[rate]:
                 bound = point[f"{rate}_interval"][1]
                 arrow = {"yerr": bound / 2, "uplims": True, "marker": "_", "elinewidth": 0.7}
@@ -89,6 +105,7 @@ def draw_curves(
         for point in series.points
         if point["frames"]
     ]
+    shown += [p[f"{rate}_with_missed"] for s in curves for p in s.points if _lost_some(p, rate)]
     lowest = min(shown, default=1e-8)
     axes.set_ylim(10 ** math.floor(math.log10(lowest / 2)), min(axes.get_ylim()[1], 1.3))
     return lines

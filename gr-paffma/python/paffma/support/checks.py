@@ -2,10 +2,27 @@
 """Checks of single values, with errors that name the value and what would do."""
 
 import difflib
+import dis
 import math
 import numbers
 import reprlib
 from collections.abc import Collection
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether `error` is our own word on bad input, and not a fault in our code.
+
+    Both can be a ValueError or a TypeError. A refusal comes from a kernel's check, or from a
+    ``raise`` statement in this package.
+    """
+    if not isinstance(error, ValueError | TypeError) or (trace := error.__traceback__) is None:
+        return False
+    while trace.tb_next:
+        trace = trace.tb_next
+    frame = trace.tb_frame
+    ours = frame.f_globals.get("__name__", "").startswith(__name__.rsplit(".", 2)[0])
+    raised = dis.opname[frame.f_code.co_code[trace.tb_lasti]] == "RAISE_VARARGS"
+    return type(error).__name__ == "Refusal" or (ours and raised)
 
 
 def shown(value: object) -> str:

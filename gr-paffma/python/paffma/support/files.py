@@ -7,6 +7,7 @@ Writing replaces a file whole or not at all.
 
 import json
 import os
+import re
 import secrets
 import stat
 import sys
@@ -27,6 +28,24 @@ PathLike = str | os.PathLike[str]
 MAX_BYTES = 32 * 2**20
 MAX_TOML_BYTES = 2**18
 MAX_DEPTH = 16
+
+# The kinds of file that we store. Those in JSON give theirs under the key ``format``.
+CODE = "paffma-code"
+RESULTS = "paffma-ber"
+LINK_REPORT = "paffma-link"
+BENCHMARK = "paffma-bench"
+CAPACITY_REPORT = "paffma-capacity"
+RIG = "rig"
+RECORDING = "recording"
+_KIND_NAMES = {
+    CODE: "a code file",
+    RESULTS: "a result file",
+    LINK_REPORT: "a link report",
+    BENCHMARK: "a benchmark",
+    CAPACITY_REPORT: "a capacity report",
+    RIG: "a rig file",
+    RECORDING: "part of a recording",
+}
 
 
 @contextmanager
@@ -74,7 +93,7 @@ def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
             ) from None
         if not isinstance(document, dict):
             raise ValueError("expected a JSON object, in braces. Is it the right file?")
-        return _folded(document)
+        return folded(document)
 
 
 def read_toml(path: PathLike, prepare: Callable[[str], str] = str) -> dict[str, Any]:
@@ -82,7 +101,7 @@ def read_toml(path: PathLike, prepare: Callable[[str], str] = str) -> dict[str, 
     text = read_text(path, MAX_TOML_BYTES)
     with naming(path), _shallow():
         try:
-            return _folded(tomllib.loads(prepare(text)))
+            return folded(tomllib.loads(prepare(text)))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"not valid TOML: {error}.") from None
 
@@ -123,18 +142,72 @@ def check_version(document: Mapping[str, Any], newest: int) -> int:
 
 def check_writable(path: PathLike) -> None:
     """Refuse, before any work is done, a path that `write_atomically` could not write."""
-    target = Path(path).expanduser().resolve()
+    target = Path(os.path.realpath(Path(path).expanduser()))
     if target.is_dir():
         raise ValueError(f"{path} is a folder. Name a file.")
+    if target.is_symlink():
+        raise ValueError(f"Cannot write {path}: its links lead in a circle. Name another file.")
     if not target.parent.is_dir():
         raise ValueError(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
-    if not os.access(target if _is_special(target) else target.parent, os.W_OK):
+    given = Path(path).expanduser()
+    if not os.access(given if _is_special(given) else target.parent, os.W_OK):
         raise ValueError(f"Cannot write {path}: permission denied. Choose another folder.")
+
+
+def check_output(path: PathLike, kind: str | None = None, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any work is done, an output that would destroy something.
+
+    That is one of the command's `inputs`, or one of our files that is not of `kind`.
+    """
+    check_writable(path)
+    if _is_special(Path(path).expanduser()):
+        return
+    for other in inputs:
+        if same_file(path, other):
+            alias = "" if str(other) == str(path) else f", as {other}"
+            raise ValueError(
+                f"This command also uses {path}{alias}, so it would be overwritten. "
+                "Name another file."
+            )
+    if (found := kind_of(path)) not in (None, kind):
+        name = _KIND_NAMES.get(found, "a file of another gr-paffma")
+        raise ValueError(f"{path} is {name}, which would be overwritten. Name another file.")
+
+
+def same_file(one: PathLike, other: PathLike) -> bool:
+    """Whether two paths, which need not exist, lead to one file."""
+    one, other = Path(one).expanduser(), Path(other).expanduser()
+    with suppress(OSError):
+        return one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def kind_of(path: PathLike) -> str | None:
+    """Which of our kinds of file this is, if any. One with a slip in it still counts."""
+    given = Path(path).expanduser()
+    for name in given, Path(os.path.realpath(given)):
+        if name.suffix.lower() in (".sigmf", ".sigmf-meta", ".sigmf-data"):
+            return RECORDING
+    try:
+        with given.open("rb") as file:
+            data = file.read(MAX_BYTES)
+    except OSError:
+        return None
+    text = data.decode(json.detect_encoding(data), "replace").lower().replace("\r", "\n")
+    if '"core:datatype"' in text:
+        return RECORDING
+    if found := re.search(r'"\s*format\s*"\s*:\s*"\s*(paffma-\w+)', text):
+        # A report may hold its code, whose format must not be taken for the file's.
+        with suppress(ValueError, KeyError):
+            return str(read_json(path)["format"]).strip().lower()
+        return found[1]
+    rig = r"^[ \t]*(\[+[ \t]*(transmitter|receiver)[ \t]*]|(transmitter|receiver)[ \t]*[=.])"
+    return RIG if re.search(rig, text, re.MULTILINE) else None
 
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Replace a file with `data`. A full disk or a kill leaves the earlier file as it was."""
-    content = data.encode() if isinstance(data, str) else data
+    content = data.encode(errors="surrogateescape") if isinstance(data, str) else data
     given = Path(path).expanduser()
     target = given.resolve()
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
@@ -181,11 +254,12 @@ def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def _folded(value: Any, depth: int = 0) -> Any:
+def folded(value: Any, depth: int = 0) -> Any:
+    """`value` with every key in lower case."""
     if depth > MAX_DEPTH:
         raise ValueError(_TOO_DEEP)
     if isinstance(value, dict):
-        return _unique((k.strip().lower(), _folded(v, depth + 1)) for k, v in value.items())
+        return _unique((k.strip().lower(), folded(v, depth + 1)) for k, v in value.items())
     if isinstance(value, list):
-        return [_folded(item, depth + 1) for item in value]
+        return [folded(item, depth + 1) for item in value]
     return value

@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Result documents as one CSV table."""
+
+import csv
+import io
+from collections.abc import Sequence
+
+from .names import distinct_labels
+from .results import Document, points_of
+
+_SETTINGS = ("scheme", "users", "bits", "length", "eps", "crc", "pas", "list_size")
+_COUNTS = ("frames", "bit_errors", "frame_errors")
+_ON_THE_AIR = ("frames_missed", "ber_with_missed", "fer_with_missed")
+
+
+def to_csv(documents: Sequence[Document], labels: Sequence[str] = ()) -> str:
+    """A row for each point, with ``user`` set to "all", and after it a row for each user."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    rates = [rate + end for rate in ("ber", "fer") for end in ("", "_low", "_high")]
+    later = ["stopped_by", "label", "modulation", "slot_size", "parities", "releases", *_ON_THE_AIR]
+    table.writerow(["curve", *_SETTINGS, "ebn0_db", "user", *_COUNTS, *rates, *later])
+    curves = [(doc, n) for doc in documents for n in range(len(doc["curves"]))]
+    every = [document["parameters"]["curves"][curve] for document, curve in curves]
+    labels = labels or distinct_labels(every)
+    for number, ((document, curve), settings) in enumerate(zip(curves, every, strict=True)):
+        for point in points_of(document, curve):
+            releases = " ".join(point.get("releases") or [document["paffma_version"]])
+            for user, own in [("all", point), *enumerate(point["users"])]:
+                cells = [number, *map(settings.get, _SETTINGS), point["ebn0_db"], user]
+                cells += [point["frames"] - own.get("absent", 0), *(own[k] for k in _COUNTS[1:])]
+                cells += [own["ber"], *own["ber_interval"], own["fer"], *own["fer_interval"]]
+                cells += [point["stopped_by"], _as_text(labels[number])]
+                cells += [settings.get("modulation", "bpsk"), settings.get("slot_size")]
+                cells += [settings.get("parities"), _as_text(releases)]
+                table.writerow([*cells, *map(own.get, _ON_THE_AIR)])
+    return text.getvalue()
+
+
+def _as_text(text: str) -> str:
+    """On one line, and behind an apostrophe where a spreadsheet would run it as a formula."""
+    text = " ".join(text.splitlines()).replace("\t", " ")
+    # Where the list separator is a semicolon, a cell may also begin after one.
+    parts = text.split(";")
+    return ";".join(f"'{p}" if p.lstrip(' "').startswith(tuple("=+-@")) else p for p in parts)
