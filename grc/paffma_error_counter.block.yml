@@ -11,7 +11,7 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
@@ -50,15 +50,13 @@ outputs:
 -   domain: stream
     label: user
     dtype: float
-    multiplicity: ${ code.users if users is None else len(users) }
+    multiplicity: ${ paffma._editor.ports(code, users) }
     hide: ${ not per_user }
 -   domain: message
     id: counts
     optional: true
 
 asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
 - ${ 0 <= seed < 2**64 }
 - ${ first_frame >= 0 }
 - ${ 0 <= window <= 10**6 }
@@ -74,14 +72,16 @@ templates:
             window=${window})
 
 documentation: |-
-    Compares a receiver's bits with the test payloads of the same seed. It follows the frame tags, so lost frames do not disturb it. A user whose gain is 0 counts as absent, not as wrong.
+    Compares a receiver's bits with the test payloads of the same seed. It locks on to them by itself, also after a late start, lost samples or a looped file, and warns when it has no lock. Every frame is counted, with or without a lock. A user whose gain is 0 counts as absent, not as wrong.
 
     ber: one float a frame, for a QT GUI Number Sink.
     counts: a dictionary of totals and of each user's counts, twice a second and at the end.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's. The others are not counted.
-    First Frame: earlier frames are not counted.
+    User Numbers: a list of user numbers such as [0, 2] or range(4), or None for all of the code's. The others are not counted.
+    First Frame: payloads with lower numbers are not counted.
     Window: the outputs cover this many of the latest frames, or all if 0. The messages always cover all.
     Output per User: adds a BER output for each user. Connect ber as well.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

@@ -7,7 +7,8 @@ import re
 # From the bottom up. A folder may import those before it, and so its own subfolders.
 PYTHON = """support code link recording radio/rig radio campaign/schemes campaign plots bench
 cli""".split()  # noqa: SIM905
-CXX = """kernels/base kernels/code kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
+CXX = """kernels/base kernels/code kernels/packet
+kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
 kernels/mud/joint kernels/burst include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
 
 
