@@ -2,16 +2,32 @@
 
 import ctypes
 import os
+from contextlib import contextmanager
 
 import pytest
 
 CLONE_NEWNET = 0x40000000
 
 
+@contextmanager
+def own_network():
+    """Does what `unshare -n` does, for this thread and all that it starts. Gives whether that
+    was permitted."""
+    libc = ctypes.CDLL(None)
+    home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+    left = libc.unshare(CLONE_NEWNET) == 0
+    try:
+        yield left
+    finally:
+        if left:
+            assert libc.setns(home, CLONE_NEWNET) == 0
+        os.close(home)
+
+
 @pytest.fixture(autouse=True)
 def isolated(monkeypatch):
-    """Does what `unshare -n` does, where that is permitted, for the test and all that it
-    starts. Permitted or not, only the virtual type can be opened."""
+    """Gives the test its own network, where that is permitted. Permitted or not, only the
+    virtual type can be opened in this process."""
     uhd = pytest.importorskip("gnuradio.uhd")
 
     def only_virtual(make):
@@ -23,10 +39,5 @@ def isolated(monkeypatch):
 
     for name in ("usrp_sink", "usrp_source"):
         monkeypatch.setattr(uhd, name, only_virtual(getattr(uhd, name)))
-    libc = ctypes.CDLL(None)
-    home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-    left = libc.unshare(CLONE_NEWNET) == 0
-    yield
-    if left:
-        assert libc.setns(home, CLONE_NEWNET) == 0
-    os.close(home)
+    with own_network():
+        yield
