@@ -10,7 +10,7 @@
 #define HWY_TARGET_INCLUDE "kernels/base/signs.cc"
 #include <hwy/foreach_target.h>
 
-#include "kernels/base/vector_masks-inl.h"
+#include "kernels/base/vector_exp-inl.h"
 #include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -27,11 +27,74 @@ void add_signs(float* values, const uint64_t* row, float scale, int count)
         values[r] += bit_at(row, r) ? -scale : scale;
 }
 
+#if HWY_TARGET == HWY_AVX2
+/*
+ * Adds one word's share to the sums of \p blocks times eight rows, which sit side by side
+ * in the lanes. A vector holds the eight subset sums of three values, so one shuffle looks
+ * up three bits of every row.
+ */
+void add_word_by_table(
+    const float* values, const uint64_t* rows, int words, int blocks, float* sums)
+{
+    const floats d;
+    const hn::RebindToSigned<floats> di;
+    constexpr int groups = 11; // of three bits, in half a word
+    const uint64_t has_bit[3] = { 0xaa, 0xcc, 0xf0 };
+    float_vector tables[2][groups];
+    for (int half = 0; half < 2; half++)
+#pragma GCC unroll 11
+        for (int g = 0; g < groups; g++) {
+            auto table = hn::Zero(d);
+            for (int b = 0; b < 3 && 3 * g + b < 32; b++)
+                table = table + hn::And(ones_at(has_bit + b, 0),
+                                        hn::Set(d, values[32 * half + 3 * g + b]));
+            tables[half][g] = table;
+        }
+
+    for (int block = 0; block < blocks; block++, rows += 8 * words, sums += 8) {
+        const hn::Repartition<uint64_t, floats> d64;
+        const hn::RebindToSigned<decltype(d64)> offsets;
+        const auto four_rows = [&](const uint64_t* first) HWY_ATTR {
+            if (words == 1)
+                return hn::BitCast(di, hn::LoadU(d64, first));
+            const int64_t at[4] = { 0, words, 2 * words, 3 * words };
+            return hn::BitCast(di, hn::GatherIndex(d64, first, hn::LoadU(offsets, at)));
+        };
+        const auto early = four_rows(rows), late = four_rows(rows + 4 * words);
+        auto low = hn::ConcatEven(di, late, early), high = hn::ConcatOdd(di, late, early);
+        auto low_sum = hn::LoadU(d, sums), high_sum = hn::Zero(d);
+        const auto look_up = [&](float_vector table, auto bits) HWY_ATTR {
+            return hn::TableLookupLanes(
+                table, hn::IndicesFromVec(d, hn::And(bits, hn::Set(di, 7))));
+        };
+#pragma GCC unroll 11
+        for (int g = 0; g < groups; g++) {
+            low_sum = low_sum + look_up(tables[0][g], low);
+            high_sum = high_sum + look_up(tables[1][g], high);
+            low = hn::ShiftRight<3>(low);
+            high = hn::ShiftRight<3>(high);
+        }
+        hn::StoreU(low_sum + high_sum, d, sums);
+    }
+}
+#endif
+
 void masked_sums(
     const float* values, const uint64_t* rows, int words, int count, float* sums)
 {
     const floats d;
-    for (int c = 0; c < count; c++) {
+    int c = 0;
+#if HWY_TARGET == HWY_AVX2
+    // The tables pay for themselves from two blocks on.
+    if (const int blocks = count / 8; blocks >= 2) {
+        c = 8 * blocks;
+        std::fill_n(sums, c, 0);
+        for (int w = 0; w < words; w++)
+            add_word_by_table(values + 64 * w, rows + w, words, blocks, sums);
+        rows += c * words;
+    }
+#endif
+    for (; c < count; c++) {
         auto even = hn::Zero(d), odd = even;
         for (int w = 0; w < words; w++, rows++) {
             const float* part = values + 64 * w;
@@ -43,15 +106,6 @@ void masked_sums(
             }
         }
         sums[c] = lane_sum(even + odd);
-    }
-}
-
-void add_masked(float* values, const uint64_t* row, float weight, int words)
-{
-    const floats d;
-    for (int r = 0; r < 64 * words; r += float_lanes) {
-        const auto added = hn::And(ones_at(row, r), hn::Set(d, weight));
-        hn::StoreU(hn::LoadU(d, values + r) + added, d, values + r);
     }
 }
 
@@ -77,16 +131,10 @@ float log_total_likelihood(const float* llrs, int count)
     for (int first = 0; first < count; first += run) {
         auto product = hn::Zero(d);
         for (int i = first; i < std::min(count, first + run); i += float_lanes) {
-            float last[float_lanes];
-            const float* part = llrs + i;
-            if (i + float_lanes > count) {
-                std::fill(std::copy(part, llrs + count, last), last + float_lanes, far);
-                part = last;
-            }
-            const auto llr = hn::LoadU(d, part);
+            const auto llr = padded_at(llrs, i, count, far);
             sum = sum - hn::Min(llr, hn::Zero(d));
             const auto size = hn::Min(hn::Abs(llr), hn::Set(d, far));
-            const auto e = hn::Exp(d, hn::Neg(size));
+            const auto e = exp_of(hn::Neg(size));
             product = hn::MulAdd(product + hn::Set(d, 1), e, product);
         }
         sum = sum + hn::Log1p(d, product);
@@ -102,7 +150,6 @@ namespace gr::paffma {
 
 HWY_EXPORT(add_signs);
 HWY_EXPORT(masked_sums);
-HWY_EXPORT(add_masked);
 HWY_EXPORT(energy);
 HWY_EXPORT(log_total_likelihood);
 
@@ -115,11 +162,6 @@ void masked_sums(
     const float* values, const uint64_t* rows, int words, int count, float* sums)
 {
     HWY_DYNAMIC_DISPATCH(masked_sums)(values, rows, words, count, sums);
-}
-
-void add_masked(float* values, const uint64_t* row, float weight, int words)
-{
-    HWY_DYNAMIC_DISPATCH(add_masked)(values, row, weight, words);
 }
 
 float energy(const float* values, int words)

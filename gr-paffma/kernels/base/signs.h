@@ -15,9 +15,6 @@ void add_signs(float* values, const uint64_t* row, float scale, int count);
 void masked_sums(
     const float* values, const uint64_t* rows, int words, int count, float* sums);
 
-//! values[r] += weight where \p row has a one.
-void add_masked(float* values, const uint64_t* row, float weight, int words);
-
 //! The sum of squares.
 float energy(const float* values, int words);
 

@@ -20,8 +20,9 @@ using flip_set = std::array<uint16_t, light_words::max_flips>;
 class search
 {
 public:
-    search(const code& code, int user)
-        : d_q(code.row(user * code.bits())),
+    search(const code& code, int user, size_t capacity)
+        : d_capacity(capacity),
+          d_q(code.row(user * code.bits())),
           d_bits(code.bits()),
           d_words(code.words()),
           d_pas(code.pas()),
@@ -76,12 +77,13 @@ private:
     void keep(double distance, const flip_set& flips)
     {
         lightest.emplace(distance, flips);
-        if (lightest.size() > light_words::capacity) {
+        if (lightest.size() > d_capacity) {
             lightest.pop();
             d_limit = lightest.top().first;
         }
     }
 
+    size_t d_capacity;
     const uint64_t* d_q;
     int d_bits, d_words, d_depth = 1;
     double d_pas, d_limit = INFINITY;
@@ -90,17 +92,28 @@ private:
 
 } // namespace
 
-light_words::light_words(const code& code, int user)
+light_words::light_words(const code& code, int user, int count)
 {
     if (code.is_slotted())
         return;
     const int words = code.words();
-    for (auto found = search(code, user).lightest; !found.empty(); found.pop()) {
+    for (auto found = search(code, user, count).lightest; !found.empty(); found.pop()) {
         flips.push_back(found.top().second);
         rows.resize(rows.size() + words);
         for (int k : flips.back())
             if (k < code.bits())
                 xor_into(&*(rows.end() - words), code.row(user * code.bits() + k), words);
+    }
+
+    with_bit.resize(code.bits());
+    for (int index = 0; index < size(); index++) {
+        flip_set word = flips[index];
+        for (int i = 0; i < max_flips; i++) {
+            std::swap(word[0], word[i]);
+            if (word[0] < code.bits())
+                with_bit[word[0]].push_back(
+                    { { word[1], word[2], word[3] }, uint16_t(index) });
+        }
     }
 }
 

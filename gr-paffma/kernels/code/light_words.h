@@ -17,11 +17,18 @@ class code;
  * one, where any other rival's parity row can be taken as random.
  */
 struct light_words {
-    static constexpr int capacity = 64;
+    //! The default code has a user with nearly 800 words of the least distance.
+    static constexpr int for_decoders = 1024;
     static constexpr int max_flips = 4;
 
-    //! Searches all changes of up to four bits, or fewer where K makes that too slow.
-    light_words(const code& code, int user);
+    //! A word among those that flip one bit.
+    struct member {
+        std::array<uint16_t, max_flips - 1> others; //!< its other flips, or K
+        uint16_t index;
+    };
+
+    //! Keeps \p count of all changes of up to four bits, or fewer where K makes that slow.
+    light_words(const code& code, int user, int count = for_decoders);
 
     int size() const { return flips.size(); }
 
@@ -29,6 +36,8 @@ struct light_words {
     std::vector<std::array<uint16_t, max_flips>> flips;
     //! The parity bits that each change toggles, packed.
     std::vector<uint64_t> rows;
+    //! For each payload bit, the words that flip it. Only a weak bit's need to be tried.
+    std::vector<std::vector<member>> with_bit;
 };
 
 } // namespace gr::paffma

@@ -12,102 +12,65 @@ namespace gr::paffma {
 
 namespace {
 
-// Signals are scaled down until no user's level exceeds this: beyond 50 dB, rounding in
-// a sum of floats would be taken for noise.
-constexpr double max_level = 300;
-// Scaled samples are clipped here, so that no sum of squares overflows.
-constexpr float max_sample = 1e9f;
-// Noise alone exceeds its mean distance by this many deviations once in some 10^4 frames.
+// Noise alone exceeds its mean distance by this many deviations once in 300,000 frames.
 constexpr float max_excess = 4.5f;
+// From this many deviations on, a slot's residual counts as that user's own noise.
+constexpr float own_noise_excess = 3;
+// A frame is far from fitting when it leaves this many times the energy that it should.
+constexpr float far_residual = 2.5f;
+// A payload is vouched for from this reliability on.
+constexpr float trusted = 0.99f;
+// The most reliability in a frame far from fitting, and in one where trusted payloads
+// have less than the given share of the power: of many wrong ones, a few fit by chance.
+constexpr float far_ceiling = 0.5f, lonely_ceiling = 0.9f, min_trusted_share = 1.f / 3;
+
+// A light word is tried only if it flips a bit whose support is under the first number,
+// or the second if it must win, and if its flips cost less than three times as much.
+constexpr float weak_to_matter = 4, weak_to_win = 2;
 constexpr int max_polish_steps = 4;
 
-bool finite(float x) { return x - x == 0; }
-float clipped(float x)
+// The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
+float excess_of(float residual, int degrees)
 {
-    return finite(x) ? std::min(std::max(x, -max_sample), max_sample) : 0;
+    if (degrees == 0)
+        return 0;
+    const float variance = 2 / (9.f * degrees);
+    return (std::cbrt(residual) - 1 + variance) / std::sqrt(variance);
+}
+
+float residual_of(float distance, int degrees)
+{
+    return degrees ? 2 * distance / degrees : 0;
+}
+
+//! A doubt, had all its evidence been divided by \p noise.
+float tempered(float doubt, float noise)
+{
+    if (doubt <= 0 || doubt >= 0.5f)
+        return doubt;
+    const float odds = std::pow(doubt / (1 - doubt), 1 / noise);
+    return odds / (1 + odds);
 }
 
 } // namespace
 
 fit::fit(code::sptr code)
-    : d_code(std::move(code)),
-      d_llrs(d_code->payload_bits()),
-      d_levels(d_code->users()),
-      d_amplitudes(d_code->users()),
-      d_parity(*d_code),
-      d_residual(*d_code),
-      d_rows(size_t(d_code->users()) * d_code->words()),
-      d_lightest(d_code->lightest()),
-      d_bit_support(d_code->bits() + 1),
-      d_parity_support(d_parity.re.size()),
-      d_rival_costs(light_words::capacity)
+    : channel_model(code),
+      d_residual(*code),
+      d_rows(size_t(code->users()) * code->words()),
+      d_slot_word(code->slot_words()),
+      d_lightest(code->lightest()),
+      d_slots(code->users()),
+      d_slot_support(64 * code->slot_words() + 1),
+      d_parity_support(d_residual.re.size())
 {
-}
-
-void fit::load(const received& frame)
-{
-    const code& code = *d_code;
-    const int users = code.users(), bits = code.bits();
-    double largest = 0;
-    d_dimensions = 1;
-    for (int j = 0; j < users; j++) {
-        const cfloat gain = frame.gains ? frame.gains[j] : 1;
-        d_levels[j] = finite(gain.real()) && finite(gain.imag()) ? gain : 0;
-        largest = std::max(largest, std::norm(std::complex<double>(d_levels[j])));
-        if (d_levels[j].imag() != 0)
-            d_dimensions = 2;
-    }
-    const float scale =
-        1 /
-        std::sqrt(std::max({ double(frame.n0),
-                             largest * code.mu_red() / (max_level * max_level), 1e-60 }));
-
-    int spoiled = 0;
-    const float* samples = reinterpret_cast<const float*>(frame.symbols);
-    for (int i = 0; i < 2 * code.length(); i++)
-        spoiled |= !finite(samples[i]);
-    d_spoiled = spoiled;
-
-    const float information = 4 * std::sqrt(code.mu_inf()),
-                parity = std::sqrt(code.mu_red());
-    for (int j = 0; j < users; j++) {
-        const cfloat gain = d_levels[j] * scale;
-        const cfloat weight = gain * information;
-        const cfloat* y = frame.symbols + j * bits;
-        float* llrs = &d_llrs[j * bits];
-        for (int k = 0; k < bits; k++)
-            llrs[k] = clipped(
-                scale * (y[k].real() * weight.real() + y[k].imag() * weight.imag()));
-        d_levels[j] = gain * parity;
-        d_amplitudes[j] = std::sqrt(std::norm(weight)) / 4;
-    }
-    const cfloat* y = frame.symbols + code.eps();
-    const float imaginary = d_dimensions == 2 ? scale : 0;
-    for (int r = 0, parities = code.parities(); r < parities; r++) {
-        d_parity.re[r] = clipped(y[r].real() * scale);
-        d_parity.im[r] = clipped(y[r].imag() * imaginary);
-    }
-}
-
-void fit::add_row(planes& signal, int user, const uint64_t* row, float times) const
-{
-    add_signs(signal.re.data(), row, times * level(user).real(), d_code->parities());
-    if (d_dimensions == 2)
-        add_signs(signal.im.data(), row, times * level(user).imag(), d_code->parities());
-}
-
-float fit::energy(const planes& signal) const
-{
-    const float re = paffma::energy(signal.re.data(), d_code->words());
-    return d_dimensions == 2 ? re + paffma::energy(signal.im.data(), d_code->words())
-                             : re;
 }
 
 float fit::parity_distance(const uint8_t* bits)
 {
-    d_residual = d_parity;
+    d_residual = parity();
     for (int j = 0; j < d_code->users(); j++) {
-        uint64_t* row = &d_rows[j * d_code->words()];
+        uint64_t* row = d_rows.data() + j * d_code->words();
         encode_parity(*d_code, j, bits + j * d_code->bits(), row);
         add_row(d_residual, j, row, -1);
     }
@@ -116,105 +79,254 @@ float fit::parity_distance(const uint8_t* bits)
 
 float fit::excess(float parity_distance) const
 {
-    // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
-    const float degrees = d_dimensions * d_code->parities();
-    const float variance = 2 / (9 * degrees);
-    return (std::cbrt(2 * parity_distance / degrees) - 1 + variance) /
-           std::sqrt(variance);
+    const int degrees = degrees_of_freedom();
+    return excess_of(residual_of(parity_distance, degrees), degrees);
 }
 
 float fit::noise_distance(float excess) const
 {
-    const float degrees = d_dimensions * d_code->parities();
+    const float degrees = degrees_of_freedom();
+    if (degrees == 0)
+        return 0;
     const float variance = 2 / (9 * degrees);
     const float root = std::max(1 - variance + excess * std::sqrt(variance), 0.f);
     return degrees / 2 * root * root * root;
 }
 
-// With the other users cancelled, and \p noise times the noise on the parity section.
-void fit::weigh_rivals(int user, const uint8_t* bits, float noise)
+bool fit::fits(float parity_distance) const
 {
-    const code& code = *d_code;
-    const float* bit_llrs = llrs(user);
-    for (int k = 0, count = code.bits(); k < count; k++)
-        d_bit_support[k] = bit_llrs[k] * (1 - 2 * bits[k]);
-
-    const cfloat weight = level(user) * (4 / noise);
-    const float own = 4 * std::norm(level(user)) / noise;
-    float* support = d_parity_support.data();
-    std::fill_n(support, code.parities(), 0);
-    add_signs(support, row(user), 1, code.parities());
-    for (int r = 0, parities = code.parities(); r < parities; r++)
-        support[r] = own + support[r] * (d_residual.re[r] * weight.real() +
-                                         d_residual.im[r] * weight.imag());
-
-    const light_words& rivals = d_lightest[user];
-    masked_sums(support, rivals.rows.data(), code.words(), rivals.size(),
-                d_rival_costs.data());
-    for (int i = 0; i < rivals.size(); i++)
-        for (int k : rivals.flips[i])
-            d_rival_costs[i] += d_bit_support[k];
+    return !spoiled() && excess(parity_distance) < max_excess;
 }
 
-void fit::polish(uint8_t* bits)
+// Fills d_slot_support from a user's K bits.
+void fit::support_slot(int user, const uint8_t* bits, float noise)
 {
-    const code& code = *d_code;
-    parity_distance(bits);
-    for (int j = 0; j < code.users(); j++) {
-        uint8_t* own = bits + j * code.bits();
-        const light_words& rivals = d_lightest[j];
-        for (int step = 0; step < max_polish_steps && present(j); step++) {
-            weigh_rivals(j, own, 1);
-            const auto costs = d_rival_costs.begin();
-            if (std::count_if(costs, costs + rivals.size(),
-                              [](float c) { return c < 0; }) == 0)
-                break;
-            const int best = std::min_element(costs, costs + rivals.size()) - costs;
-            for (int k : rivals.flips[best])
-                if (k < code.bits())
-                    own[k] ^= 1;
-            add_row(d_residual, j, row(j), 1);
-            xor_into(&d_rows[j * code.words()], &rivals.rows[best * code.words()],
-                     code.words());
-            add_row(d_residual, j, row(j), -1);
+    const float* own = llrs(user);
+    const float scale = 1 / noise;
+    float* support = d_slot_support.data();
+    const int size = d_code->slot_size();
+    if (!d_code->is_slotted()) {
+        for (int k = 0; k < size; k++)
+            support[k] = own[k] * scale * (1 - 2 * bits[k]);
+        return;
+    }
+    encode_slot(*d_code, bits, d_slot_word.data());
+    std::fill_n(support, size, 0);
+    add_signs(support, d_slot_word.data(), scale, size);
+    for (int i = 0; i < size; i++)
+        support[i] *= own[i];
+}
+
+/*
+ * After support_slot(): calls visit(word, cost) once for each light word that flips a bit
+ * with a support under `weak` and is cheap in the slot. The parity section's N0 is taken
+ * to be `noise`.
+ */
+template <class Visit>
+void fit::visit_rivals(int user, float weak, float noise, const Visit& visit)
+{
+    const light_words& rivals = d_lightest[user];
+    const float* support = d_slot_support.data();
+    bool parity_known = false;
+    for (int k = 0, bits = rivals.size() ? d_code->bits() : 0; k < bits; k++) {
+        if (support[k] >= weak)
+            continue;
+        for (const light_words::member& word : rivals.with_bit[k]) {
+            float cost = support[k];
+            for (int other : word.others)
+                cost += support[other];
+            const auto comes_first = [&](int other) {
+                return other < k && support[other] < weak;
+            };
+            if (cost >= 3 * weak ||
+                std::any_of(word.others.begin(), word.others.end(), comes_first))
+                continue;
+            if (!parity_known)
+                flip_costs(d_residual, user, row(user), noise, d_parity_support.data());
+            parity_known = true;
+            float parity_cost;
+            masked_sums(d_parity_support.data(),
+                        &rivals.rows[word.index * d_code->words()], d_code->words(), 1,
+                        &parity_cost);
+            visit(word.index, cost + parity_cost);
         }
     }
 }
 
-/*
- * Weighs the decided payload against all others. Those a light codeword away are weighed
- * exactly. The rest are taken to have random parity rows, so their sum has a closed form.
- */
-float fit::reliability(int user, const uint8_t* bits, float noise)
+bool fit::apply_best_rival(int user, uint8_t* bits, float& parity_distance)
 {
-    const code& code = *d_code;
-    weigh_rivals(user, bits, noise);
-    float near = 0;
-    for (int i = 0; i < d_lightest[user].size(); i++)
-        if (d_rival_costs[i] < 20)
-            near += std::exp(-d_rival_costs[i]);
-    const double all = log_total_likelihood(d_bit_support.data(), code.bits());
-    const double others = all > 30 ? all : std::log(std::max(std::expm1(all), 1e-300));
-    const double random_row =
-        log_total_likelihood(d_parity_support.data(), code.parities()) -
-        code.parities() * M_LN2;
-    return 1 / (1 + near + std::exp(others + random_row));
+    const light_words& rivals = d_lightest[user];
+    int best = -1;
+    float least = 0;
+    support_slot(user, bits, 1);
+    visit_rivals(user, weak_to_win, 1, [&](int word, float cost) {
+        if (cost < least) {
+            best = word;
+            least = cost;
+        }
+    });
+    if (best < 0)
+        return false;
+
+    const int words = d_code->words();
+    const auto toggle_row = [&] {
+        add_row(d_residual, user, row(user), 1);
+        xor_into(&d_rows[user * words], &rivals.rows[best * words], words);
+        add_row(d_residual, user, row(user), -1);
+        return energy(d_residual);
+    };
+    // With taps, neighbouring bits' costs do not quite add up, so the gain is measured.
+    const float distance = toggle_row();
+    float change = distance - parity_distance;
+    for (int k : rivals.flips[best])
+        change += d_slot_support[k];
+    if (change >= 0) {
+        toggle_row();
+        return false;
+    }
+    for (int k : rivals.flips[best])
+        if (k < d_code->bits())
+            bits[k] ^= 1;
+    parity_distance = distance;
+    return true;
 }
 
-void fit::assess(decision& result)
+float fit::polish(uint8_t* bits)
+{
+    float distance = parity_distance(bits);
+    for (int j = 0; j < d_code->users(); j++)
+        if (present(j) && d_lightest[j].size())
+            for (int step = 0; step < max_polish_steps; step++)
+                if (!apply_best_rival(j, bits + j * d_code->bits(), distance))
+                    break;
+    return distance;
+}
+
+/*
+ * Measures the noise in each slot, since N0 or a gain may be wrong. With amplitude a and
+ * precision p, a right bit's support has the mean 4 a^2 p and twice that as its variance.
+ */
+void fit::measure_slots(const uint8_t* bits)
+{
+    const int size = d_code->slot_size();
+    float* support = d_slot_support.data();
+    float sum = 0;
+    int degrees = 0;
+    for (int j = 0; j < d_code->users(); j++) {
+        slot_fit& slot = d_slots[j] = {};
+        if (!present(j))
+            continue;
+        support_slot(j, bits + j * d_code->bits(), 1);
+        const float a = std::max(information_amplitude(j), 1e-9f), scale = 1 / (4 * a);
+        slot.degrees = size;
+        if (const float* precision = slot_precision(j)) {
+            slot.degrees -= std::count(precision, precision + size, 0.f);
+            for (int i = 0; i < size; i++)
+                support[i] = (support[i] * scale - a * precision[i]) /
+                             std::sqrt(precision[i] + 1e-30f);
+        } else {
+            for (int i = 0; i < size; i++)
+                support[i] = support[i] * scale - a;
+        }
+        const float distance = paffma::energy(support, d_code->slot_words());
+        slot.residual = residual_of(distance, slot.degrees);
+        // One jammed slot must not speak for all.
+        sum += slot.degrees * std::min(slot.residual, 2 * far_residual);
+        degrees += slot.degrees;
+    }
+    d_slot_residual = degrees ? sum / degrees : 0;
+    d_slots_far = d_slot_residual > far_residual &&
+                  excess_of(d_slot_residual, degrees) > max_excess;
+
+    for (int j = 0; j < d_code->users(); j++) {
+        slot_fit& slot = d_slots[j];
+        if (!present(j))
+            continue;
+        slot.noise = std::max(1.f, d_slot_residual);
+        if (slot.residual > slot.noise &&
+            excess_of(slot.residual, slot.degrees) > own_noise_excess)
+            slot.noise = slot.residual;
+        support_slot(j, bits + j * d_code->bits(), slot.noise);
+        slot.rivals = log_total_likelihood(support, size);
+    }
+}
+
+void fit::check(decision& result, float parity_distance)
+{
+    result.residual = residual_of(parity_distance, degrees_of_freedom());
+    result.fits = fits(parity_distance);
+    if (!d_code->is_slotted())
+        return;
+
+    // Taken together, the slots must be likelier as codewords than as random words.
+    measure_slots(result.bits.data());
+    float evidence = 0;
+    for (int j = 0; j < d_code->users(); j++)
+        if (d_slots[j].degrees > d_code->bits())
+            evidence += (d_code->slot_size() - d_code->bits()) * M_LN2 - d_slots[j].rivals;
+    result.fits &= evidence >= 0 && !d_slots_far;
+    if (degrees_of_freedom() == 0)
+        result.residual = d_slot_residual;
+}
+
+float fit::reliability(int user, const uint8_t* bits, float parity_noise)
 {
     const code& code = *d_code;
-    const float distance = parity_distance(result.bits.data());
-    result.residual = 2 * distance / (d_dimensions * code.parities());
-    result.fits = !d_spoiled && excess(distance) < max_excess;
+    float odds = 0;
+    if (d_lightest[user].size()) {
+        support_slot(user, bits, d_slots[user].noise);
+        visit_rivals(user, weak_to_matter, parity_noise, [&](int, float cost) {
+            odds += std::exp(-std::clamp(cost, -40.f, 40.f));
+        });
+    }
+    flip_costs(d_residual, user, row(user), parity_noise, d_parity_support.data());
+    const float random_words =
+        d_slots[user].rivals +
+        log_total_likelihood(d_parity_support.data(), code.parities()) -
+        (code.slot_size() - code.bits() + code.parities()) * M_LN2;
+    return 1 / (1 + odds + std::exp(std::clamp(random_words, -40.f, 80.f)));
+}
+
+// The most reliability that the frame as a whole allows.
+float fit::ceiling(const decision& result, float parity_distance) const
+{
+    float expected = degrees_of_freedom() / 2.f, power = 0, trusted_power = 0;
+    for (int j = 0; j < d_code->users(); j++) {
+        // A wrong payload leaves twice its user's energy. That is no surprise if the
+        // user's slot was too weak to tell.
+        const float excuse = -std::expm1(-d_slots[j].rivals);
+        expected += excuse * (1 - result.reliability[j]) * 2 * parity_energy(j);
+        const float own = information_amplitude(j) * information_amplitude(j);
+        power += own;
+        trusted_power += result.reliability[j] >= trusted ? own : 0;
+    }
+    if (d_slots_far || (!fits(parity_distance) && parity_distance > far_residual * expected))
+        return far_ceiling;
+    return trusted_power < min_trusted_share * power ? lonely_ceiling : 1;
+}
+
+void fit::assess(decision& result, const float* doubts)
+{
+    const code& code = *d_code;
+    const uint8_t* bits = result.bits.data();
+    const float distance = parity_distance(bits);
+    check(result, distance);
+    if (!code.is_slotted())
+        measure_slots(bits);
+
     // Whatever a wrong user leaves behind is more noise for the others.
-    const float noise = std::max(1.f, result.residual);
+    const float noise = std::max(1.f, residual_of(distance, degrees_of_freedom()));
     for (int j = 0; j < code.users(); j++) {
         result.present[j] = present(j);
-        result.reliability[j] = present(j) && !d_spoiled
-                                    ? reliability(j, &result.bits[j * code.bits()], noise)
-                                    : 0;
+        float& own = result.reliability[j] = 0;
+        if (present(j) && !spoiled())
+            own = reliability(j, bits + j * code.bits(), noise);
+        if (own > 0 && doubts)
+            own = std::min(own, 1 - tempered(doubts[j], d_slots[j].noise));
     }
+    const float most = ceiling(result, distance);
+    for (float& own : result.reliability)
+        own = std::min(own, most);
 }
 
 } // namespace gr::paffma

@@ -1,69 +1,130 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels/mud/joint/flip_search.h"
+/*
+ * Lists a user's cheapest flips of its hard decision.
+ *
+ * It reaches about the same flips as TopL, but need not reach them in order. So a count
+ * of subsets by cost finds the cost that a list's worth of them stay under, and a
+ * depth-first walk visits them at one XOR each, with no heap and in constant memory.
+ */
 
 #include "kernels/base/cost_key.h"
 #include "kernels/base/packed.h"
-#include "kernels/base/signs.h"
 #include "kernels/code/encoder.h"
+#include "kernels/mud/joint/candidates.h"
+#include "kernels/mud/joint/list_math.h"
+#include "kernels/mud/limits.h"
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace gr::paffma {
 
-float ranking::entropy() const
-{
-    float sum = 0;
-    for (int i = 0; i < size; i++)
-        sum += std::log1p(weights[i]) + costs[i] * weights[i] / (1 + weights[i]);
-    return sum;
-}
+namespace {
 
-flip_search::flip_search(code::sptr code)
-    : d_code(std::move(code)),
-      d_keys(d_code->bits()),
-      d_path((ranking::capacity + 2) * d_code->words()),
-      d_rows(batch * d_code->words())
-{
-}
+//! One user's least reliable bits, in rising order. Bit i of a key flips that of rank i.
+struct ranking {
+    static constexpr int capacity = 64;
 
-void flip_search::rank(int user, const float* llrs, uint8_t* bits, ranking& ranks)
+    bool covered_by(int list_size) const { return size < 31 && 1 << size <= list_size; }
+
+    int size = 0;
+    int positions[capacity] = {};
+    float costs[capacity] = {};
+    float weights[capacity] = {}; //!< exp(-cost)
+    //! The total weight of the nonempty sets of flips from this rank on.
+    double rest[capacity + 1] = {};
+    std::vector<uint64_t> row; //!< the hard decision's parity
+};
+
+class flip_search final : public list_source
 {
+public:
+    explicit flip_search(code::sptr code)
+        : d_code(code),
+          d_ranks(code->users()),
+          d_keys(code->bits()),
+          d_weights(code->bits() + 8),
+          d_path((ranking::capacity + 2) * code->words()),
+          d_sieve(1, code->words())
+    {
+        for (ranking& ranks : d_ranks)
+            ranks.row.resize(code->words());
+    }
+
+    int key_words() const override { return 1; }
+    int work_per_payload() const override { return 1; }
+    int longest_list() const override { return max_joint_list; }
+
+    void load(int user, const float* llrs, uint8_t* bits, candidate& hard) override;
+    void
+    search(int user, int list_size, const float* parity_llrs, candidates& kept) override;
+
+    void apply(int user, const uint64_t* key, uint8_t* bits) const override
+    {
+        for (uint64_t flips = *key; flips; flips &= flips - 1)
+            bits[d_ranks[user].positions[__builtin_ctzll(flips)]] ^= 1;
+    }
+
+    bool covered_by(int user, int list_size) const override
+    {
+        return d_ranks[user].covered_by(list_size);
+    }
+
+    float entropy(int user) const override
+    {
+        return entropy_of(d_ranks[user].costs, d_ranks[user].size);
+    }
+
+private:
+    static constexpr int bins = 255;
+
+    int budget_for(const ranking& ranks, int list_size);
+    template <int fixed_words>
+    double walk(int user, int budget, int list_size);
+
+    const code::sptr d_code;
+    std::vector<ranking> d_ranks;
+    std::vector<uint64_t> d_keys;
+    std::vector<float> d_weights;
+    // The costs in bins, and a last one that no budget affords.
+    int d_steps[ranking::capacity + 1];
+    std::vector<uint64_t> d_path; // the parity row at each depth of the walk
+    sieve d_sieve;
+};
+
+void flip_search::load(int user, const float* llrs, uint8_t* bits, candidate& hard)
+{
+    ranking& ranks = d_ranks[user];
     const int count = d_code->bits();
     std::transform(llrs, llrs + count, bits, [](float llr) { return llr < 0; });
     encode_parity(*d_code, user, bits, ranks.row.data());
+    hard.row = ranks.row;
+    hard.cost = 0;
     for (int k = 0; k < count; k++)
         d_keys[k] = cost_key(std::abs(llrs[k]), k);
 
     const int size = ranks.size = std::min(count, ranking::capacity);
     std::nth_element(d_keys.begin(), d_keys.begin() + size, d_keys.end());
-    // A key's rank is the number of smaller keys. Counting them has no branch to miss.
-    int32_t short_keys[ranking::capacity];
+    int32_t short_keys[ranking::capacity], places[ranking::capacity];
     for (int i = 0; i < ranking::capacity; i++)
         short_keys[i] = i < size ? (d_keys[i] >> 32 & -ranking::capacity) | i : INT32_MAX;
+    rank_keys(short_keys, places);
+    flip_weights(llrs, count, d_weights.data());
     for (int i = 0; i < size; i++) {
-        int rank = 0;
-        for (int32_t other : short_keys)
-            rank += other < short_keys[i];
-        ranks.positions[rank] = index_of(d_keys[i]);
-        ranks.costs[rank] = cost_of(d_keys[i]);
+        const int k = ranks.positions[places[i]] = index_of(d_keys[i]);
+        ranks.costs[places[i]] = cost_of(d_keys[i]);
+        ranks.weights[places[i]] = d_weights[k];
     }
 
+    // The product of 1 + weight, held less one so that tiny weights keep their precision.
     double rest = 0;
-    const auto include = [&rest](float cost) {
-        const float weight = std::exp(-std::min(cost, 80.f));
-        rest = std::min(rest * (1.0 + weight) + weight, 1e300);
-        return weight;
-    };
-    for (int i = size; i < count; i++)
-        include(cost_of(d_keys[i]));
-    for (int i = size; i > 0; i--) {
-        ranks.rest[i] = rest;
-        ranks.weights[i - 1] = include(ranks.costs[i - 1]);
+    for (int i = size; i < count; i++) {
+        const float weight = d_weights[index_of(d_keys[i])];
+        rest = std::min(rest * (1.0 + weight) + weight, 1e280);
     }
-    ranks.rest[0] = rest;
-    ranks.user = user;
+    ranks.rest[size] = rest;
+    for (int i = size - 1; i >= 0; i--)
+        ranks.rest[i] = rest = rest * (1.0 + ranks.weights[i]) + ranks.weights[i];
 }
 
 // Rounds the costs to whole steps, and gives the most steps that few enough flips afford.
@@ -108,8 +169,9 @@ int flip_search::budget_for(const ranking& ranks, int list_size)
     return budget;
 }
 
+// Offers the flips within the budget to the sieve. Gives the weight of all others.
 template <int fixed_words>
-void flip_search::walk(const ranking& ranks, int budget, int list_size)
+double flip_search::walk(int user, int budget, int list_size)
 {
     struct node {
         uint64_t flips;
@@ -118,80 +180,52 @@ void flip_search::walk(const ranking& ranks, int budget, int list_size)
         int budget, next_rank;
     } path[ranking::capacity + 1];
 
+    const ranking& ranks = d_ranks[user];
     const int words = fixed_words ? fixed_words : d_code->words();
-    const uint64_t* q = d_code->row(ranks.user * d_code->bits());
-    std::copy_n(ranks.row.data(), words, d_path.data());
+    const uint64_t* q = d_code->row(user * d_code->bits());
+    uint64_t* rows = d_path.data();
+    std::copy_n(ranks.row.data(), words, rows);
     path[0] = { 0, 1, 0, budget, 0 };
     double unreached = 0;
-    int waiting = 0;
-    for (int depth = 0; depth >= 0;) {
-        d_flips[waiting] = path[depth].flips;
-        d_costs[waiting] = path[depth].cost;
-        std::copy_n(&d_path[depth * words], words, &d_rows[waiting * words]);
-        if (++waiting == batch)
-            sift(std::exchange(waiting, 0));
+    for (int depth = 0;;) {
+        *d_sieve.next_key() = path[depth].flips;
+        std::copy_n(rows + depth * words, words, d_sieve.next_row());
+        d_sieve.offer(path[depth].cost);
         list_size--;
 
-        while (depth >= 0 &&
-               (d_steps[path[depth].next_rank] > path[depth].budget || !list_size)) {
+        while (d_steps[path[depth].next_rank] > path[depth].budget || !list_size) {
             unreached += path[depth].weight * ranks.rest[path[depth].next_rank];
-            depth--;
+            if (--depth < 0)
+                return unreached;
         }
-        if (depth < 0)
-            break;
         node& from = path[depth];
         const int i = from.next_rank++;
         path[depth + 1] = { from.flips | uint64_t(1) << i, from.weight * ranks.weights[i],
                             from.cost + ranks.costs[i], from.budget - d_steps[i], i + 1 };
-        xor_of(&d_path[(depth + 1) * words], &d_path[depth * words],
+        xor_of(rows + (depth + 1) * words, rows + depth * words,
                q + ranks.positions[i] * words, words);
         depth++;
     }
-    sift(waiting);
-    d_kept->unreached = std::log(std::clamp(unreached, 1e-300, 1e300));
 }
 
-void flip_search::sift(int count)
+void flip_search::search(int user,
+                         int list_size,
+                         const float* parity_llrs,
+                         candidates& kept)
 {
-    const int words = d_code->words();
-    candidates& kept = *d_kept;
-    if (d_llrs) {
-        masked_sums(d_llrs, d_rows.data(), words, count, d_sums);
-        for (int c = 0; c < count; c++) {
-            d_sums[c] += d_costs[c];
-            d_bar = std::min(d_bar, d_sums[c] + hopeless);
-        }
-    }
-    for (int c = 0; c < count; c++) {
-        if (d_llrs && d_sums[c] > d_bar)
-            continue;
-        const int slot = kept.size == candidates::capacity ? d_worst : kept.size++;
-        kept.flips[slot] = d_flips[c];
-        kept.costs[slot] = d_costs[c];
-        std::copy_n(&d_rows[c * words], words, &kept.rows[slot * words]);
-        d_penalties[slot] = d_sums[c];
-        if (kept.size == candidates::capacity) {
-            d_worst =
-                std::max_element(d_penalties, d_penalties + kept.size) - d_penalties;
-            d_bar = std::min(d_bar, d_penalties[d_worst]);
-        }
-    }
+    d_sieve.start(kept, list_size, parity_llrs);
+    const int budget = budget_for(d_ranks[user], list_size);
+    const double unreached = d_code->words() == 1 ? walk<1>(user, budget, list_size)
+                                                  : walk<0>(user, budget, list_size);
+    d_sieve.flush();
+    kept.unreached = std::log(std::clamp(unreached, 1e-300, 1e300));
 }
 
-void flip_search::run(const ranking& ranks,
-                      int list_size,
-                      const float* parity_llrs,
-                      candidates& kept)
+} // namespace
+
+std::unique_ptr<list_source> make_flip_search(code::sptr code)
 {
-    d_llrs = list_size > candidates::capacity ? parity_llrs : nullptr;
-    d_kept = &kept;
-    kept.size = 0;
-    d_bar = INFINITY;
-    int budget = budget_for(ranks, list_size);
-    if (d_code->words() == 1)
-        walk<1>(ranks, budget, list_size);
-    else
-        walk<0>(ranks, budget, list_size);
+    return std::make_unique<flip_search>(std::move(code));
 }
 
 } // namespace gr::paffma

@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 /*
- * The joint decoder: a short list of payloads for each user, from its own information
- * symbols, and message passing between the users over the parity section that they share.
+ * The joint decoder: a short list of payloads for each user, from its own slot, and
+ * message passing between the users over the parity section that they share.
  *
  * The payloads that a user's search has not reached stay in its softmax as one more
  * hypothesis, with a random parity row. A user whose true payload is not listed yet
  * therefore misleads nobody, and the weight of that hypothesis says whose list must grow.
  */
 
-#include "kernels/base/packed.h"
-#include "kernels/base/require.h"
 #include "kernels/base/signs.h"
-#include "kernels/mud/joint/flip_search.h"
+#include "kernels/mud/fit.h"
+#include "kernels/mud/joint/candidates.h"
+#include "kernels/mud/joint/list_math.h"
 #include "kernels/mud/joint/soft_cancel.h"
+#include "kernels/mud/limits.h"
 
 #include <cmath>
 
@@ -20,7 +21,9 @@ namespace gr::paffma {
 
 namespace {
 
-constexpr int max_list_size = 1 << 24;
+// List sizes here are those of flips. A source whose payloads take more work gets shorter
+// lists in proportion, but none under one vector of paths.
+constexpr int shortest_list = 8;
 constexpr int growth = 8;
 constexpr int max_sweeps = 8; // between one growth of the lists and the next
 
@@ -32,7 +35,7 @@ struct attempt {
 };
 constexpr attempt attempts[] = { { 32, 1 << 11, 0.1f },
                                  { 64, 1 << 15, 0.25f },
-                                 { 64, max_list_size, 0.25f },
+                                 { 64, max_joint_list, 0.25f },
                                  { 64, 1 << 12, 0.5f } };
 constexpr int attempt_count = std::size(attempts);
 
@@ -42,30 +45,36 @@ constexpr int short_list = 1 << 11;
 constexpr float settled_short = 1e-6f, settled_long = 1e-3f;
 // Doubts below which one still sweep ends the sweeps, and one attempt the frame.
 constexpr float sure = 1e-3f, sure_enough = 0.02f;
+// In the first attempt, a user with less doubt than this sits out the sweeps.
+constexpr float decided = 1e-6f;
 // A residual this many deviations above the noise asks for longer lists all round.
 constexpr float max_excess = 3;
-// Candidates this many nats behind the best are left out of the means.
-constexpr float negligible = 14;
 // Nats by which a doubt must exceed the parity's capacity before it is given up.
 constexpr float hopeless_margin = 4;
 
 struct user_state {
-    explicit user_state(const code& code) : ranks(code), list(code), row(code.words()) {}
+    user_state(int key_words, int row_words) : list(key_words, row_words)
+    {
+        current.key.resize(key_words);
+        current.row.resize(row_words);
+        closest_key = current.key;
+        for (ending& end : endings)
+            end.key = current.key;
+    }
 
-    ranking ranks;
     candidates list;
     int list_size = 0;
     int best = 0;        // in list
     float unreached = 0; // the probability that the payload is beyond the list
     float doubt = 0;     // the probability that it is not the best candidate
-    bool hopeless = false;
+    bool decided = false, hopeless = false;
 
-    // The candidate that the rebuilt signal holds, and the one in the closest so far.
-    std::vector<uint64_t> row;
-    float cost = 0;
-    uint64_t flips = 0, closest_flips = 0;
-    // The flips and the doubt that each attempt ended with.
-    std::pair<uint64_t, float> endings[attempt_count];
+    candidate current;                 // what the rebuilt signal holds
+    std::vector<uint64_t> closest_key; // what the closest signal so far held
+    struct ending {
+        std::vector<uint64_t> key;
+        float doubt = 0;
+    } endings[attempt_count];
 };
 
 class joint final : public mud
@@ -75,13 +84,17 @@ public:
         : d_code(code),
           d_options(options),
           d_fit(code),
-          d_search(code),
+          d_source(code->is_slotted() ? make_slot_search(code, options.list_size)
+                                      : make_flip_search(code)),
+          d_key_words(d_source->key_words()),
+          d_work(d_source->work_per_payload()),
+          d_longest(std::min(options.list_size, d_source->longest_list())),
           d_cancel(*code),
-          d_users(code->users(), user_state(*code)),
+          d_users(code->users(), user_state(d_key_words, code->words())),
           d_residual(*code),
-          d_llrs(64 * code->words()),
+          d_llrs(64 * code->words() + 8),
           d_dissent(d_llrs.size()),
-          d_unlike(code->words())
+          d_doubts(code->users())
     {
         d_order.reserve(code->users());
     }
@@ -89,30 +102,26 @@ public:
     void decode(const received& frame, decision& result) override
     {
         d_fit.load(frame);
+        d_cap = frame.list_cap > 0 ? frame.list_cap : d_longest;
         decide_hard(result.bits);
         bool settled = false;
-        for (d_attempts = 0; d_attempts < attempt_count && !settled;) {
+        for (d_attempts = 0; d_attempts < attempt_count && !settled && !d_cut_short;) {
             if (d_attempts == 1 && d_options.early_exit && !worth_retrying())
                 break;
             attempt_once();
             settled = satisfied();
         }
-        for (int j : d_order) {
-            const user_state& user = d_users[j];
-            uint8_t* bits = &result.bits[j * d_code->bits()];
-            for (uint64_t flips = user.closest_flips; flips; flips &= flips - 1)
-                bits[user.ranks.positions[__builtin_ctzll(flips)]] ^= 1;
-        }
-        d_fit.polish(result.bits.data());
+        for (int j : d_order)
+            d_source->apply(j, d_users[j].closest_key.data(),
+                            &result.bits[j * d_code->bits()]);
+        const float distance = d_fit.polish(result.bits.data());
         result.effort = d_effort;
+        result.cut_short = d_cut_short;
         if (!d_options.assess)
-            return;
-        d_fit.assess(result);
-        for (int j : d_order) {
-            const user_state& user = d_users[j];
-            result.reliability[j] = std::min(result.reliability[j],
-                                             settled ? 1 - user.doubt : agreement(user));
-        }
+            return d_fit.check(result, distance);
+        for (int j : d_order)
+            d_doubts[j] = settled ? d_users[j].doubt : 1 - agreement(d_users[j]);
+        d_fit.assess(result, d_doubts.data());
     }
 
 private:
@@ -126,15 +135,15 @@ private:
                 continue;
             d_order.push_back(j);
             user_state& user = d_users[j];
-            d_search.rank(j, d_fit.llrs(j), &bits[j * d_code->bits()], user.ranks);
-            user.row = user.ranks.row;
-            user.flips = user.closest_flips = 0;
-            user.cost = 0;
+            d_source->load(j, d_fit.llrs(j), &bits[j * d_code->bits()], user.current);
+            std::fill(user.current.key.begin(), user.current.key.end(), 0);
             user.hopeless = false;
-            d_fit.add_row(d_residual, j, user.row.data(), -1);
+            d_fit.add_row(d_residual, j, user.current.row.data(), -1);
         }
-        d_closest = d_closest_parity = d_fit.energy(d_residual);
+        d_closest = INFINITY;
+        keep_if_closest();
         d_effort = 0;
+        d_cut_short = false;
     }
 
     void attempt_once()
@@ -144,8 +153,11 @@ private:
         do
             converge(plan);
         while (grow(plan));
-        for (int j : d_order)
-            d_users[j].endings[d_attempts] = { d_users[j].flips, d_users[j].doubt };
+        for (int j : d_order) {
+            user_state& user = d_users[j];
+            user.endings[d_attempts].key = user.current.key;
+            user.endings[d_attempts].doubt = user.doubt;
+        }
         d_attempts++;
         std::reverse(d_order.begin(), d_order.end());
         std::rotate(d_order.begin(), d_order.begin() + d_order.size() / 3, d_order.end());
@@ -155,87 +167,98 @@ private:
     // the users of whom that is true, and gives false if it is true of the frame.
     bool worth_retrying()
     {
-        const auto beyond = [&](float entropy, float power, int dimensions) {
-            const float capacity = std::log1p(2 * power / dimensions) * dimensions / 2;
-            return entropy > d_code->parities() * capacity + hopeless_margin;
+        const auto beyond = [](float entropy, float energy, float degrees) {
+            const float capacity =
+                degrees > 0 ? std::log1p(2 * energy / degrees) * degrees / 2 : 0;
+            return entropy > capacity + hopeless_margin;
         };
-        float entropy = 0, power = 0;
+        const float degrees = d_fit.degrees_of_freedom();
+        const float own_degrees = degrees * d_fit.axes() / d_fit.dimensions();
+        float entropy = 0, energy = 0;
         for (int j : d_order) {
-            const float own = d_users[j].ranks.entropy(),
-                        level = std::norm(d_fit.level(j));
-            d_users[j].hopeless = beyond(own, level, 1);
-            entropy += own;
-            power += level;
+            const float own_entropy = d_source->entropy(j);
+            d_users[j].hopeless = beyond(own_entropy, d_fit.parity_energy(j), own_degrees);
+            entropy += own_entropy;
+            energy += d_fit.parity_energy(j);
         }
-        return !beyond(entropy, power, d_fit.dimensions());
+        return !beyond(entropy, energy, degrees);
     }
 
-    // Lists each user's cheapest flips, and sets its means from their costs alone.
+    //! This source's equal of a list of so many flips.
+    int scaled(int64_t flips) const
+    {
+        return std::min<int64_t>(std::max<int64_t>(flips / d_work, shortest_list),
+                                 d_longest);
+    }
+
+    // Makes each user's first list, and sets its means from their costs alone.
     void start(const attempt& plan)
     {
         std::fill(d_llrs.begin(), d_llrs.end(), 0);
         d_cancel.start(d_fit);
         for (int j : d_order)
-            search(j, std::min(plan.first_list, d_options.list_size), 0);
+            search(j, std::min(scaled(plan.first_list), d_cap), 0, true);
     }
 
-    void search(int j, int list_size, float damping)
+    void search(int j, int list_size, float damping, bool first)
     {
         user_state& user = d_users[j];
         user.list_size = list_size;
         d_effort = std::max(d_effort, list_size);
-        d_search.run(user.ranks, list_size, d_llrs.data(), user.list);
-        weigh(j, damping);
+        d_source->search(j, list_size, d_llrs.data(), user.list);
+        weigh(j, damping, first);
     }
 
     // Takes the softmax of a user's candidates under d_llrs, and updates its means.
-    void weigh(int j, float damping)
+    void weigh(int j, float damping, bool llrs_are_zero)
     {
         user_state& user = d_users[j];
         const candidates& list = user.list;
         const int words = d_code->words(), parities = d_code->parities();
-        float penalties[candidates::capacity];
-        masked_sums(d_llrs.data(), list.rows.data(), words, list.size, penalties);
+        float penalties[candidates::capacity] = {};
+        float beyond = -list.unreached;
+        if (!llrs_are_zero) {
+            masked_sums(d_llrs.data(), list.rows.data(), words, list.size, penalties);
+            beyond += parities * M_LN2 - log_total_likelihood(d_llrs.data(), parities);
+        }
         for (int c = 0; c < list.size; c++)
             penalties[c] += list.costs[c];
-        user.best = std::min_element(penalties, penalties + list.size) - penalties;
+        const float lowest = least(penalties, list.size);
+        user.best = std::find(penalties, penalties + list.size - 1, lowest) - penalties;
+        penalties[user.best] = INFINITY;
 
-        const float beyond = parities * M_LN2 - list.unreached -
-                             log_total_likelihood(d_llrs.data(), parities);
-        const float least = std::min(penalties[user.best], beyond);
-        const uint64_t* best_row = &list.rows[user.best * words];
-        const float best = std::exp(std::max(least - penalties[user.best], -40.f));
-        float rivals = 0;
-        std::fill(d_dissent.begin(), d_dissent.end(), 0);
-        for (int c = 0; c < list.size; c++) {
-            if (c == user.best || penalties[c] - least > negligible)
-                continue;
-            const float weight = std::exp(least - penalties[c]);
-            xor_of(d_unlike.data(), best_row, &list.rows[c * words], words);
-            add_masked(d_dissent.data(), d_unlike.data(), weight, words);
-            rivals += weight;
-        }
-        const float unreached = std::exp(std::max(least - beyond, -40.f));
+        const float offset = std::min(lowest, beyond);
+        const uint64_t* best_row = list.rows.data() + user.best * words;
+        const float rivals = weigh_rows(penalties, offset, list.rows.data(), words,
+                                        list.size, best_row, d_dissent.data());
+        const float best = std::exp(std::max(offset - lowest, -40.f));
+        const float unreached = std::exp(std::max(offset - beyond, -40.f));
         user.unreached = unreached / (best + rivals + unreached);
         user.doubt = (rivals + unreached) / (best + rivals + unreached);
-        d_cancel.update(j, d_llrs.data(),
-                        { best_row, d_dissent.data(), best + rivals, unreached },
-                        damping);
+        user.decided = d_attempts == 0 && user.doubt < decided;
+        if (user.decided)
+            d_cancel.decide(j, best_row);
+        else
+            d_cancel.update(j, d_llrs.data(),
+                            { best_row, d_dissent.data(), best + rivals, unreached },
+                            damping);
     }
 
-    // Puts a user's best candidate into the rebuilt signal. False if it was there
-    // already.
+    // Puts a user's best candidate into the rebuilt signal, and says whether it is new.
     bool adopt(int j)
     {
-        user_state& user = d_users[j];
-        if (user.list.flips[user.best] == user.flips)
+        const user_state& user = d_users[j];
+        candidate& current = d_users[j].current;
+        const uint64_t* key = &user.list.keys[user.best * d_key_words];
+        if (std::equal(key, key + d_key_words, current.key.begin(), std::equal_to<>()))
             return false;
-        user.flips = user.list.flips[user.best];
-        user.cost = user.list.costs[user.best];
-        d_fit.add_row(d_residual, j, user.row.data(), 1);
-        std::copy_n(&user.list.rows[user.best * d_code->words()], d_code->words(),
-                    user.row.data());
-        d_fit.add_row(d_residual, j, user.row.data(), -1);
+        const int words = d_code->words();
+        std::copy_n(key, d_key_words, current.key.begin());
+        current.cost = user.list.costs[user.best];
+        d_fit.add_row(d_residual, j, current.row.data(), 1);
+        std::copy_n(user.list.rows.begin() + user.best * words, words,
+                    current.row.begin());
+        d_fit.add_row(d_residual, j, current.row.data(), -1);
         return true;
     }
 
@@ -244,12 +267,12 @@ private:
         const float parity = d_fit.energy(d_residual);
         float distance = parity;
         for (int j : d_order)
-            distance += d_users[j].cost;
+            distance += d_users[j].current.cost;
         if (distance < d_closest) {
             d_closest = distance;
             d_closest_parity = parity;
             for (int j : d_order)
-                d_users[j].closest_flips = d_users[j].flips;
+                d_users[j].closest_key = d_users[j].current.key;
         }
     }
 
@@ -260,8 +283,10 @@ private:
             bool changed = false;
             float doubt = 0;
             for (int j : d_order) {
-                d_cancel.llrs(j, d_llrs.data());
-                weigh(j, plan.damping);
+                if (!d_users[j].decided) {
+                    d_cancel.llrs(j, d_llrs.data());
+                    weigh(j, plan.damping, false);
+                }
                 changed |= adopt(j);
                 doubt = std::max(doubt, d_users[j].doubt);
             }
@@ -275,45 +300,52 @@ private:
 
     bool misfit() const { return d_fit.excess(d_closest_parity) > max_excess; }
 
-    bool wants_more(const user_state& user, bool misfit) const
+    bool wants_more(int j, bool misfit) const
     {
-        if (user.ranks.covered_by(user.list_size))
+        const user_state& user = d_users[j];
+        if (d_source->covered_by(j, user.list_size))
             return false;
-        if (user.list_size < short_list)
+        if (user.list_size < scaled(short_list))
             return user.unreached > settled_short || misfit || !d_options.early_exit;
         return (user.unreached > settled_long && !user.hopeless) || !d_options.early_exit;
     }
 
     // The more users are in doubt, the less the parity says of each, and the less a long
-    // search can find. Shortening it then also bounds the time that a hopeless frame
-    // takes.
+    // search can find. Shortening it then also bounds the time of a hopeless frame.
     int longest_list(const attempt& plan, int wanting) const
     {
-        const int cap = d_options.list_size;
         if (!d_options.early_exit)
-            return cap;
-        const int64_t share = int64_t(4) * cap / (int64_t(wanting) * wanting);
-        return std::min<int64_t>(
-            { cap, plan.longest_list, std::max<int64_t>(share, 2 * short_list) });
+            return d_longest;
+        const int64_t share =
+            int64_t(4) * d_longest * d_work / (int64_t(wanting) * wanting);
+        return scaled(std::min<int64_t>(plan.longest_list,
+                                        std::max<int64_t>(share, 2 * short_list)));
     }
 
     // Searches further where that may help. False when it is time to stop.
     bool grow(const attempt& plan)
     {
         const auto wanting = [&, misfit = misfit()](int j) {
-            return wants_more(d_users[j], misfit);
+            return wants_more(j, misfit);
         };
         const int count = std::count_if(d_order.begin(), d_order.end(), wanting);
+        d_cut_short = false;
         if (count == 0)
             return false;
         const int longest = longest_list(plan, count);
         bool grown = false;
-        for (int j : d_order)
-            if (wanting(j) && d_users[j].list_size < longest) {
-                d_cancel.llrs(j, d_llrs.data());
-                search(j, std::min(d_users[j].list_size * growth, longest), plan.damping);
-                grown = true;
+        for (int j : d_order) {
+            const int size = d_users[j].list_size;
+            if (!wanting(j) || size >= longest)
+                continue;
+            if (size >= d_cap) {
+                d_cut_short = true;
+                continue;
             }
+            d_cancel.llrs(j, d_llrs.data());
+            search(j, std::min({ size * growth, longest, d_cap }), plan.damping, false);
+            grown = true;
+        }
         return grown;
     }
 
@@ -323,42 +355,46 @@ private:
     {
         float sum = 0;
         for (int n = 0; n < d_attempts; n++)
-            if (const auto [flips, doubt] = user.endings[n];
-                flips == user.closest_flips && doubt < 1)
+            if (const auto& [key, doubt] = user.endings[n];
+                key == user.closest_key && doubt < 1)
                 sum += 1 - doubt;
         return sum / d_attempts;
     }
 
-    bool satisfied() const
+    static bool satisfied(const user_state& user)
     {
-        return !misfit() && std::all_of(d_order.begin(), d_order.end(), [&](int j) {
-            const user_state& user = d_users[j];
-            return user.unreached <= settled_long && user.doubt <= sure_enough &&
-                   user.flips == user.closest_flips;
-        });
+        return user.unreached <= settled_long && user.doubt <= sure_enough &&
+               user.current.key == user.closest_key;
     }
 
-    code::sptr d_code;
-    mud_options d_options;
+    bool satisfied() const
+    {
+        return !misfit() && std::all_of(d_order.begin(), d_order.end(),
+                                        [&](int j) { return satisfied(d_users[j]); });
+    }
+
+    const code::sptr d_code;
+    const mud_options d_options;
     fit d_fit;
-    flip_search d_search;
+    const std::unique_ptr<list_source> d_source;
+    const int d_key_words, d_work, d_longest;
     soft_cancel d_cancel;
     std::vector<user_state> d_users;
     std::vector<int> d_order; // the users that are present, in the order of a sweep
     planes d_residual;
-    float d_closest = 0,
-          d_closest_parity = 0; // the best distance so far, and its parity part
+    // The least distance so far, and its parity part.
+    float d_closest = 0, d_closest_parity = 0;
+    int d_cap = 0; // this frame's, on each list
     int d_effort = 0, d_attempts = 0;
-    std::vector<float> d_llrs, d_dissent;
-    std::vector<uint64_t> d_unlike;
+    bool d_cut_short = false;
+    std::vector<float> d_llrs, d_dissent, d_doubts;
 };
 
 } // namespace
 
 std::unique_ptr<mud> make_joint(code::sptr code, const mud_options& options)
 {
-    require(options.list_size >= 1 && options.list_size <= max_list_size,
-            "the joint decoder's list size must be from 1 to 16777216");
+    check_decoder(decoder_kind::joint, *code, options.list_size);
     return std::make_unique<joint>(std::move(code), options);
 }
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/mud/scl/list.h"
 
+#include "kernels/code/code.h"
+#include "kernels/mud/limits.h"
 #include "kernels/mud/scl/state.h"
 
 #include <algorithm>
@@ -10,18 +12,13 @@
 namespace gr::paffma {
 namespace {
 
-constexpr int max_length = 1 << 14;
-//! The decoder keeps one float per position and path; this is 512 MiB of them.
-constexpr int max_cells = 1 << 27;
-constexpr int max_list = 1 << 16;
-
 void check_sizes(int length, int paths)
 {
-    if (length < 1 || length > max_length || (length & (length - 1)))
+    if (length < 1 || length > code::max_length || (length & (length - 1)))
         throw std::invalid_argument(
             "a polar code's length must be a power of two up to " +
-            std::to_string(max_length) + ", not " + std::to_string(length));
-    const int most = std::min(max_list, max_cells / length);
+            std::to_string(code::max_length) + ", not " + std::to_string(length));
+    const int most = std::min<int64_t>(max_scl_list, max_scl_cells / length);
     if (paths < 1 || paths > most)
         throw std::invalid_argument(
             "SCL takes a list size from 1 to " + std::to_string(most) + " at length " +
@@ -140,7 +137,7 @@ float scl_list::metric(int path) const { return d_state->list.metric[path]; }
 
 bool scl_list::passes(int path) const { return !d_state->failed[path]; }
 
-bool scl_list::is_final(int path) const { return metric(path) <= d_state->dropped; }
+float scl_list::lowest_unlisted() const { return d_state->dropped; }
 
 void scl_list::codeword(int path, word& x) const
 {

@@ -46,7 +46,9 @@ public:
     //! The path of lowest metric among those that pass, or among all if none does.
     int best() const;
     //! Whether no longer list can hold a path of lower metric that this one lacks.
-    bool is_final(int path) const;
+    bool is_final(int path) const { return metric(path) <= lowest_unlisted(); }
+    //! No codeword outside the list has a lower metric. Infinite if there is none.
+    float lowest_unlisted() const;
 
     //! A word of `length` zeros.
     static word zeros(int length) { return word((length + 31) / 32); }

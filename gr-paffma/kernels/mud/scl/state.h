@@ -39,8 +39,7 @@ struct scl_state {
     using buffer = hwy::AlignedFreeUniquePtr<T[]>;
 
     static constexpr int max_lanes = 8;
-    //! A node flips only among a path's weakest positions; it is split if that is too
-    //! few.
+    //! A node flips only among this many weakest positions, or else is split.
     static constexpr int max_ranks = 32;
 
     //! One nonzero element of a check.
