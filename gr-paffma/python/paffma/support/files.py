@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from .checks import integer, nearest, shown
 
@@ -207,16 +207,23 @@ def kind_of(path: PathLike) -> str | None:
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
     """Replace a file with `data`. A full disk or a kill leaves the earlier file as it was."""
-    content = data.encode(errors="surrogateescape") if isinstance(data, str) else data
+    with replacing(path) as file:
+        file.write(data.encode(errors="surrogateescape") if isinstance(data, str) else data)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is whole."""
     given = Path(path).expanduser()
     target = given.resolve()
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         if _is_special(given):
-            given.write_bytes(content)
+            with given.open("wb") as file:
+                yield file
             return
         with draft.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):

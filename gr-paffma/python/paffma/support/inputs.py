@@ -49,7 +49,7 @@ class Frames(NamedTuple):
     """A batch of received frames, one to a row, as the kernels take them."""
 
     batch: tuple[int, ...]
-    y: NDArray[np.complex64]
+    y: NDArray[Any]  #: real or complex, in single or double precision
     n0: NDArray[np.float32]
 
     @classmethod
@@ -60,8 +60,10 @@ class Frames(NamedTuple):
         if not ((noise > 0) & np.isfinite(noise)).all():
             raise ValueError("n0 must be positive and finite. For no noise, use a tiny one.")
         levels = np.clip(_spread("n0", noise, batch), 1e-37, 1e37).astype(np.float32)
+        # The kernels convert these faster, a frame at a time.
+        kind = symbols.dtype if symbols.dtype in ("f4", "f8", "c16") else np.dtype(np.complex64)
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = np.require(symbols, np.complex64, ["C", "A"]).reshape(-1, length)
+            rows = np.require(symbols, kind, ["C", "A"]).reshape(-1, length)
         return cls(batch, rows, levels.reshape(-1))
 
 
