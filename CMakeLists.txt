@@ -37,4 +37,5 @@ else()
 endif()
 
 add_subdirectory(gr-paffma)
+include(cmake/Tests.cmake)
 include(cmake/Install.cmake)

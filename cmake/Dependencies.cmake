@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
+# With /bin before /usr/bin on PATH, CMake would take / for GNU Radio's prefix, and miss /include.
+list(APPEND CMAKE_IGNORE_PREFIX_PATH /)
+
 find_package(Gnuradio 3.10 REQUIRED)
 find_package(Boost REQUIRED)
 find_package(Threads REQUIRED)

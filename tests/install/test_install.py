@@ -1,6 +1,7 @@
 """The CMake install of this build, used from elsewhere with a clean environment and home."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def home(tmp_path):
 @pytest.fixture
 def run(home):
     def run(*words, status=0):
-        clean = {"HOME": str(home), "PATH": "/usr/bin:/bin", "LANG": "C.UTF-8"}
+        clean = {"HOME": str(home), "PATH": "/bin:/usr/bin", "LANG": "C.UTF-8"}
         done = subprocess.run(
             words, cwd=home, env=clean, capture_output=True, text=True, timeout=600
         )
@@ -77,6 +78,30 @@ def test_a_cxx_program_links_the_blocks(home, run, install, root):
     run("cmake", "-S", root / "examples/cxx", "-B", "build", f"-DCMAKE_PREFIX_PATH={home}/prefix")
     run("cmake", "--build", "build")
     assert run(home / "build/loopback").stdout.endswith("1000 frames, 0 bit errors\n")
+
+
+def test_the_released_header_paths_still_compile(home, run, install):
+    install(home / "prefix")
+    blocks = "burst_framer burst_synchronizer error_counter gmac link_block receive sources transmit"
+    kernels = "code encoder burst_format burst_pulse burst_schedule"
+    headers = blocks.split() + [f"kernels/{name}" for name in kernels.split()]
+    (home / "all.cc").write_text("".join(f"#include <gnuradio/paffma/{h}.h>\n" for h in headers))
+    include = [f"-I{home}/prefix/include{folder}" for folder in ("", "/gnuradio/paffma")]
+    assert "burst_format" in run("c++", "-std=c++17", "-E", *include, "all.cc").stdout
+
+
+def test_ctest_finds_every_test_in_a_fresh_build(home, run, root):
+    run("cmake", "-S", root, "-B", "build")
+    listed = json.loads(run("ctest", "--test-dir", "build", "--show-only=json-v1").stdout)
+    parts = [root / test["command"][-1] for test in listed["tests"]]
+    for path in root.glob("tests/**/test_*.py"):
+        assert sum(map(path.is_relative_to, parts)) == 1, path
+
+
+def test_every_file_gives_the_same_version(root):
+    for name in "CMakeLists.txt", "pyproject.toml", "CITATION.cff":
+        found = re.search(r'(?:paffma VERSION|^version ?[:=]) "?([\d.]+)', (root / name).read_text(), re.M)
+        assert found[1] == paffma.__version__, name
 
 
 def test_another_pybind11_is_caught_at_configure_time(home, run, root):

@@ -19,7 +19,7 @@ PACKAGE = Path(__file__).absolute().parents[1]
 FIX = "paffma doctor --fix"
 
 OPTIONAL_PARTS = {
-    "scipy": "capacities and confidence intervals",
+    "scipy": "capacities, campaigns and resampling",
     "matplotlib": "plots",
     "gnuradio.uhd": "USRPs, real or virtual",
     "gnuradio.qtgui": "the Qt examples",
