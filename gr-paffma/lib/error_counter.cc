@@ -97,18 +97,19 @@ public:
     void reset() override
     {
         const std::lock_guard lock(d_mutex);
-        start_afresh({});
+        start_afresh({ {}, no_end, no_end });
     }
 
-    uint64_t count_window(uint64_t first,
+    uint64_t count_window(std::optional<uint64_t> first,
                           std::optional<uint64_t> frames,
                           std::optional<uint64_t> errors) override
     {
         const std::lock_guard lock(d_mutex);
-        first = std::max(first, d_last_tag ? *d_last_tag + 1 : 0);
-        start_afresh(
-            tag_window{ first, frames.value_or(no_end), errors.value_or(no_end) });
-        return first;
+        const uint64_t next = d_last_tag ? *d_last_tag + 1 : 0;
+        if (first)
+            first = std::max(*first, next);
+        start_afresh({ first, frames.value_or(no_end), errors.value_or(no_end) });
+        return first.value_or(next);
     }
 
     bool start() override
@@ -123,8 +124,9 @@ private:
     };
 
     static constexpr uint64_t no_end = ~uint64_t(0);
-    struct tag_window {
-        uint64_t first, frames, errors;
+    struct count_limits {
+        std::optional<uint64_t> first_tag;
+        uint64_t frames, errors;
     };
 
     struct ledger {
@@ -133,12 +135,12 @@ private:
         bool begun = false;
     };
 
-    void start_afresh(std::optional<tag_window> window)
+    void start_afresh(const count_limits& limits)
     {
         for (const payload_lock::frame& frame : d_lock.pending())
             count(frame, d_settled);
         d_lock.discard();
-        d_tag_window = window;
+        d_limits = limits;
         d_settled.counts = {};
         d_history.clear();
         for (int user : d_users)
@@ -220,13 +222,18 @@ private:
         if (frame.number < d_first_frame)
             return;
         error_counts& counts = to.counts;
-        if (d_tag_window) {
-            if (!enter_window(frame.tag, counts))
+        uint64_t skipped = 0;
+        if (d_limits.first_tag) {
+            const uint64_t next = *d_limits.first_tag + counts.window_frames;
+            if (frame.tag < next)
                 return;
+            skipped = frame.tag - next;
         } else if (std::exchange(to.begun, true) || frame.number == frame.tag) {
             // Else the receiver has joined late, and has not missed what came before.
-            counts.frames_skipped += frame.number - std::min(frame.number, to.expected);
+            skipped = frame.number - std::min(frame.number, to.expected);
         }
+        if (!enter_window(skipped, counts))
+            return;
         to.expected = frame.number + 1;
         counts.first_frame = counts.first_frame.value_or(frame.number);
         counts.last_frame = frame.number;
@@ -244,7 +251,7 @@ private:
         counts.frames_incomplete +=
             !errors && size_t(frame.bits) < d_users.size() * d_bits;
         counts.frames_unmatched += frame.evidence < 0;
-        counts.window_done = d_tag_window && left_in_window(counts) == 0;
+        counts.window_done = left_in_window(counts) == 0;
     }
 
     // The frames that may still pass, if all of them fail.
@@ -252,17 +259,14 @@ private:
     {
         const uint64_t failed =
             counts.frame_errors + counts.frames_incomplete + counts.frames_skipped;
-        return std::min(d_tag_window->frames - counts.window_frames,
-                        d_tag_window->errors - failed);
+        return std::min(d_limits.frames - counts.window_frames,
+                        d_limits.errors - failed);
     }
 
     // Counts the frames skipped before this one, and says whether the window holds it.
-    bool enter_window(uint64_t tag, error_counts& counts) const
+    bool enter_window(uint64_t skipped, error_counts& counts) const
     {
-        const uint64_t next = d_tag_window->first + counts.window_frames;
-        if (tag < next)
-            return false;
-        const uint64_t skipped = std::min(tag - next, left_in_window(counts));
+        skipped = std::min(skipped, left_in_window(counts));
         counts.frames_skipped += skipped;
         counts.window_frames += skipped;
         counts.window_done = left_in_window(counts) == 0;
@@ -309,7 +313,7 @@ private:
     mutable std::mutex d_mutex;
     payload_lock d_lock;
     ledger d_settled; // the frames that the lock has given out
-    std::optional<tag_window> d_tag_window;
+    count_limits d_limits{ {}, no_end, no_end };
     std::optional<uint64_t> d_last_tag;
     int64_t d_offset = 0;
     bool d_lost = false;

@@ -143,3 +143,11 @@ def test_a_window_of_tags_ends_on_the_very_frame(limits, expected):
     keys = "frames", "frames_skipped", "frame_errors", "window_frames", "window_done"
     assert pick(counter.counts(), *keys) == expected
     assert counter._count_window(2) == 10
+
+
+def test_a_window_without_a_tag_goes_by_the_payloads():
+    code = code_of(3, 16)
+    counter = paffma.error_counter(code, seed=SEED, first_frame=4)
+    counter._count_window(None, 9)
+    counts = run_chain(source(payloads(code, (2, 6), (10, 20))), counter).counts()
+    assert pick(counts, "frames", "frames_skipped", "last_frame") == [7, 2, 12]

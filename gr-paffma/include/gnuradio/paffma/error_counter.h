@@ -67,8 +67,9 @@ public:
      * Resets the counts, and from now on counts only frames tagged \p first or later.
      * It stops when \p frames have passed, or \p errors of them have failed or been
      * skipped. Gives the window's first tag, which is later if \p first has passed.
+     * Without \p first, the window goes by the payloads' numbers, from the next one on.
      */
-    virtual uint64_t count_window(uint64_t first,
+    virtual uint64_t count_window(std::optional<uint64_t> first,
                                   std::optional<uint64_t> frames,
                                   std::optional<uint64_t> errors) = 0;
 };

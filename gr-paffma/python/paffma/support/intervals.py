@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -82,4 +83,7 @@ class Tally:
 
 
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:
-    return float(_native.gamma_quantile(mean**2 / variance, probability) * variance / mean)
+    shape = mean**2 / variance
+    if shape > 1e8:  # Boost's series gives up, and the distribution is normal by now.
+        return NormalDist(mean, variance**0.5).inv_cdf(probability)
+    return float(_native.gamma_quantile(shape, probability) * variance / mean)
