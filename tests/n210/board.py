@@ -103,13 +103,6 @@ class Board:
         if self.time_for_pps is not None:
             self.own_offset, self.time_for_pps = self.time_for_pps - edge, None
 
-    def holds_clock_at(self):
-        """The times that a clock which waits for the host may not pass."""
-        if self.transmitter.awaited:
-            yield self.transmitter.known_until
-        if self.receiver.resume_at:
-            yield self.receiver.resume_at
-
     def run_commands(self):
         """In order, so that a timed one holds up all behind it."""
         while self.commands and (self.commands[0].time or 0) <= self.from_air(self.now):

@@ -26,7 +26,7 @@ class Lab:
         late: the next burst reaches the board `stall` seconds after its time.
         underflow: the host pauses in mid-burst, until `stall` seconds after the board ran dry.
         lost: a packet goes missing on its way to the board.
-        overflow: the receiver stops, and loses `stall` seconds.
+        overflow: the packets that the receiver begins within `stall` seconds are dropped.
     """
 
     boards: int = 3
@@ -41,7 +41,7 @@ class Lab:
     underflow: dict = field(default_factory=dict)
     lost: dict = field(default_factory=dict)
     overflow: dict = field(default_factory=dict)
-    stall: float = 0.0050013  # not a whole number of samples
+    stall: float = 0.005
 
     @classmethod
     def from_json(cls, text):

@@ -17,7 +17,7 @@ from isolation import own_network
 
 from .lab import address
 
-TYPE = "type=usrp2,recv_buff_size=200000"  # UHD warns if the host allows less than it asks
+TYPE = "type=usrp2,recv_buff_size=400000"  # UHD warns if the host allows less than it asks
 SET_FLAGS, SET_ADDRESS, UP_AND_RUNNING = 0x8914, 0x8916, 0x41  # of Linux's ioctl
 
 

@@ -29,7 +29,8 @@ class Clock:
         before, self.wall = self.wall, time.time_ns() // 10 * 10
         target = self.now + (self.wall - before) // 10
         if self.waits and time.monotonic() < self.moved + GIVE_UP:
-            target = min([target, *(at for board in boards for at in board.holds_clock_at())])
+            senders = [board.transmitter for board in boards]
+            target = min([target, *(one.known_until for one in senders if one.awaited)])
             if target <= self.now:
                 return
         self.moved = time.monotonic()

@@ -60,7 +60,7 @@ class TxEvent(IntEnum):
 
 class RxEvent(IntEnum):
     LATE_COMMAND = 2
-    OVERFLOW = 8
+    NOTHING_TO_STOP = 16
 
 
 _DATA, _CONTEXT, _EXTENSION = 1 << 28, 4 << 28, 5 << 28  # each with a stream id

@@ -22,6 +22,7 @@ LENGTH_TAG = "packet_len"
 
 _NOTICE = 1.0  # seconds, for a timed command and for the first burst
 _SYNTHESIZER_STEP = 1.0  # Hz: what a radio's read-back may lose besides its mixer's step
+_TRIAL_SAMPLES = 100  # less than any packet
 _FLAT_BAND = 0.4  # of the master clock, to each side of the oscillator
 _SIGNAL_WIDTH = 1.5  # symbol rates
 
@@ -121,11 +122,10 @@ class Usrps:
         self._make_streamers()
         yield "Every stream opens."
         yield self._clocks.synchronize(rig.is_split, self._note)
+        self._try_receiver()
         self._tune()
         yield f"Every radio is tuned to {hertz(rig.frequency)}, with its oscillator locked."
         self._set_gains(transmit)
-        if self._receiving:
-            self.source.stop()  # drops what was still on its way when the streamer was tried
         yield "Every gain is within its radio's range."
 
     def now(self) -> int:
@@ -210,6 +210,19 @@ class Usrps:
                 group[0].block.start()  # a sink with a length tag sends nothing
                 if group is self._receiving:
                     self.source.stop()
+
+    def _try_receiver(self) -> None:
+        """Takes a few samples. That also drops any that were still on their way when the new
+        streamer was stopped: they would give the flowgraph's first sample a stale time."""
+        if not self._receiving or self.rig.is_virtual:  # whose air would wait for transmitters
+            return
+        with blaming(self.rig.receiver, doing="cannot stream"):
+            samples = self.source.finite_acquisition(_TRIAL_SAMPLES)
+        if not samples:
+            refuse(
+                [(self._receiving[0], "it answers, but no samples arrive")],
+                "Check its USB or network link, and the host's firewall.",
+            )
 
     def _lo_offset(self) -> float:
         """The rig's, or as much of the default as keeps the signal in every radio's flat band."""
