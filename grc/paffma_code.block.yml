@@ -31,6 +31,20 @@ parameters:
     dtype: int
     default: '1024'
     hide: ${ 'none' if source == 'design' else 'all' }
+-   id: modulation
+    label: Modulation
+    dtype: enum
+    default: bpsk
+    options: [bpsk, qpsk]
+    option_labels: [BPSK, QPSK]
+    hide: ${ 'none' if source == 'design' else 'all' }
+-   id: kind
+    label: Code
+    dtype: enum
+    default: paper
+    options: [paper, optimized, slotted]
+    option_labels: [As in the paper, Optimized, Slotted (the best)]
+    hide: ${ 'none' if source == 'design' else 'all' }
 -   id: decoder
     label: For Decoder
     dtype: enum
@@ -42,12 +56,12 @@ parameters:
     label: Element Pairs
     dtype: raw
     default: None
-    hide: ${ 'part' if source == 'design' else 'all' }
+    hide: ${ 'part' if source == 'design' and kind != 'slotted' else 'all' }
 -   id: crc
     label: CRC Bits
     dtype: int
     default: '8'
-    hide: ${ 'part' if source == 'design' else 'all' }
+    hide: ${ 'part' if source == 'design' and kind == 'paper' else 'all' }
 -   id: pas
     label: Power Ratio
     dtype: raw
@@ -64,7 +78,7 @@ parameters:
     default: '0'
     hide: ${ 'part' if source == 'design' else 'all' }
 
-value: ${ paffma.Code.load(path) if source == 'file' else paffma.design(users, bits, length, eps, crc, str(decoder), ebn0_db, pas, seed) }
+value: ${ paffma.Code.load(path) if source == 'file' else paffma.design(users, bits, length, None if kind == 'slotted' else eps, crc, str(decoder), ebn0_db, pas, seed, optimize=kind == 'optimized', modulation=str(modulation), slotted=kind == 'slotted') }
 
 templates:
     imports: from gnuradio import paffma
@@ -72,21 +86,23 @@ templates:
         % if source == 'file':
         self.${id} = ${id} = paffma.Code.load(${path})
         % else:
-        self.${id} = ${id} = paffma.design(${users}, ${bits}, ${length}, ${eps}, ${crc}, '${decoder}', ${ebn0_db}, ${pas}, ${seed})
+        self.${id} = ${id} = paffma.design(${users}, ${bits}, ${length}, ${None if kind == 'slotted' else eps}, ${crc}, '${decoder}', ${ebn0_db}, ${pas}, ${seed}, optimize=${kind == 'optimized'}, modulation='${modulation}', slotted=${kind == 'slotted'})
         % endif
 
 documentation: |-
     All that transmitter and receiver must agree on. Give this variable's ID to the other blocks.
 
     Source: design the code from the parameters below, or load a file from `paffma design --out FILE`. A relative path starts from the working directory.
-    Users, Bits per User: J and K. Users x bits must not exceed the element pairs.
-    Length: symbols in a frame, a power of two from 8 to 16384.
+    Users, Bits per User: J and K. Users x bits must fit the frame.
+    Length: symbols in a frame, a power of two from 8 to 16384, or to 8192 with QPSK.
+    Modulation: QPSK sends two code bits in each symbol, so it holds twice the load, or needs less energy.
+    Code: the paper's suits every decoder. The optimized one needs less energy, and suits the joint and TopL-BMD decoders. The slotted one needs least, and is for the joint decoder alone.
     For Decoder: the decoder that the power ratio should suit.
-    Element Pairs: M, or None for length - bits.
+    Element Pairs: M, or None for the default, which leaves K parity bits in the paper's code.
     CRC Bits: from 0 to 32.
-    Power Ratio: of an information symbol to a parity symbol, or None for the best.
+    Power Ratio: of a user's own symbol to a shared one, or None for the best.
     Design Eb/N0: None for about where the decoder reaches BER 1e-5.
 
-    Other blocks can read code.users, code.bits, code.length, code.eps and code.n0(ebn0_db).
+    Other blocks can read code.users, code.bits, code.length, code.modulation, code.eps and code.n0(ebn0_db).
 
 file_format: 1

@@ -55,12 +55,12 @@ array<uint8_t> parity_matrix(const code& code)
     return q;
 }
 
-// For each light codeword of each user: the bits that it flips, and the parity bits.
+// For each user's 64 lightest codewords: the bits that each flips, and the parity bits.
 std::vector<std::pair<int, int>> light_word_weights(const code& code)
 {
     std::vector<std::pair<int, int>> weights;
     for (int user = 0; user < code.users(); user++) {
-        const light_words& light = code.lightest()[user];
+        const light_words light(code, user, 64);
         for (int i = 0; i < light.size(); i++) {
             const auto& flips = light.flips[i];
             weights.emplace_back(flips.size() -

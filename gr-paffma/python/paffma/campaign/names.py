@@ -25,6 +25,8 @@ MAX_WORKERS = 1024
 _DETAILS = {
     "length": "m={}",
     "eps": "M={}",
+    "slot_size": "n={}",
+    "parities": "R={}",
     "crc": "CRC-{}",
     "pas": "ratio {:g}",
     "list_size": "L={}",
@@ -35,14 +37,20 @@ _DETAILS = {
 
 def title(settings: Mapping[str, Any]) -> str:
     """The scheme's name, and how it departs from its plain form."""
+    name, qpsk = TITLES[settings["scheme"]], settings.get("modulation") == "qpsk"
     remarks = {
         "optimized code": settings.get("optimized"),
+        "slotted code": settings.get("slotted"),
+        "QPSK": qpsk and "BPSK" not in name,
         "CRC pick": settings.get("select") == "crc",
         "CRC alone": settings.get("cancel") == "crc",
         "whole list": settings.get("early_exit") is False,
         "random phases": settings.get("random_phases"),
+        "over the air": "rig" in settings,
+        "closed loop": settings.get("closed_loop"),
     }
-    return ", ".join([TITLES[settings["scheme"]], *filter(remarks.get, remarks)])
+    name = name.replace("BPSK", "QPSK") if qpsk else name
+    return ", ".join([name, *filter(remarks.get, remarks)])
 
 
 def label(settings: Mapping[str, Any]) -> str:

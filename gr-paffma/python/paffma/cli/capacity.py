@@ -2,7 +2,6 @@
 """`paffma capacity`: section IV of the paper as tables and plots."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import click
 
 from ..code.limits import DECODERS, MAX_EBN0_DB, PAS_RANGE
 from ..code.shape import Shape
+from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ _TABLES = {
 @options.seed
 @sweeps.workers
 @click.option("--plot", type=options.FILE, metavar="FILE", help="Draw it as .png, .svg or .pdf.")
-@options.out()
+@options.out(kind=files.CAPACITY_REPORT)
 @options.as_json
 def command(
     users: list[int],
@@ -110,7 +110,8 @@ def command(
 
     The decoders' ratios are for the Eb/N0 that their codes are designed for, or for --ebn0.
     """
-    from ..plots import figures, theory
+    from ..campaign import theory
+    from ..plots import figures
 
     if bool(snr_db) + bit_channels + searching["search"] > 1:
         raise ValueError("--snr, --bit-channels and --search do different things. Give one.")
@@ -119,12 +120,12 @@ def command(
     if plot is not None:
         figures.check_picture_path(plot)
     chosen = ebn0_db if options.given("ebn0_db") else []
-    document: dict[str, Any] = {"format": "paffma-capacity", "version": 1}
+    document: dict[str, Any] = {"format": files.CAPACITY_REPORT, "version": 1}
     if snr_db:
         document["channels"] = [theory.channel_row(count, db) for count in users for db in snr_db]
     else:
         shapes = [Shape.checked(count, bits, length, eps, crc) for count in users]
-        document |= {key: value for key, value in asdict(shapes[0]).items() if key != "users"}
+        document |= {key: getattr(shapes[0], key) for key in ("bits", "length", "eps", "crc")}
         given: list[float | None] = [*ratios] or [None]
         cases = [(shape, pas) for shape in shapes for pas in given]
         if bit_channels:
@@ -154,8 +155,8 @@ def _ratios(
 ) -> Iterator[Row]:
     from ..campaign.ratio_search import search_ratio
     from ..campaign.runner import Campaign
+    from ..campaign.theory import frame_row
     from ..code.power import operating_point
-    from ..plots.theory import frame_row
 
     # Without a search, a whole range of Eb/N0 would only repeat the rule.
     given = ebn0_db if search or len(ebn0_db) == 1 else []

@@ -2,11 +2,15 @@
 """`paffma design`: construct a code and write its file."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..support import files
 from . import options, output
+
+if TYPE_CHECKING:
+    from ..code.ep_code import Code
 
 
 @click.command("design")
@@ -16,6 +20,8 @@ from . import options, output
 @options.eps
 @options.crc
 @options.pas
+@options.slotted
+@options.modulation
 @options.decoder
 @options.ebn0(None, "Eb/N0 to design for, in dB.  [default: about where BER is 1e-5]")
 @click.option("--seed", type=options.Count(0), default=0, help="Seed of the construction.")
@@ -24,7 +30,7 @@ from . import options, output
     is_flag=True,
     help="Choose the parity rows and their length freely: a better code, but not for SCL.",
 )
-@options.out("Write the code file here.")
+@options.out("Write the code file here.", files.CODE)
 @options.as_json
 def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     """Construct a code, and write the file that transmitter and receiver share.
@@ -33,18 +39,34 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     """
     from ..code.design import design
     from ..code.ep_code import to_document
+    from ..code.power import needed_ebn0_db
 
     if arguments["optimize"] and options.given("crc") and arguments["crc"]:
         raise ValueError("An optimized code has no CRC. Leave out --crc, or --optimize.")
+    if arguments["slotted"] and options.given("crc"):
+        raise ValueError("A slotted code chooses its own CRC. Leave out --crc, or --slotted.")
     code = design(**arguments)
     options.suggest_scl(code, arguments["decoder"])
     if out is not None:
         code.save(out)
-    check = f"CRC-{code.crc}" if code.crc else "no CRC"
+    symbols = "symbols" if code.modulation == "bpsk" else f"{code.modulation.upper()} symbols"
+    decoder, bare = arguments["decoder"], arguments["slotted"] and not code.slot
     lines = [
-        f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} symbols: "
-        f"{code.eps} element pairs, {code.length - code.eps} parity symbols, {check}",
+        f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} {symbols}: "
+        + _layout(code),
+        *(["No slot code does better here than the optimized code."] * bare),
         f"Power ratio {code.pas:g}: mu_inf {code.mu_inf:.4g}, mu_red {code.mu_red:.4g}",
+        f"By a model, the {decoder} decoder needs about {needed_ebn0_db(code, decoder):.1f} dB "
+        "for BER 1e-5.",
         f"Saved to {out}" if out else "Not saved: add --out FILE to keep it.",
     ]
     output.report(to_document(code), *lines, as_json=as_json)
+
+
+def _layout(code: "Code") -> str:
+    crc = code.slot.crc if code.slot else code.crc
+    check = f"CRC-{crc}" if crc else "no CRC"
+    if code.slot:
+        return f"slots of {code.slot_size} bits with {check}, {code.parities} shared parity bits"
+    unit = "symbols" if code.modulation == "bpsk" else "bits"
+    return f"{code.eps} element pairs, {code.parities} parity {unit}, {check}"

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _native
 from ..support.checks import integer
 from ..support.inputs import Frames, batch_of, bit_array, gain_rows, numeric_array
+from .decoder import max_list_size
 from .ep_code import Code, checked_code
-from .limits import MAX_LIST_SIZE
 
 
 def transmit(code: Code, bits: ArrayLike) -> NDArray[np.float32] | NDArray[np.complex64]:
@@ -26,14 +26,14 @@ def transmit(code: Code, bits: ArrayLike) -> NDArray[np.float32] | NDArray[np.co
 
 
 def c2f_llr(code: Code, y: ArrayLike, n0: ArrayLike) -> NDArray[np.float32]:
-    """The received sum (..., m) in, the LLRs (..., m) of the users' XOR out.
+    """The received sum (..., m) in, the LLRs (..., m) of the users' XOR out; 2m with QPSK.
 
     They are in transmit order, positive for 0, and at most 1e9 in size, which is the LLR of an
     unused element pair. A sample that is not finite gives 0. `n0` is N0, one value or (...).
     """
     code = checked_code(code)
     frames = Frames.checked(y, n0, code.length)
-    return _native.c2f_llr(code, frames.y, frames.n0).reshape(*frames.batch, code.length)
+    return _native.c2f_llr(code, frames.y, frames.n0).reshape(*frames.batch, code.code_bits)
 
 
 def top_l(costs: ArrayLike, list_size: int) -> list[tuple[int, ...]]:
@@ -45,7 +45,7 @@ def top_l(costs: ArrayLike, list_size: int) -> list[tuple[int, ...]]:
     array = numeric_array("costs", costs, "iuf").astype(np.float64)
     if array.ndim != 1 or not ((array >= 0) & (array < 1e30)).all():
         raise ValueError("costs must be a flat list of finite numbers, none of them negative.")
-    count = integer("list_size", list_size, 1, MAX_LIST_SIZE["bmd"])
+    count = integer("list_size", list_size, 1, max_list_size("bmd"))
     return [tuple(sorted(subset)) for subset in _native.top_l(array.tolist(), count)]
 
 

@@ -133,12 +133,15 @@ def capacity_optimal_pas(
 
 
 def bit_channel_capacities(code: Code, ebn0_db: float, frames: int = 2000, seed: int = 0) -> Floats:
-    """The capacity of each polarized bit channel, (m,) in natural order, as in Example 4.
+    """The capacity of each polarized bit channel, in natural order, as in Example 4.
 
     It is a Monte Carlo estimate, by genie-aided SC decoding of `frames` frames of `code`.
     """
     if checked_code(code).index_set is None:
         raise ValueError("This code is given by its parity rows, so it has no bit channels.")
+    if code.modulation != "bpsk":  # With equal gains, I and Q are two real channels.
+        sizes = code.users, code.bits, code.code_bits, code.index_set, code.crc, code.pas
+        code = Code(*sizes, crc_polynomial=code.crc_polynomial)
     ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
     frames, seed = integer("frames", frames, 1), integer("seed", seed, 0, MAX_SEED)
     return np.clip(1 - bit_channel_loss(code, ebn0_db, frames, seed), 0, 1)

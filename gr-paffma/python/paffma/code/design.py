@@ -9,7 +9,9 @@ from .ep_code import Code
 from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
 from .optimize import best_shape, dense_code
 from .power import operating_point
-from .shape import Shape
+from .shape import Shape, checked_load, default_eps, whole_symbols
+from .slot_model import best_plan
+from .slotted import slotted_code
 
 
 def design(
@@ -25,8 +27,9 @@ def design(
     *,
     optimize: bool = False,
     modulation: str = "bpsk",
+    slotted: bool = False,
 ) -> Code:
-    """Construct the paper's code for a load. The same arguments always give the same code.
+    """Construct a code for a load: by default, the paper's. The same arguments give the same code.
 
     Args:
         users: J.
@@ -41,20 +44,66 @@ def design(
         optimize: leave the polar structure for a better code: a dense Q, with no CRC, and unless
             `eps` is given, with unused element pairs made parity. SCL cannot decode it.
         modulation: "bpsk", or "qpsk" for two code bits in each symbol.
+        slotted: the best code that we can design, for the joint decoder: each user has a slot with
+            a polar code, and all share some parities. Their sizes are chosen for the load, so `eps`
+            and `crc` do not apply. Where bare payloads do best, this gives the optimized code.
     """
     decoder = choice("decoder", decoder, DECODERS)
+    seed = integer("seed", seed, 0, MAX_SEED)
+    if ebn0_db is not None:
+        ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
+    if pas is not None:
+        pas = number("pas", pas, *PAS_RANGE)
+    if slotted:
+        check_slotted(decoder, eps, optimize)
+        return _best_code(checked_load(users, bits, length, modulation), pas, ebn0_db, seed)
     if optimize and decoder == "scl":
         raise ValueError("SCL cannot decode an optimized code. Use the joint decoder.")
     shape = Shape.checked(users, bits, length, eps, 0 if optimize else crc, modulation)
     if optimize and eps is None:
         shape = best_shape(shape, decoder)
-    seed = integer("seed", seed, 0, MAX_SEED)
-    usual = operating_point(shape, decoder, dense=bool(optimize))
-    if ebn0_db is None:
-        ebn0_db = usual.ebn0_db
-    ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
-    pas = usual.pas if pas is None else number("pas", pas, *PAS_RANGE)
-    return _build(shape, pas, ebn0_db, seed, bool(optimize))
+    return _for_shape(shape, decoder, pas, ebn0_db, seed, bool(optimize))
+
+
+def _for_shape(
+    shape: Shape, decoder: str, pas: float | None, ebn0_db: float | None, seed: int, optimize: bool
+) -> Code:
+    usual = operating_point(shape, decoder, dense=optimize)
+    ebn0_db = usual.ebn0_db if ebn0_db is None else ebn0_db
+    return _build(shape, pas or usual.pas, ebn0_db, seed, optimize)
+
+
+def check_slotted(decoder: str, eps: int | None, optimize: bool) -> None:
+    """Refuse what does not go with a slotted code."""
+    if decoder != "joint":
+        raise ValueError(
+            f"The {decoder} decoder cannot take a slotted code. Use the joint decoder, "
+            "or design the code without slotted."
+        )
+    if eps is not None:
+        raise ValueError("A slotted code chooses its own sizes. Leave out eps, or slotted.")
+    if optimize:
+        raise ValueError(
+            "slotted already gives the optimized code where that is better. Leave out optimize."
+        )
+
+
+@lru_cache(maxsize=32)
+def _best_code(
+    load: tuple[int, int, int, str], pas: float | None, ebn0_db: float | None, seed: int
+) -> Code:
+    users, bits, length, modulation = load
+    plan = best_plan(*load)
+    occupied = users * whole_symbols(bits, modulation)
+    if occupied <= default_eps(1, length, 0, modulation):
+        eps = max(default_eps(bits, length, 0, modulation), occupied)
+        shape = best_shape(Shape(users, bits, length, eps, 0, modulation), "joint")
+        if operating_point(shape, "joint", dense=True).ebn0_db <= plan.ebn0_db:
+            return _for_shape(shape, "joint", pas, ebn0_db, seed, optimize=True)
+    sizes = {"slot_size": plan.slot_size, "parities": plan.parities, "crc": plan.crc}
+    return slotted_code(
+        users, bits, length, **sizes, pas=pas or plan.pas, modulation=modulation, seed=seed
+    )
 
 
 @lru_cache(maxsize=32)

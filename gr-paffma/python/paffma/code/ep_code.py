@@ -198,7 +198,7 @@ def to_document(code: Code) -> dict[str, Any]:
         polar = _polar_keys(slot.crc, slot.crc_polynomial, slot.index_set)
         document["slot"] = {"length": slot.length, **polar, "omitted": [*slot.omitted]}
         document["parities"] = code.parities
-    rows = np.packbits(code.parity_rows, axis=1) if code.parities else []
+    rows = np.packbits(code.parity_rows, axis=1)[: code.eps if code.parities else 0]
     return document | {"parity_rows": [row.tobytes().hex() for row in rows]}
 
 

@@ -21,6 +21,10 @@ class Shape:
     modulation: str = "bpsk"
 
     @property
+    def load(self) -> tuple[int, int, int, str]:
+        return self.users, self.bits, self.length, self.modulation
+
+    @property
     def code_bits(self) -> int:
         return self.length * BITS_PER_SYMBOL[self.modulation]
 
@@ -111,6 +115,23 @@ def checked_load(users: int, bits: int, length: int, modulation: str) -> tuple[i
     bits = integer("bits", bits, 1, MAX_LENGTH - 1)
     modulation = choice("modulation", modulation, MODULATIONS)
     return users, bits, checked_length(length, modulation), modulation
+
+
+def longest_slot(users: int, bits: int, length: int, modulation: str) -> int:
+    """The code bits that each user has when they take turns. Refuses too few for the payload."""
+    size = length // users * BITS_PER_SYMBOL[modulation]
+    if size >= bits:
+        return size
+    symbols = whole_symbols(bits, modulation) // BITS_PER_SYMBOL[modulation]
+    ways = [f"length {m}" for m in lengths_above(length, modulation) if m >= users * symbols][:1]
+    if modulation == "bpsk" and 2 * (length // users) >= bits and length <= MAX_LENGTH // 2:
+        ways.append("QPSK")
+    if fitting := length // symbols:
+        ways.append(f"at most {fitting} user{'s' if fitting > 1 else ''}")
+    raise ValueError(
+        f"{users} users × {bits} bits do not fit in {length} symbols. "
+        f"Use {', or '.join(ways or ['fewer bits'])}."
+    )
 
 
 def checked_length(length: int, modulation: str = "bpsk") -> int:

@@ -3,9 +3,9 @@
 
 import numpy as np
 
-from .construction import polarization_weight
-from .ep_code import Code, Slot
-from .limits import MIN_LENGTH
+from .ep_code import Code
+from .slot_model import design_snr
+from .slot_polar import shortened_slot
 
 
 def slotted_code(
@@ -21,9 +21,7 @@ def slotted_code(
     seed: int = 0,
 ) -> Code:
     """The code with these sizes, in code bits: a shortened polar code, and a random Q."""
-    full = max(1 << (slot_size - 1).bit_length(), MIN_LENGTH)
-    rows = np.argsort(polarization_weight(full)[:slot_size])[-(bits + crc) :]
-    slot = Slot(full, tuple(rows.tolist()), crc, omitted=tuple(range(slot_size, full)))
+    slot = shortened_slot(slot_size, bits, crc, design_snr(slot_size, bits))
     # Raw output, since NumPy promises that only this stays the same from version to version.
     words = np.asarray(np.random.PCG64(seed).random_raw((users * bits, parities // 64 + 1)), "<u8")
     q = np.unpackbits(words.view(np.uint8), axis=1)[:, :parities]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..campaign.names import TITLES, title
 from ..campaign.paper import LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
+from ..campaign.theory import bit_channel_row, channel_row, frame_row
 from ..code.shape import Shape
 from . import theory
 from .ber_plot import SCHEME_COLOURS, Series, draw_curves
@@ -26,18 +27,18 @@ def draw_theory(folder: Path, suffix: str) -> Iterator[Path]:
         rows = []
         for users, pas in EXAMPLE_4_CASES:
             shape = Shape.checked(users, EXAMPLE_4_BITS, LENGTH, EXAMPLE_4_EPS, 8)
-            rows.append(theory.bit_channel_row(shape, EXAMPLE_4_EBN0_DB, pas))
+            rows.append(bit_channel_row(shape, EXAMPLE_4_EBN0_DB, pas))
         theory.draw_bit_channels(panels[0], panels[1], rows)
     yield path
     with figure(path := folder / f"gmac-capacity{suffix}", (8, 3.3), 2) as panels:
         snrs = np.arange(-20.0, 16.0)
-        rows = [theory.channel_row(users, snr) for users in (5, 15, 30, 50, 300) for snr in snrs]
+        rows = [channel_row(users, snr) for users in (5, 15, 30, 50, 300) for snr in snrs]
         theory.draw_minsc(panels[0], rows)
         theory.draw_biasc(panels[1], rows)
     yield path
     with figure(path := folder / f"power-ratio{suffix}", (8, 3.3), 2) as panels:
         shapes = [Shape.checked(users, 32, LENGTH, 992, 8) for users in (5, 10, 15, 20, 25, 31)]
-        rows = [theory.frame_row(shape, db) for shape in shapes for db in np.arange(0, 10.5, 0.5)]
+        rows = [frame_row(shape, db) for shape in shapes for db in np.arange(0, 10.5, 0.5)]
         theory.draw_ratio(panels[0], rows)
         theory.draw_total(panels[1], rows)
     yield path

@@ -4,6 +4,7 @@
 import math
 import time
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from scipy.special import ndtr
 
 from ... import _native
 from ...code.ep_code import Code
+from ...code.modulation import BITS_PER_SYMBOL
+from ...code.shape import longest_slot
 from .scheme import BATCH_SYMBOLS, Outcome, Scheme, outcome
 
 Bits = NDArray[np.uint8]
@@ -26,22 +29,29 @@ class Load:
     users: int
     bits: int
     length: int
+    modulation: str = "bpsk"
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> "Load":
+        modulation = settings.get("modulation", "bpsk")
+        return cls(settings["users"], settings["bits"], settings["length"], modulation)
 
     def settings(self, scheme: str) -> dict[str, Any]:
-        return {"scheme": scheme, "users": self.users, "bits": self.bits, "length": self.length}
+        sizes = {"scheme": scheme, "users": self.users, "bits": self.bits, "length": self.length}
+        return sizes if self.modulation == "bpsk" else sizes | {"modulation": self.modulation}
+
+    @property
+    def dimensions(self) -> int:
+        """The real dimensions of a frame. The baselines simulate each as a sample of its own."""
+        return self.length * BITS_PER_SYMBOL[self.modulation]
 
     def deviation(self, ebn0_db: float) -> float:
-        """Of the noise on one symbol: the root of N0 / 2, with Eb = m / K."""
+        """Of the noise in one dimension: the root of N0 / 2, with Eb = m / K."""
         return math.sqrt(self.length / self.bits / 2) * 10 ** (-ebn0_db / 20)
 
     def slot(self) -> int:
-        """The symbols that each user has to itself when they take turns."""
-        if self.users * self.bits > self.length:
-            raise ValueError(
-                f"{self.users} users × {self.bits} bits do not fit in {self.length} symbols. "
-                "Use a greater length, or fewer users or bits."
-            )
-        return self.length // self.users
+        """The dimensions that each user has to itself when they take turns of whole symbols."""
+        return longest_slot(self.users, self.bits, self.length, self.modulation)
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ class Baseline(Scheme):
 
     @property
     def batch(self) -> int:
-        return max(BATCH_SYMBOLS // max(self.load.length, self.load.users * self.load.bits), 1)
+        return max(BATCH_SYMBOLS // max(self.load.dimensions, self.load.users * self.load.bits), 1)
 
     @property
     def least_batch(self) -> int:
@@ -87,7 +97,7 @@ def in_turns(signs: Samples, energy: int) -> tuple[Samples, Samples]:
 
 @dataclass(frozen=True)
 class Uncoded(Baseline):
-    """Uncoded BPSK: each user spends all its energy on K symbols of its own."""
+    """No code: each user spends all its energy on K dimensions of its own."""
 
     def __post_init__(self) -> None:
         self.load.slot()
@@ -109,11 +119,11 @@ def normal_approximation(load: Load, ebn0_db: float) -> float:
     worst group sets the limit.
     """
     group = np.arange(1, load.users + 1)
-    snr = group / load.deviation(ebn0_db) ** 2
+    snr = group * load.length / load.dimensions / load.deviation(ebn0_db) ** 2
     dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2)
-    spare = (load.length * np.log1p(snr) + math.log(load.length)) / 2
+    spare = (load.dimensions * np.log1p(snr) + math.log(load.dimensions)) / 2
     spare -= group * load.bits * math.log(2)
-    return float(ndtr(-spare / np.sqrt(load.length * dispersion)).max())
+    return float(ndtr(-spare / np.sqrt(load.dimensions * dispersion)).max())
 
 
 def polar_code(bits: int, crc: int, worst_first: list[int], length: int) -> Code:
@@ -123,7 +133,7 @@ def polar_code(bits: int, crc: int, worst_first: list[int], length: int) -> Code
 
 def polar_signs(code: Code, bits: Bits) -> Samples:
     """Bits (..., K) in, the BPSK codeword (..., m) out, in transmit order."""
-    signs = _native.transmit(code, bits.reshape(-1, code.bits))
+    signs = 1 - 2 * _native.codeword(code, 0, bits.reshape(-1, code.bits)).astype(np.float32)
     return signs.reshape(*bits.shape[:-1], code.length)
 
 

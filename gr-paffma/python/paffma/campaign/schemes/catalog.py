@@ -4,7 +4,7 @@
 from dataclasses import dataclass
 
 from ...code.decoder import checked_list_size
-from ...code.design import design
+from ...code.design import check_slotted, design
 from ...code.ep_code import Code
 from ...code.limits import DECODERS
 from ...code.shape import Shape
@@ -30,21 +30,33 @@ class Choices:
     cancel: str = "sure"
     sequence_seed: int | None = None
     tdma_crc: int | None = None
+    slotted: bool = False
 
     def check(self, scheme: str, load: Load) -> None:
         """Refuse at once what does not fit, before any code is constructed for another curve."""
         if scheme in DECODERS:
             checked_list_size(scheme, self.list_size)
-            if self.code is None and not self.optimize:
-                Shape.checked(load.users, load.bits, load.length, self.eps, self.crc)
+            if self.code is None and self.slotted:
+                check_slotted(scheme, self.eps, self.optimize)
+                load.slot()
+            elif self.code is None and not self.optimize:
+                Shape.checked(
+                    load.users, load.bits, load.length, self.eps, self.crc, load.modulation
+                )
         elif scheme == "tdma":
             load.slot()
 
     def link(self, scheme: str, load: Load) -> Scheme | Load:
         """The link of a decoder or baseline. The limit needs none, and is the load itself."""
         if scheme in DECODERS:
-            sizes = load.users, load.bits, load.length, self.eps, self.crc
-            code = self.code or design(*sizes, decoder=scheme, pas=self.pas, optimize=self.optimize)
+            code = self.code or design(
+                *(load.users, load.bits, load.length, self.eps, self.crc),
+                decoder=scheme,
+                pas=self.pas,
+                optimize=self.optimize,
+                modulation=load.modulation,
+                slotted=self.slotted,
+            )
             search = self.list_size, self.select, self.norm, self.early_exit
             return FfmaScheme(code, scheme, *search, self.random_phases)
         if scheme == "spreading":

@@ -80,7 +80,7 @@ class FfmaScheme(Scheme):
             **own.get(self.decoder, {}),
             "early_exit": self.early_exit,
             "random_phases": self.random_phases,
-            **({"optimized": True} if self.code.index_set is None else {}),
+            **_kind(self.code),
             "code": to_document(self.code),
         }
 
@@ -115,6 +115,15 @@ class FfmaScheme(Scheme):
             )
         _this_thread.link = self
         return _this_thread.decoder
+
+
+def _kind(code: Code) -> dict[str, Any]:
+    """The settings that tell a code from the paper's."""
+    kind: dict[str, Any] = {} if code.modulation == "bpsk" else {"modulation": code.modulation}
+    if code.slot:
+        sizes = {"slot_size": code.slot_size, "parities": code.parities, "crc": code.slot.crc}
+        return kind | {"slotted": True} | sizes
+    return kind | ({"optimized": True} if code.index_set is None else {})
 
 
 def outcome(sent: NDArray[np.uint8], decided: NDArray[np.uint8], start: float) -> Outcome:

@@ -40,7 +40,7 @@ class Spreading(Baseline):
 
     def __post_init__(self) -> None:
         checked_list_size("scl", self.list_size)
-        longest = min(self.load.length, MAX_NR_LENGTH)
+        longest = min(self.load.dimensions, MAX_NR_LENGTH)
         if self.word_length > longest:
             raise ValueError(
                 f"Spreading codes {self.load.bits} bits and their CRC into {self.word_length}, "
@@ -54,7 +54,7 @@ class Spreading(Baseline):
 
     @property
     def chips(self) -> int:
-        return self.load.length // self.word_length
+        return self.load.dimensions // self.word_length
 
     @cached_property
     def code(self) -> Code:
@@ -67,7 +67,7 @@ class Spreading(Baseline):
     @property
     def batch(self) -> int:
         """Smaller for very many users, each of whom has a whole codeword in every round."""
-        return max(min(super().batch, 2**22 // (self.load.users * self.load.length)), 1)
+        return max(min(super().batch, 2**22 // (self.load.users * self.load.dimensions)), 1)
 
     def transmit(self, bits: Bits, random: np.random.Generator) -> tuple[Samples, Floats]:
         shape = self.chips, self.load.users
@@ -76,7 +76,8 @@ class Spreading(Baseline):
         else:
             once = np.random.default_rng(self.sequence_seed).standard_normal(shape)
             drawn = np.broadcast_to(once, (len(bits), *shape))
-        sequences = drawn * math.sqrt(self.chips) / np.linalg.norm(drawn, axis=1, keepdims=True)
+        energy = self.load.length / self.word_length
+        sequences = drawn * math.sqrt(energy) / np.linalg.norm(drawn, axis=1, keepdims=True)
         return sequences.astype(np.float32) @ polar_signs(self.code, bits), sequences
 
     def receive(self, received: Samples, variance: float, known: Floats) -> Bits:

@@ -35,8 +35,8 @@ class Tdma(Baseline):
         room = self.load.slot() - self.load.bits
         if self.crc > room:
             raise ValueError(
-                f"A TDMA slot of {self.load.slot()} symbols has room for {self.load.bits} bits and "
-                f"a CRC of {room}, not {self.crc}. Leave out the CRC's length to get the best one."
+                f"A TDMA slot of {self.load.slot()} bits has room for a payload of {self.load.bits} "
+                f"and a CRC of {room}, not {self.crc}. Leave out the CRC's length to get the best."
             )
 
     @cached_property
@@ -50,11 +50,12 @@ class Tdma(Baseline):
         return polar_code(self.load.bits, self.crc, [i for i in order if i < slot], length)
 
     def settings(self) -> dict[str, Any]:
-        own = {"crc": self.crc, "list_size": self.list_size, "symbols": self.load.slot()}
+        symbols = self.load.length // self.load.users
+        own = {"crc": self.crc, "list_size": self.list_size, "symbols": symbols}
         return self.load.settings("tdma") | own
 
     def transmit(self, bits: Bits, random: np.random.Generator) -> tuple[Samples, Samples]:
-        # With the last bit channels frozen, the last symbols are zero and need not be sent.
+        # With the last bit channels frozen, the last code bits are zero and need not be sent.
         return in_turns(polar_signs(self.code, bits)[..., : self.load.slot()], self.load.length)
 
     def receive(self, received: Samples, variance: float, known: Samples) -> Bits:
