@@ -259,8 +259,7 @@ private:
     {
         const uint64_t failed =
             counts.frame_errors + counts.frames_incomplete + counts.frames_skipped;
-        return std::min(d_limits.frames - counts.window_frames,
-                        d_limits.errors - failed);
+        return std::min(d_limits.frames - counts.window_frames, d_limits.errors - failed);
     }
 
     // Counts the frames skipped before this one, and says whether the window holds it.

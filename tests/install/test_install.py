@@ -82,7 +82,9 @@ def test_a_cxx_program_links_the_blocks(home, run, install, root):
 
 def test_the_released_header_paths_still_compile(home, run, install):
     install(home / "prefix")
-    blocks = "burst_framer burst_synchronizer error_counter gmac link_block receive sources transmit"
+    blocks = (
+        "burst_framer burst_synchronizer error_counter gmac link_block receive sources transmit"
+    )
     kernels = "code encoder burst_format burst_pulse burst_schedule"
     headers = blocks.split() + [f"kernels/{name}" for name in kernels.split()]
     (home / "all.cc").write_text("".join(f"#include <gnuradio/paffma/{h}.h>\n" for h in headers))
@@ -100,7 +102,9 @@ def test_ctest_finds_every_test_in_a_fresh_build(home, run, root):
 
 def test_every_file_gives_the_same_version(root):
     for name in "CMakeLists.txt", "pyproject.toml", "CITATION.cff":
-        found = re.search(r'(?:paffma VERSION|^version ?[:=]) "?([\d.]+)', (root / name).read_text(), re.M)
+        found = re.search(
+            r'(?:paffma VERSION|^version ?[:=]) "?([\d.]+)', (root / name).read_text(), re.M
+        )
         assert found[1] == paffma.__version__, name
 
 

@@ -215,7 +215,7 @@ def _add_air(row: Document, point: Point, air: Air, bits: int) -> None:
 
 def formula_rates(settings: Document, ebn0_db: float) -> Document:
     """The limit's rates. A wrong word of a random code has half its bits wrong."""
-    load = Load(settings["users"], settings["bits"], settings["length"])
+    load = Load.of(settings)
     fer = normal_approximation(load, ebn0_db)
     rates = {"ber": fer / 2, "fer": fer}
     return (

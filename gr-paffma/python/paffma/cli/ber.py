@@ -31,10 +31,7 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @click.command("ber")
 @sweeps.users("15")
 @sweeps.values("--bits", kind=options.Count(1), default="64", help="Payloads K, as 32,64.")
-@options.length
-@options.eps
-@options.crc
-@options.pas
+@options.shape_options
 @click.option("--optimize", is_flag=True, help="Use the code of `paffma design --optimize`.")
 @options.code_file
 @_names("decoder", DECODERS, "[default: joint, unless there is a --baseline]")
@@ -129,6 +126,7 @@ def _curves(
     users: list[int],
     bits: list[int],
     length: int,
+    modulation: str,
     code_file: Path | None,
     decoders: list[str],
     baselines: list[str],
@@ -144,18 +142,22 @@ def _curves(
     if code_file is not None:
         if choices["optimize"]:
             raise ValueError("--optimize designs a code, and --code gives one. Leave one out.")
-        sizes = {key: choices[key] for key in ("eps", "crc", "pas")}
+        sizes = {key: choices[key] for key in ("eps", "crc", "pas", "slotted")}
+        sizes |= {"length": length, "modulation": modulation}
         for count, size in product(users, bits):
-            code = options.load_code(code_file, users=count, bits=size, length=length, **sizes)
+            code = options.load_code(code_file, users=count, bits=size, **sizes)
         users, bits, length, choices["code"] = [code.users], [code.bits], code.length, code
+        modulation, choices["slotted"] = code.modulation, False
+    elif choices["slotted"] and not baselines:
+        options.check_crc(choices)
     if not decoders and (not baselines or code_file):
         decoders = ["joint"]
     schemes = [*decoders, *baselines]
     _check_size(len(schemes) * len(bits), users, len(ebn0_db))
-    length = checked_length(length)
+    length = checked_length(length, modulation)
     for name, largest in ("users", max(users)), ("bits", max(bits)):
         integer(name, largest, 1, MAX_LENGTH)
-    loads = [Load(count, size, length) for size in bits for count in users]
+    loads = [Load(count, size, length, modulation) for size in bits for count in users]
     chosen = Choices(**choices)
     for load, scheme in product(loads, schemes):
         chosen.check(scheme, load)

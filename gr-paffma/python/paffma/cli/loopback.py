@@ -61,10 +61,11 @@ def command(
     """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
     from ..code.decoder import checked_list_size
     from ..code.ep_code import to_document
+    from ..code.power import needed_ebn0_db
     from ..link.error_report import lock_findings, rates_text
     from ..link.loopback import Loopback
 
-    ebn0_db = _usual_ebn0_db(code, decoder) if ebn0_db is None else ebn0_db
+    ebn0_db = round(needed_ebn0_db(code, decoder), 2) if ebn0_db is None else ebn0_db
     frames = frames or min(max(DEFAULT_SYMBOLS // (code.users * code.length), 10), DEFAULT_FRAMES)
     channel = {"gains": gains or 1, "fading": fading, "tag_true_gains": true_gains}
     decoding: dict[str, Any] = {
@@ -101,14 +102,6 @@ def command(
     if document["frames"] != frames:
         raise RuntimeError(f"only {document['frames']} of {frames} frames arrived.")
     output.check_ber(document, max_ber)
-
-
-def _usual_ebn0_db(code: "Code", decoder: str) -> float:
-    from ..code.power import operating_point
-    from ..code.shape import Shape
-
-    shape = Shape.of(code)
-    return round(operating_point(shape, decoder, dense=code.index_set is None).ebn0_db, 2)
 
 
 def _measure(flowgraph: "Loopback", frames: int) -> tuple["LinkReport", bool]:

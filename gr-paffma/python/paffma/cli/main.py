@@ -23,7 +23,8 @@ SUMMARIES = {
     "plot": "Draw result files as error-rate curves.",
     "reproduce": "Redraw the paper's figures.",
     "ota": "Run the link over synchronized USRPs, real or virtual.",
-    "decode": "Decode a recording.",
+    "generate": "Write bursts to a file, for any radio to play.",
+    "decode": "Decode a recording, in any common format.",
     "bench": "Measure the speed of this machine.",
     "doctor": "Check the installation, or a rig.",
 }

@@ -3,7 +3,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -65,6 +65,7 @@ class Count(click.IntRange):
 FILE = click.Path(path_type=Path)
 EBN0 = Decibels(-MAX_EBN0_DB, MAX_EBN0_DB)
 
+CODE_OPTIONS = ("users", "bits", "length", "eps", "crc", "pas", "slotted", "modulation")
 users = click.option("--users", type=Count(1), default=15, help="Number of users, J.")
 bits = click.option("--bits", type=Count(1), default=64, help="Bits per user and frame, K.")
 length = click.option("--length", type=Count(1), default=1024, help="Symbols per frame, m.")
@@ -159,44 +160,83 @@ def load_code(path: Path, **options: Any) -> "Code":
     from ..code.ep_code import Code
 
     code = Code.load(path)
+    check_agreement(code, path, options)
+    return code
+
+
+def check_agreement(code: "Code", source: Path, options: Mapping[str, Any]) -> None:
+    """Refuse those of `CODE_OPTIONS` that were set, and contradict the code in `source`."""
     for name, value in options.items():
-        if given(name) and value != getattr(code, name):
+        if not given(name):
+            continue
+        if name == "slotted":
+            if code.index_set is not None and code.slot is None:
+                raise ValueError(f"{source} holds the paper's code. Leave out --slotted.")
+        elif value != getattr(code, name):
             raise ValueError(
-                f"--{name} {value} contradicts {path}, which has {getattr(code, name)}. "
+                f"--{name} {value} contradicts {source}, which has {getattr(code, name)}. "
                 f"Leave out --{name}, or design another code."
             )
-    return code
 
 
 def suggest_scl(code: "Code", decoder: str) -> None:
     """Say so if the default decoder is a poor choice, as it is for long payloads."""
-    from ..code.power import operating_point
-    from ..code.shape import Shape
+    from ..code.power import better_choice
 
-    if decoder != "joint" or given("decoder") or code.index_set is None:
-        return
-    shape = Shape.of(code)
-    gain = operating_point(shape, "joint").ebn0_db - operating_point(shape, "scl").ebn0_db
-    if gain > 1:
-        click.echo(f"With this load, --decoder scl needs about {gain:.0f} dB less.", err=True)
+    if not given("decoder") and (advice := better_choice(code, decoder)):
+        click.echo(advice, err=True)
+
+
+def shape_options(command: Command) -> Command:
+    """Add the options of `CODE_OPTIONS` that a list of loads shares: all but users and bits."""
+    for option in reversed([length, eps, crc, pas, slotted, modulation]):
+        command = option(command)
+    return command
+
+
+def design_options(command: Command) -> Command:
+    """Add the options of `CODE_OPTIONS`, and --decoder."""
+    return users(bits(shape_options(decoder(command))))
+
+
+def code_options(command: Command) -> Command:
+    """Add `design_options` and --code, from which `chosen_code` makes the code."""
+    return design_options(code_file(command))
+
+
+def check_crc(settings: Mapping[str, Any]) -> None:
+    """Refuse a --crc that the design would ignore."""
+    reasons = {
+        "slotted": "A slotted code chooses its own CRC.",
+        "optimize": "An optimized code has no CRC.",
+    }
+    for name, reason in reasons.items():
+        if settings.get(name) and given("crc") and (settings["crc"] or name == "slotted"):
+            raise ValueError(f"{reason} Leave out --crc, or --{name}.")
+
+
+def chosen_code(settings: dict[str, Any]) -> "Code":
+    """The code that `code_options` describe. They leave `settings`, all but the decoder."""
+    from ..code.design import design
+
+    chosen = {name: settings.pop(name) for name in CODE_OPTIONS}
+    if path := settings.pop("code_file"):
+        return load_code(path, **chosen)
+    check_crc(chosen)
+    return design(**chosen, decoder=settings["decoder"])
 
 
 def with_code(command: Command) -> Command:
-    """Add the code's options and --decoder. The command gets `code` and `decoder`."""
+    """Add `code_options`. The command gets `code` and `decoder`."""
 
     @wraps(command)
-    def run(code_file: Path | None, decoder: str, **options: Any) -> Any:
+    def run(**settings: Any) -> Any:
         from ..code.decoder import check_decodable, checked_list_size
-        from ..code.design import design
 
-        checked_list_size(decoder, options.get("list_size"))
-        sizes = {key: options.pop(key) for key in ("users", "bits", "length", "eps", "crc", "pas")}
-        code = load_code(code_file, **sizes) if code_file else design(**sizes, decoder=decoder)
-        check_decodable(code, decoder)
-        suggest_scl(code, decoder)
-        return command(code=code, decoder=decoder, **options)
+        checked_list_size(settings["decoder"], settings.get("list_size"))
+        code = chosen_code(settings)
+        check_decodable(code, settings["decoder"])
+        suggest_scl(code, settings["decoder"])
+        return command(code=code, **settings)
 
-    result: Command = run
-    for option in reversed([users, bits, length, eps, crc, pas, code_file, decoder]):
-        result = option(result)
-    return result
+    return code_options(run)
