@@ -12,10 +12,10 @@ using namespace gr::paffma;
 
 void bind_channel(py::module_& module)
 {
-    py::list names;
+    py::dict of_each_transmitter;
     for (const impairment& one : impairment_table())
-        names.append(one.name);
-    module.attr("IMPAIRMENTS") = py::tuple(names);
+        of_each_transmitter[one.name] = one.of_each_transmitter;
+    module.attr("IMPAIRMENTS") = of_each_transmitter;
 
     using reals = std::vector<double>;
     py::class_<gmac_options>(module, "GmacOptions")
