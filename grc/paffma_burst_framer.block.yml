@@ -10,7 +10,7 @@ parameters:
     dtype: raw
     default: burst_format
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
@@ -23,12 +23,25 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if start_time is None else 'none' }
+-   id: lead_in
+    label: Lead-in (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if lead_in else 'part' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: each
+    options: [each, vector, sum]
+    option_labels: [One for each user, One vector of all users, One with their sum]
+    hide: part
 
 inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ burst_format.code.users if users is None else len(users) }
+    multiplicity: ${ paffma._editor.framer_ports(burst_format, users, ports) }
+    vlen: ${ paffma._editor.vlen(getattr(burst_format, 'code', None), users, ports) }
 
 outputs:
 -   domain: stream
@@ -36,20 +49,22 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(burst_format, paffma.BurstFormat) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(burst_format.code.users))) }
-- ${ (burst_format.code.users if users is None else len(users)) <= burst_format.users_per_radio }
+- ${ 0 <= lead_in <= 1 }
 - ${ 1 <= sample_rate <= 1e10 }
 - ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 
 templates:
     imports: from gnuradio import paffma
-    make: paffma.burst_framer(${burst_format}, (${users}), sample_rate=${sample_rate}, start_time=(${start_time}))
+    make: paffma.burst_framer(${burst_format}, (${users}), sample_rate=${sample_rate}, start_time=(${start_time}), ports='${ports}', lead_in=${lead_in})
 
 documentation: |-
     Makes one radio's bursts from the symbols of the users that it carries. It adds the preamble and their pilots, shapes the pulses, and scales for the peak.
 
-    Users: a list of user numbers such as [0, 4] or range(4), or None for all of the code's. The ports follow its order, as on the Transmitter.
-    Start Time: the device time of frame 0, in seconds or as (whole seconds, fraction). Each burst then carries the tags tx_time and packet_len: set the USRP Sink's TSB tag name to packet_len. None gives a gapless stream, for the GMAC.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    Start Time: the device time of frame 0, in seconds or as (whole seconds, fraction). Each burst then carries the tags tx_time and packet_len: set the USRP Sink's TSB tag name to packet_len. None gives a gapless stream, for the GMAC, a file or any other radio's sink.
+    Lead-in: seconds of zeros that open each timed burst ahead of its time, in which the radio settles. They must fit between two bursts, so a long lead-in needs a long Guard on the Burst Format.
+    Ports: as on the Transmitter. Their sum is the fastest.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

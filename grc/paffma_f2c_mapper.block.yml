@@ -11,36 +11,43 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: each
+    options: [each, vector]
+    option_labels: [One for each user, One vector of all users]
+    hide: part
 
 inputs:
 -   domain: stream
     label: in
     dtype: byte
-    multiplicity: ${ code.users if users is None else len(users) }
+    multiplicity: ${ paffma._editor.ports(code, users, ports) }
+    vlen: ${ paffma._editor.vlen(code, users, ports) }
 
 outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ code.users if users is None else len(users) }
-
-asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ (code.users if users is None else len(users)) <= 1024 }
+    multiplicity: ${ paffma._editor.ports(code, users, ports) }
+    vlen: ${ paffma._editor.vlen(code, users, ports) }
 
 templates:
     imports: from gnuradio import paffma
     make: |-
-        paffma.f2c_mapper(${code}, (${users}))
+        paffma.f2c_mapper(${code}, (${users}), ports='${ports}')
 
 documentation: |-
-    From the finite field to the complex field (F2C), on a port for each user. A bit c becomes the symbol 1 - 2c. A user is silent on the element pairs that are not its own.
+    From the finite field to the complex field (F2C), for each user. A bit c becomes the symbol 1 - 2c, on I or Q for QPSK. A user is silent in the slots of the others.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's. The ports follow its order.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    Ports: one for each user, in that order, or one vector with a value for each. A vector needs one wire for any number of users.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

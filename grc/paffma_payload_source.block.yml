@@ -11,7 +11,7 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
@@ -33,10 +33,9 @@ outputs:
 -   domain: stream
     label: bits
     dtype: byte
+    multiplicity: ${ paffma._editor.ports(code, users, 'sum') }
 
 asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
 - ${ 0 <= seed < 2**64 }
 - ${ frames >= 0 }
 - ${ first_frame >= 0 }
@@ -56,7 +55,9 @@ documentation: |-
 
     The bits depend only on seed, user and frame number, so an Error Counter with the same seed knows them.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
     Frames: how many to send, or 0 for no end.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

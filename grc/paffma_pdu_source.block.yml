@@ -11,7 +11,7 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
@@ -24,6 +24,12 @@ parameters:
     label: Senders
     dtype: int
     default: '1'
+-   id: packets
+    label: Send As
+    dtype: enum
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: [Packets, Bare PDUs]
 
 inputs:
 -   domain: message
@@ -34,26 +40,29 @@ outputs:
 -   domain: stream
     label: bits
     dtype: byte
+    multiplicity: ${ paffma._editor.ports(code, users, 'sum') }
 
 asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ code.bits >= 8 }
+- ${ packets == 'True' or not code or code.bits >= 8 }
 - ${ frames >= 0 }
 - ${ senders >= 1 }
 
 templates:
     imports: from gnuradio import paffma
     make: |-
-        paffma.pdu_source(${code}, (${users}), frames=${frames}, senders=${senders})
+        paffma.pdu_source(${code}, (${users}), frames=${frames}, senders=${senders}, packets=${packets})
 
 documentation: |-
     Your own bytes in, as PDUs; K bits for each user in turn out, for the EP Encoder.
 
-    The metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A frame carries K // 8 bytes of each user. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for users with nothing to send. A malformed PDU is dropped and logged.
+    The metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A malformed PDU is dropped and logged. A user with nothing to send holds up nobody.
+    - Packets: a PDU of up to 65536 bytes comes out whole at the Receiver's port packets, or is counted as lost.
+    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for idle users.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
     Frames: end after this many, or 0 for no limit.
     Senders: the number of connections to the message port. The stream ends when all have ended.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

@@ -11,36 +11,43 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: each
+    options: [each, vector]
+    option_labels: [One for each user, One vector of all users]
+    hide: part
 
 inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ code.users if users is None else len(users) }
+    multiplicity: ${ paffma._editor.ports(code, users, ports) }
+    vlen: ${ paffma._editor.vlen(code, users, ports) }
 
 outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ code.users if users is None else len(users) }
-
-asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ (code.users if users is None else len(users)) <= 1024 }
+    multiplicity: ${ paffma._editor.ports(code, users, ports) }
+    vlen: ${ paffma._editor.vlen(code, users, ports) }
 
 templates:
     imports: from gnuradio import paffma
     make: |-
-        paffma.power_adjust(${code}, (${users}))
+        paffma.power_adjust(${code}, (${users}), ports='${ports}')
 
 documentation: |-
-    Scales information and parity symbols to the code's two powers, on a port for each user. Each user's frame then has energy m.
+    Scales information and parity symbols to the code's two powers, for each user. Each user's frame then has energy m.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's. The ports follow its order.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    Ports: one for each user, in that order, or one vector with a value for each. A vector needs one wire for any number of users.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

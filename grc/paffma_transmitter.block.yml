@@ -11,7 +11,7 @@ parameters:
     default: code
     hide: part
 -   id: users
-    label: Users
+    label: User Numbers
     dtype: raw
     default: None
     hide: ${ 'part' if users is None else 'none' }
@@ -19,8 +19,8 @@ parameters:
     label: Payload
     dtype: enum
     default: test
-    options: [test, pdus, bits]
-    option_labels: [Test payloads, PDUs, Bit stream]
+    options: [test, packets, pdus, bits]
+    option_labels: [Test payloads, Packets, Bare PDUs, Bit stream]
 -   id: seed
     label: Seed
     dtype: int
@@ -40,7 +40,14 @@ parameters:
     label: Senders
     dtype: int
     default: '1'
-    hide: ${ 'none' if payload == 'pdus' else 'all' }
+    hide: ${ 'none' if payload in ('packets', 'pdus') else 'all' }
+-   id: ports
+    label: Ports
+    dtype: enum
+    default: each
+    options: [each, vector, sum]
+    option_labels: [One for each user, One vector of all users, One with their sum]
+    hide: part
 
 inputs:
 -   domain: stream
@@ -50,23 +57,21 @@ inputs:
 -   domain: message
     id: pdus
     optional: true
-    hide: ${ payload != 'pdus' }
+    hide: ${ payload not in ('packets', 'pdus') }
 
 outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ code.users if users is None else len(users) }
+    multiplicity: ${ paffma._editor.ports(code, users, ports) }
+    vlen: ${ paffma._editor.vlen(code, users, ports) }
 
 asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ (code.users if users is None else len(users)) <= 1024 }
 - ${ 0 <= seed < 2**64 }
 - ${ frames >= 0 }
 - ${ first_frame >= 0 }
 - ${ senders >= 1 }
-- ${ payload != 'pdus' or code.bits >= 8 }
+- ${ payload != 'pdus' or not code or code.bits >= 8 }
 
 templates:
     imports: from gnuradio import paffma
@@ -78,16 +83,22 @@ templates:
             seed=${seed},
             frames=${frames},
             first_frame=${first_frame},
-            senders=${senders})
+            senders=${senders},
+            ports='${ports}')
 
 documentation: |-
-    Source, EP Encoder, F2C Mapper and Power Adjust in one. Gives m symbols a frame on a port for each user. To draw all ports as one wire, right-click and choose More > Toggle Source Bus.
+    Source, EP Encoder, F2C Mapper and Power Adjust in one. Gives m symbols a frame for each user.
 
-    Users: a list of user numbers such as [0, 2] or range(4), or None for all of the code's.
-    Payload: test payloads that an Error Counter with the same seed knows; your own bytes as PDUs; or a stream of K bits for each user in turn.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    Payload: test payloads that an Error Counter with the same seed knows; your own bytes as packets or bare PDUs; or a stream of K bits for each user in turn.
     Frames: end after this many, or 0 for no end.
     Senders: the number of connections to the message port. The stream ends when all have ended.
+    Ports: one for each user, in their order; one vector with a symbol of each; or one with their sum, as one radio sends it. The last two need one wire for any number of users. Choose the same on the next block.
 
-    PDUs: the metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A frame carries K // 8 bytes of each user. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for users with nothing to send. A malformed PDU is dropped and logged.
+    The metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A malformed PDU is dropped and logged. A user with nothing to send holds up nobody.
+    - Packets: a PDU of up to 65536 bytes comes out whole at the Receiver's port packets, or is counted as lost.
+    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for idle users.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

@@ -34,6 +34,7 @@ void bind_transmit(py::module_& module)
         .def("hold", &burst_framer::hold, "held"_a,
              "While it is held, no burst is begun.")
         .def("_pace", &burst_framer::pace)
+        .def("_set_first_payload", &burst_framer::set_first_payload)
         .def("_release", &burst_framer::release)
         .def("end_at", &burst_framer::end_at, "frame"_a,
              "Ends the stream before this frame.")

@@ -4,6 +4,7 @@
 #include "kernels/base/require.h"
 #include "kernels/burst/modulator.h"
 #include "lib/frame_block.h"
+#include "lib/frame_pace.h"
 #include "lib/ports.h"
 
 #include <condition_variable>
@@ -17,20 +18,79 @@ namespace {
 const pmt::pmt_t tx_time = pmt::intern("tx_time"), rx_time = pmt::intern("rx_time");
 const pmt::pmt_t packet_len = pmt::intern("packet_len");
 
-class burst_framer_impl : public burst_framer, public frame_block
+using clock = std::chrono::steady_clock;
+
+// A source of PDUs may be so far ahead of the framer: enough to ride out the scheduler.
+constexpr double source_lead_seconds = 0.02, least_source_lead = 4;
+// Idle frames follow the host's clock, sped up beyond any radio's. The radio's buffers
+// then slowly fill and set the pace, where a slow clock would end in late bursts.
+constexpr double host_clock_margin = 1 + 2e-4;
+
+// Buffers ahead of a radio are latency, so they are short where the rate allows it.
+size_t batch_frames(const burst_format& format, double sample_rate)
+{
+    constexpr double batch_seconds = 1e-3;
+    const double frames = batch_seconds * sample_rate / format.period();
+    return frames > 4 ? std::min(frames, 16.0) : 4;
+}
+
+device_time earlier(device_time time, double seconds)
+{
+    time.fraction -= seconds;
+    if (time.fraction < 0) {
+        require(time.seconds > 0,
+                "start_time must leave room for the lead-in before it.");
+        time = { .seconds = time.seconds - 1, .fraction = time.fraction + 1 };
+    }
+    return time;
+}
+
+int lead_in_samples(const burst_format& format, double sample_rate, double lead_in)
+{
+    require(lead_in >= 0 && lead_in <= 1, "lead_in must be from 0 to 1 second.");
+    const double samples = std::round(lead_in * sample_rate);
+    const int gap = format.period() - format.burst_samples();
+    if (samples > gap)
+        throw std::invalid_argument(fmt::format(
+            "A lead-in of {:g} s takes {:.0f} samples, but only {} lie between two "
+            "bursts. "
+            "Raise the burst format's guard to {:.0f} symbols, at both ends of the link.",
+            lead_in, samples, gap,
+            format.guard() + std::ceil((samples - gap) / format.samples_per_symbol())));
+    return samples;
+}
+
+class burst_framer_impl : public burst_framer, public frame_block, public frame_clock
 {
 public:
     burst_framer_impl(const burst_format::sptr& format,
                       const std::vector<int>& users,
-                      double sample_rate)
-        : gr::block("burst_framer", ports<gr_complex>(users.size()), ports<gr_complex>()),
-          frame_block({ size_t(format->code().length()), size_t(format->period()),
-                        size_t(format->code().users()), 4 }),
+                      double sample_rate,
+                      port_layout layout,
+                      double lead_in)
+        : gr::block("burst_framer",
+                    user_ports<gr_complex>(std::max<size_t>(users.size(), 1), layout),
+                    ports<gr_complex>()),
+          frame_block({ .in = size_t(format->code().length()),
+                        .out = size_t(format->period()),
+                        .users = size_t(format->code().users()),
+                        .frames = batch_frames(*format, sample_rate) }),
           d_format(format),
-          d_modulator(format, users),
-          d_symbols(users.size())
+          d_layout(layout),
+          d_modulator(format, users, layout == port_layout::sum),
+          d_symbols(layout == port_layout::sum ? 1 : users.size()),
+          d_taken(layout == port_layout::vector ? users.size() * format->code().length()
+                                                : 0)
     {
         d_schedule.sample_rate = sample_rate;
+        d_schedule.check();
+        d_lead_in = lead_in_samples(*format, sample_rate, lead_in);
+    }
+
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        d_frames_read = 0;
+        return frame_block::check_topology(ninputs, noutputs);
     }
 
     void set_start_time(std::optional<device_time> start_time) override
@@ -39,7 +99,26 @@ public:
         burst_schedule schedule = d_schedule;
         schedule.start = start_time;
         schedule.check();
+        if (start_time) // the schedule is that of the lead-ins
+            schedule.start = earlier(*start_time, d_lead_in / schedule.sample_rate);
         d_schedule = schedule;
+        d_scheduled_at = clock::now();
+    }
+
+    // The start time lay ahead when it was set. So a frame that is made as long after
+    // that as it is sent after the start is in time.
+    std::optional<frame_demand> demand() override
+    {
+        const std::lock_guard lock(d_mutex);
+        if (!d_schedule.start)
+            return std::nullopt;
+        const double rate = d_schedule.sample_rate / d_format->period();
+        const std::chrono::duration<double> elapsed = clock::now() - d_scheduled_at;
+        const uint64_t lead = std::max(least_source_lead, source_lead_seconds * rate);
+        return frame_demand{ .first_payload = d_first_payload,
+                             .due =
+                                 uint64_t(elapsed.count() * host_clock_margin * rate) + 1,
+                             .limit = d_frames_read + lead };
     }
 
     void set_correction(uint64_t frame,
@@ -61,6 +140,7 @@ public:
     void pace(uint64_t lag) override { set(d_lag, lag); }
     void hold(bool held) override { set(d_held, held); }
     void end_at(uint64_t frame) override { set(d_end, frame); }
+    void set_first_payload(uint64_t frame) override { set(d_first_payload, frame); }
     uint64_t bursts() const override { return d_bursts; }
 
 private:
@@ -109,6 +189,7 @@ private:
             else
                 drop("a frame whose number is too large to have a time");
             skip(d_format->code().length());
+            d_frames_read++;
         }
     }
 
@@ -133,43 +214,57 @@ private:
     {
         for (auto next = d_corrections.begin();
              next != d_corrections.end() && next->first <= frame;) {
-            d_modulator.set_correction(std::move(next->second));
+            d_modulator.set_correction(next->second);
             next = d_corrections.erase(next);
         }
         const int burst = d_format->burst_samples(), period = d_format->period();
-        emit(d_schedule.start ? burst : period);
+        const int lead_in = d_schedule.start ? d_lead_in : 0;
+        emit(d_schedule.start ? lead_in + burst : period);
         if (d_schedule.start) {
+            std::fill_n(output<gr_complex>(), lead_in, 0);
             tag_time(tx_time, frame);
-            tag(packet_len, pmt::from_long(burst));
+            tag(packet_len, pmt::from_long(lead_in + burst));
         } else {
             std::fill_n(output<gr_complex>() + burst, period - burst, 0);
-            // Behind a channel model, only this can tell a synchronizer that frames are
-            // skipped.
+            // Behind a channel model, only this tells a synchronizer of skipped frames.
             if (frame != d_following)
                 tag_time(rx_time, frame);
         }
-        for (size_t port = 0; port < inputs(); port++)
-            d_symbols[port] = input<gr_complex>(port);
-        d_modulator.modulate(d_symbols.data(), output<gr_complex>());
+        for (size_t slot = 0; slot < d_symbols.size(); slot++)
+            d_symbols[slot] = symbols_of(slot);
+        d_modulator.modulate(d_symbols.data(), output<gr_complex>() + lead_in);
         d_following = frame + 1;
         d_bursts++;
     }
 
+    const gr_complex* symbols_of(size_t slot)
+    {
+        if (d_layout != port_layout::vector)
+            return input<gr_complex>(slot);
+        const size_t length = d_format->code().length();
+        gr_complex* symbols = &d_taken[slot * length];
+        take_user(input<gr_complex>(), d_symbols.size(), slot, length, symbols);
+        return symbols;
+    }
+
     const burst_format::sptr d_format;
+    const port_layout d_layout;
+    int d_lead_in = 0; // samples
     burst_modulator d_modulator;
     std::vector<const gr_complex*> d_symbols;
-    std::optional<uint64_t>
-        d_waiting;            // the frame at the input, which the gate holds back
-    uint64_t d_following = 0; // the frame after the latest one sent
+    std::vector<gr_complex> d_taken;   // a frame of vectors, user by user
+    std::optional<uint64_t> d_waiting; // the frame that the gate holds back
+    uint64_t d_following = 0;          // the frame after the latest one sent
     bool d_fresh = true;
-    std::atomic<uint64_t> d_bursts{ 0 };
+    std::atomic<uint64_t> d_bursts{ 0 }, d_frames_read{ 0 };
 
     std::mutex d_mutex;
     std::condition_variable d_changed;
     burst_schedule d_schedule;
+    clock::time_point d_scheduled_at;
     std::map<uint64_t, burst_correction> d_corrections;
     bool d_held = false;
-    uint64_t d_lag = 0, d_released = 0, d_end = UINT64_MAX;
+    uint64_t d_lag = 0, d_released = 0, d_end = UINT64_MAX, d_first_payload = 0;
 };
 
 } // namespace
@@ -177,11 +272,13 @@ private:
 burst_framer::sptr burst_framer::make(std::shared_ptr<burst_format> format,
                                       const std::vector<int>& users,
                                       double sample_rate,
-                                      std::optional<device_time> start_time)
+                                      std::optional<device_time> start_time,
+                                      port_layout ports,
+                                      double lead_in)
 {
     require(format != nullptr, "a framer needs a burst format");
-    const auto framer =
-        gnuradio::make_block_sptr<burst_framer_impl>(format, users, sample_rate);
+    const auto framer = gnuradio::make_block_sptr<burst_framer_impl>(
+        format, users, sample_rate, ports, lead_in);
     framer->set_start_time(start_time);
     return framer;
 }

@@ -1,35 +1,47 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/base/random.h"
 #include "kernels/base/require.h"
+#include "kernels/packet/packets.h"
 #include "lib/frame_block.h"
+#include "lib/frame_pace.h"
 #include "lib/ports.h"
 
 #include <gnuradio/paffma/sources.h>
 
 #include <algorithm>
+#include <chrono>
 
 namespace gr::paffma {
 
 namespace {
 
+using namespace std::chrono_literals;
+
 //! Numbers the frames of a source, and ends it. The numbers go on from run to run.
-class source_block : public frame_block
+class source_block : public frame_block, public frame_progress
 {
+public:
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        made = 0;
+        return frame_block::check_topology(ninputs, noutputs);
+    }
+
 protected:
     source_block(const code& code,
                  const user_list& users,
                  uint64_t frames,
                  uint64_t first)
-        : frame_block({ 0, chosen_users(code, users).size() * code.bits() }),
+        : frame_block({ .in = 0, .out = chosen_users(code, users).size() * code.bits() }),
           d_users(chosen_users(code, users)),
           d_bits(code.bits()),
-          d_frames(frames),
-          d_next(first)
+          d_next(first),
+          d_frames(frames)
     {
     }
 
-    virtual bool has_payload() { return true; }
-    virtual void fill(size_t slot, uint64_t frame, uint8_t* bits) = 0;
+    virtual bool frame_wanted() { return true; }
+    virtual void fill(size_t slot, uint8_t* bits) = 0;
 
     void rewind() override
     {
@@ -39,22 +51,27 @@ protected:
 
     void advance() override
     {
-        while (has_room() && has_payload()) {
-            emit(frame_tags{ d_next, {}, {} });
+        while (has_room() && frame_wanted()) {
+            frame_tags tags;
+            tags.frame = d_next;
+            emit(tags);
             for (size_t slot = 0; slot < d_users.size(); slot++)
-                fill(slot, d_next, output<uint8_t>() + slot * d_bits);
+                fill(slot, output<uint8_t>() + slot * d_bits);
             d_next++;
-            if (++d_sent == d_frames)
+            made++;
+            if (++d_sent == d_frames) {
+                needed = std::min<uint64_t>(needed, made);
                 return finish();
+            }
         }
     }
 
     const std::vector<int> d_users;
     const size_t d_bits;
+    uint64_t d_next; //!< the number of the next frame
 
 private:
     const uint64_t d_frames;
-    uint64_t d_next;
     uint64_t d_sent = 0;
 };
 
@@ -73,14 +90,45 @@ public:
     }
 
 private:
-    void fill(size_t slot, uint64_t frame, uint8_t* bits) override
+    void fill(size_t slot, uint8_t* bits) override
     {
-        payload(d_seed, d_users[slot], frame, bits, d_bits);
+        payload(d_seed, d_users[slot], d_next, bits, d_bits);
     }
 
     const uint64_t d_seed;
 };
 
+//! Cuts one user's PDUs into frames as they are, with the methods of a packet_writer.
+class bare_writer
+{
+public:
+    bare_writer(int, int bits) : d_bits(bits) {}
+
+    void push(const packet& bytes)
+    {
+        const size_t per_frame = d_bits / 8;
+        d_queue.insert(d_queue.end(), bytes.begin(), bytes.end());
+        d_queue.resize((d_queue.size() + per_frame - 1) / per_frame * per_frame);
+    }
+
+    bool pending() const { return !d_queue.empty(); }
+    size_t queued_bytes() const { return d_queue.size(); }
+
+    void write(uint8_t* bits, bool hold)
+    {
+        std::fill_n(bits, d_bits, 0);
+        const size_t bytes = hold ? 0 : std::min(d_queue.size(), d_bits / 8);
+        for (size_t k = 0; k < 8 * bytes; k++)
+            bits[k] = d_queue[k / 8] >> (7 - k % 8) & 1;
+        d_queue.erase(d_queue.begin(), d_queue.begin() + bytes);
+    }
+
+private:
+    size_t d_bits;
+    std::deque<uint8_t> d_queue;
+};
+
+template <typename Writer>
 class pdu_source_impl : public pdu_source, public source_block
 {
 public:
@@ -90,11 +138,14 @@ public:
                     int senders)
         : gr::block("pdu_source", ports<uint8_t>(0), ports<uint8_t>()),
           source_block(code, users, frames, 0),
-          d_senders(senders),
-          d_queues(d_users.size())
+          d_senders(senders)
     {
-        require(d_bits >= 8, "PDUs need a code with at least 8 bits for each user.");
+        require(packets || d_bits >= 8,
+                "Bare PDUs need a code with at least 8 bits for each user. Packets take "
+                "any code.");
         require(senders >= 1, "senders must be at least 1.");
+        for (int user : d_users)
+            d_writers.emplace_back(user, code.bits());
         message_port_register_in(d_port);
         set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { accept(pdu); });
         // GNU Radio's own handler would end the stream when its first sender ends.
@@ -103,15 +154,34 @@ public:
         });
     }
 
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        needed = unknown;
+        gathered = false;
+        return source_block::check_topology(ninputs, noutputs);
+    }
+
 private:
+    using clock = std::chrono::steady_clock;
+    static constexpr bool packets = std::is_same_v<Writer, packet_writer>;
+
     // A sender that outruns the link cannot be slowed down, so there must be a limit.
     static constexpr size_t capacity = 64 << 20;
+    // Senders that start together should share frames, whichever thread is quickest. So a
+    // run's first frame waits so long for all users, and less where it has a time to
+    // meet.
+    static constexpr auto gathering = 250ms, timed_gathering = 20ms;
+    // How often an idle source looks whether a frame is wanted of it. A PDU wakes it too.
+    static constexpr unsigned poll_ms = 1, lone_poll_ms = 50;
 
     void rewind() override
     {
         source_block::rewind();
         if (!resumed())
             d_ended = 0;
+        d_began = clock::now();
+        d_pace.find(*this);
+        set_blkd_input_timer_value(d_pace.alone() ? lone_poll_ms : poll_ms);
     }
 
     std::optional<size_t> slot_of(const pmt::pmt_t& metadata) const
@@ -140,46 +210,67 @@ private:
             return drop(
                 "a PDU whose metadata names none of this block's users as `user`");
 
-        const std::vector<uint8_t> bytes = pmt::u8vector_elements(pmt::cdr(pdu));
-        const size_t per_frame = d_bits / 8;
-        const size_t padded = (bytes.size() + per_frame - 1) / per_frame * per_frame;
-        if (bytes.empty())
+        const size_t size = pmt::length(pmt::cdr(pdu));
+        if (!packets && size == 0)
             return drop("an empty PDU");
-        if (d_queued + padded > capacity)
+        if (packets && size > max_packet_bytes)
+            return drop(fmt::format("a PDU of {} bytes, as a packet holds at most {}",
+                                    size, max_packet_bytes));
+        size_t queued = size;
+        for (const Writer& writer : d_writers)
+            queued += writer.queued_bytes();
+        if (queued > capacity)
             return drop("a PDU, as more than 64 MiB would be waiting to be sent");
-
-        auto& queue = d_queues[*slot];
-        queue.insert(queue.end(), bytes.begin(), bytes.end());
-        queue.insert(queue.end(), padded - bytes.size(), 0);
-        d_queued += padded;
+        d_writers[*slot].push(size ? pmt::u8vector_elements(pmt::cdr(pdu)) : packet());
     }
 
-    bool has_payload() override
+    bool frame_wanted() override
     {
         // A sender's last PDUs may still be queued when its end is already known.
         while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
             accept(pdu);
-        if (d_queued == 0 && d_ended >= d_senders)
+        const size_t pending =
+            std::count_if(d_writers.begin(), d_writers.end(),
+                          [](auto& writer) { return writer.pending(); });
+        const bool ended = d_ended >= d_senders;
+        if (ended || pending == d_writers.size())
+            gathered = true;
+        if (ended && !pending)
+            needed = std::min<uint64_t>(needed, made);
+        const bool done = ended && !pending && made >= d_pace.most_needed();
+        if (!done && frame_due(pending > 0))
+            return true;
+        if (done || d_pace.reader_ended())
             finish();
-        return d_queued > 0;
+        return false;
     }
 
-    void fill(size_t slot, uint64_t, uint8_t* bits) override
+    bool frame_due(bool pending)
     {
-        std::fill_n(bits, d_bits, 0);
-        auto& queue = d_queues[slot];
-        const size_t bytes = std::min(queue.size(), d_bits / 8);
-        for (size_t k = 0; k < 8 * bytes; k++)
-            bits[k] = queue[k / 8] >> (7 - k % 8) & 1;
-        queue.erase(queue.begin(), queue.begin() + bytes);
-        d_queued -= bytes;
+        const std::optional<frame_demand> demand = d_pace.demand();
+        d_hold = demand && d_next < demand->first_payload;
+        if (demand && made >= demand->limit)
+            return false;
+        if (d_hold || made < d_pace.most_made())
+            return true;
+        if (made == 0 && !(gathered && d_pace.all_gathered()) &&
+            clock::now() - d_began < (demand ? timed_gathering : gathering))
+            return false;
+        return pending || (demand && d_next < demand->due);
+    }
+
+    void fill(size_t slot, uint8_t* bits) override
+    {
+        d_writers[slot].write(bits, d_hold);
     }
 
     const pmt::pmt_t d_port = pmt::intern("pdus");
     const int d_senders;
     int d_ended = 0;
-    std::vector<std::deque<uint8_t>> d_queues;
-    size_t d_queued = 0;
+    std::vector<Writer> d_writers;
+    frame_pace d_pace;
+    clock::time_point d_began;
+    bool d_hold = false; //!< the next frame would not be received, so it stays idle
 };
 
 } // namespace
@@ -194,10 +285,14 @@ payload_source::sptr payload_source::make(code::sptr code,
                                                           first_frame);
 }
 
-pdu_source::sptr
-pdu_source::make(code::sptr code, const user_list& users, uint64_t frames, int senders)
+pdu_source::sptr pdu_source::make(
+    code::sptr code, const user_list& users, uint64_t frames, int senders, bool packets)
 {
-    return gnuradio::make_block_sptr<pdu_source_impl>(*code, users, frames, senders);
+    if (packets)
+        return gnuradio::make_block_sptr<pdu_source_impl<packet_writer>>(*code, users,
+                                                                         frames, senders);
+    return gnuradio::make_block_sptr<pdu_source_impl<bare_writer>>(*code, users, frames,
+                                                                   senders);
 }
 
 } // namespace gr::paffma

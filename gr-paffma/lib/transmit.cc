@@ -1,54 +1,107 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/base/require.h"
 #include "kernels/code/encoder.h"
 #include "lib/frame_block.h"
+#include "lib/frame_pace.h"
 #include "lib/ports.h"
 
-#include <gnuradio/block_detail.h>
 #include <gnuradio/paffma/transmit.h>
 
 namespace gr::paffma {
 
 namespace {
 
-//! Where a stage finds its users: in turn on one stream, or each on a port.
-enum class feed { in_turn, own_port };
+//! One side of a stage.
+struct side {
+    size_t items;                     //!< of one user in a frame
+    std::optional<port_layout> ports; //!< without it, users take turns on one stream
 
+    size_t frame_items(size_t users) const { return ports ? items : users * items; }
+
+    template <typename Item>
+    gr::io_signature::sptr signature(size_t users) const
+    {
+        return ports ? user_ports<Item>(users, *ports) : paffma::ports<Item>();
+    }
+};
+
+//! Runs a kernel on each user's part of each frame. For a sum, the kernel must add.
 template <typename Interface, typename In, typename Out>
-class stage : public Interface, public frame_block
+class stage : public Interface, public frame_block, public frame_progress
 {
 public:
     using kernel = void (*)(const code&, int user, const In*, Out*);
 
-    stage(
-        const char* name, code::sptr code, std::vector<int> users, feed from, kernel run)
-        : gr::block(name,
-                    ports<In>(from == feed::in_turn ? 1 : users.size()),
-                    ports<Out>(users.size())),
-          frame_block({ from == feed::in_turn ? users.size() * code->bits()
-                                              : size_t(code->length()),
-                        size_t(code->length()), size_t(code->users()) }),
+    stage(const char* name,
+          code::sptr code,
+          std::vector<int> users,
+          side in,
+          side out,
+          kernel run)
+        : gr::block(
+              name, in.signature<In>(users.size()), out.signature<Out>(users.size())),
+          frame_block({ .in = in.frame_items(users.size()),
+                        .out = out.items,
+                        .users = size_t(code->users()),
+                        .frames = batch_frames(users.size() * out.items, *out.ports) }),
           d_code(std::move(code)),
           d_users(std::move(users)),
-          d_feed(from),
-          d_kernel(run)
+          d_in(in),
+          d_out(out),
+          d_kernel(run),
+          d_taken(in.items),
+          d_given(out.items)
     {
     }
 
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        made = 0;
+        return frame_block::check_topology(ninputs, noutputs);
+    }
+
 private:
+    // The base class sizes a batch by items, and a vector is a large item.
+    static size_t batch_frames(size_t values, port_layout ports)
+    {
+        constexpr size_t cached_values = 1 << 17, most = 64;
+        return ports == port_layout::vector
+                   ? std::clamp<size_t>(cached_values / values, 1, most)
+                   : 0;
+    }
+
+    const In* user_input(size_t slot)
+    {
+        if (!d_in.ports)
+            return input<In>() + slot * d_in.items;
+        if (d_in.ports == port_layout::each)
+            return input<In>(slot);
+        take_user(input<In>(), d_users.size(), slot, d_in.items, d_taken.data());
+        return d_taken.data();
+    }
+
     void process(const frame_header& header) override
     {
         emit(header);
+        if (d_out.ports == port_layout::sum)
+            std::fill_n(output<Out>(), d_out.items, Out());
         for (size_t slot = 0; slot < d_users.size(); slot++) {
-            const In* in = d_feed == feed::in_turn ? input<In>() + slot * d_code->bits()
-                                                   : input<In>(slot);
-            d_kernel(*d_code, d_users[slot], in, output<Out>(slot));
+            const bool vector = d_out.ports == port_layout::vector;
+            Out* out = vector ? d_given.data()
+                              : output<Out>(d_out.ports == port_layout::each ? slot : 0);
+            d_kernel(*d_code, d_users[slot], user_input(slot), out);
+            if (vector)
+                put_user(out, d_users.size(), slot, d_out.items, output<Out>());
         }
+        made++;
     }
 
     const code::sptr d_code;
     const std::vector<int> d_users;
-    const feed d_feed;
+    const side d_in, d_out;
     const kernel d_kernel;
+    std::vector<In> d_taken; // one user's part of a frame of vectors
+    std::vector<Out> d_given;
 };
 
 template <typename Interface, typename In, typename Out>
@@ -56,11 +109,26 @@ std::shared_ptr<Interface>
 make_stage(const char* name,
            const code::sptr& code,
            const user_list& users,
-           feed from,
+           side in,
+           side out,
            void (*kernel)(const paffma::code&, int, const In*, Out*))
 {
+    require(out.ports != port_layout::sum || std::is_same_v<Interface, modulator>,
+            "A single stage keeps its users apart. Only the transmitter can sum them.");
     return gnuradio::make_block_sptr<stage<Interface, In, Out>>(
-        name, code, chosen_users(*code, users), from, kernel);
+        name, code, chosen_users(*code, users), in, out, kernel);
+}
+
+side payloads(const code& code) { return { .items = size_t(code.bits()), .ports = {} }; }
+
+side codewords(const code& code, port_layout ports)
+{
+    return { .items = size_t(code.code_bits()), .ports = ports };
+}
+
+side symbols(const code& code, port_layout ports)
+{
+    return { .items = size_t(code.length()), .ports = ports };
 }
 
 void adjust(const code& code, int, const cfloat* in, cfloat* out)
@@ -68,77 +136,46 @@ void adjust(const code& code, int, const cfloat* in, cfloat* out)
     power_adjust(code, in, out);
 }
 
-class modulator_impl : public modulator, public frame_block
+void add_user(const code& code, int user, const uint8_t* bits, cfloat* sum)
 {
-public:
-    modulator_impl(code::sptr code, std::vector<int> users)
-        : gr::block("modulator", ports<uint8_t>(), ports<cfloat>(users.size())),
-          frame_block({ users.size() * code->bits(), size_t(code->length()),
-                        size_t(code->users()) }),
-          d_code(std::move(code)),
-          d_users(std::move(users))
-    {
-    }
+    add_signal(code, user, bits, 1, sum);
+}
 
-private:
-    // Most of a user's frame is silence. In a ring of whole frames it is still in place
-    // from the last lap, and need not be written again.
-    bool silence_in_place(size_t port)
-    {
-        gr::buffer& ring = *detail()->output(port);
-        return ring.get_mapping_type() == gr::buffer_mapping_type::double_mapped &&
-               ring.bufsize() % d_code->length() == 0 &&
-               ring.nitems_written() >= ring.bufsize();
-    }
-
-    void process(const frame_header& header) override
-    {
-        const code& code = *d_code;
-        const bool in_ring = room() >= size_t(code.length());
-        emit(header);
-        for (size_t slot = 0; slot < d_users.size(); slot++) {
-            cfloat* symbols = output<cfloat>(slot);
-            if (in_ring && silence_in_place(slot)) {
-                clear(symbols + d_users[slot] * code.bits(), code.bits());
-                clear(symbols + code.eps(), code.parities());
-            } else {
-                clear(symbols, code.length());
-            }
-            add_signal(code, d_users[slot], input<uint8_t>() + slot * code.bits(), 1,
-                       symbols);
-        }
-    }
-
-    static void clear(cfloat* symbols, int count)
-    {
-        std::fill_n(reinterpret_cast<float*>(symbols), 2 * count, 0.0f);
-    }
-
-    const code::sptr d_code;
-    const std::vector<int> d_users;
-};
+void send_user(const code& code, int user, const uint8_t* bits, cfloat* out)
+{
+    std::fill_n(reinterpret_cast<float*>(out), 2 * code.length(), 0.0f);
+    add_user(code, user, bits, out);
+}
 
 } // namespace
 
-ep_encoder::sptr ep_encoder::make(code::sptr code, const user_list& users)
+ep_encoder::sptr
+ep_encoder::make(code::sptr code, const user_list& users, port_layout ports)
 {
-    return make_stage<ep_encoder>("ep_encoder", code, users, feed::in_turn, ep_encode);
+    return make_stage<ep_encoder>("ep_encoder", code, users, payloads(*code),
+                                  codewords(*code, ports), ep_encode);
 }
 
-f2c_mapper::sptr f2c_mapper::make(code::sptr code, const user_list& users)
+f2c_mapper::sptr
+f2c_mapper::make(code::sptr code, const user_list& users, port_layout ports)
 {
-    return make_stage<f2c_mapper>("f2c_mapper", code, users, feed::own_port, f2c_map);
+    return make_stage<f2c_mapper>("f2c_mapper", code, users, codewords(*code, ports),
+                                  symbols(*code, ports), f2c_map);
 }
 
-power_adjuster::sptr power_adjuster::make(code::sptr code, const user_list& users)
+power_adjuster::sptr
+power_adjuster::make(code::sptr code, const user_list& users, port_layout ports)
 {
-    return make_stage<power_adjuster>("power_adjust", code, users, feed::own_port,
-                                      adjust);
+    return make_stage<power_adjuster>("power_adjust", code, users, symbols(*code, ports),
+                                      symbols(*code, ports), adjust);
 }
 
-modulator::sptr modulator::make(code::sptr code, const user_list& users)
+modulator::sptr
+modulator::make(code::sptr code, const user_list& users, port_layout ports)
 {
-    return gnuradio::make_block_sptr<modulator_impl>(code, chosen_users(*code, users));
+    return make_stage<modulator>("modulator", code, users, payloads(*code),
+                                 symbols(*code, ports),
+                                 ports == port_layout::sum ? add_user : send_user);
 }
 
 } // namespace gr::paffma

@@ -89,6 +89,67 @@ def test_a_correction_scales_and_delays_from_its_frame_on():
     )
 
 
+def chain(fmt, users, ports, correction=None, frames=5):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    source = paffma.transmitter(fmt.code, users, frames=frames, ports=ports)
+    framer = paffma.burst_framer(fmt, users, ports=ports)
+    if correction:
+        framer.set_correction(2, *correction)
+    for port in range(len(users) if ports == "each" else 1):
+        graph.connect((source, port), (framer, port))
+    graph.connect(framer, sink)
+    graph.run()
+    return np.array(sink.data())
+
+
+@pytest.mark.parametrize(
+    ("ports", "correction"),
+    [
+        ("sum", ([0.8j] * 5, [-3.7] * 5)),
+        ("vector", ([1, 0.5j, 1, -1, 0.9], [0, 4, 0, -4, 4])),
+        ("each", ([1, 0.5j, 1, -1, 0.9], [0, 0.3, 0, 0.3, -1])),
+    ],
+)
+def test_a_radio_sends_the_sum_of_its_users_bursts(ports, correction, vector_path):
+    fmt, users = burst_format(5, samples_per_symbol=3), [4, 1, 3]
+    alone = sum(chain(fmt, [user], "each", correction) for user in users)
+    np.testing.assert_allclose(chain(fmt, users, ports, correction), alone, atol=1e-6)
+
+
+def test_summed_users_cannot_be_corrected_apart():
+    framer = paffma.burst_framer(burst_format(5), [0, 1], ports="sum")
+    framer.set_correction(0, [1, 1, 0, 0, 0], [0, 0, 1, 2, 3])
+    with pytest.raises(ValueError, match="share one gain"):
+        framer.set_correction(0, [1, 1j, 1, 1, 1], [0] * 5)
+
+
+def test_a_lead_in_opens_each_burst_early_and_moves_no_symbol():
+    fmt, symbols = burst_format(5, guard=300), np.ones((2, 1, 1024))
+    plain, led = (
+        run_framer(paffma.burst_framer(fmt, [0], start_time=2, lead_in=lead_in), symbols)
+        for lead_in in (0, 500e-6)
+    )
+    bursts = np.reshape(led.data(), (2, -1))
+    assert not bursts[:, :500].any()
+    np.testing.assert_array_equal(bursts[:, 500:].ravel(), plain.data())
+    found = {(str(t.key), t.offset): pmt.to_python(t.value) for t in led.tags()}
+    for number, offset in enumerate([0, bursts.shape[1]]):
+        assert found["packet_len", offset] == bursts.shape[1]
+        assert sum(found["tx_time", offset]) * 1e6 == pytest.approx(
+            2e6 + number * fmt.period - 500, abs=1e-3
+        )
+
+
+def test_a_lead_in_that_cannot_fit_is_refused_with_the_guard_that_it_needs():
+    with pytest.raises(ValueError, match="guard to 282 symbols"):
+        paffma.burst_framer(burst_format(5, guard=281), [0], lead_in=500e-6)
+    fitting = burst_format(5, guard=282)
+    paffma.burst_framer(fitting, [0], lead_in=500e-6)
+    for start_time, lead_in in (0, 500e-6), (1, -1e-6), (1, np.nan):
+        with pytest.raises(ValueError, match=r"lead.in"):
+            paffma.burst_framer(fitting, [0], start_time=start_time, lead_in=lead_in)
+
+
 def test_the_gate_holds_and_ends_an_endless_source():
     fmt = burst_format(5)
     graph, sink = gr.top_block(), blocks.vector_sink_c()

@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma, pdu
+from gnuradio.paffma.code.slotted import slotted_code
 from streams import (
     data,
     random_bits,
@@ -22,37 +23,67 @@ from streams import (
 )
 from streams import pdu as make_pdu
 
+CODES = {
+    "polar": lambda: small_code(3, 13, 64),
+    "qpsk": lambda: paffma.design(3, 5, 16, modulation="qpsk"),
+    "slotted": lambda: slotted_code(3, 5, 32, slot_size=13, parities=8, modulation="qpsk"),
+}
 
+
+@pytest.mark.parametrize("kind", CODES)
 @pytest.mark.parametrize("users", [None, [2], [2, 0]])
-@pytest.mark.parametrize("staged", [True, False])
-def test_blocks_send_what_the_array_function_does(users, staged):
-    code = small_code(3, 13, 64)
-    chosen = users or [0, 1, 2]
-    bits = random_bits(code, 70)
-    flowgraph = gr.top_block()
+@pytest.mark.parametrize(
+    ("staged", "ports"),
+    [(True, "each"), (True, "vector"), (False, "each"), (False, "vector"), (False, "sum")],
+)
+def test_blocks_send_what_the_array_function_does(kind, users, staged, ports):
+    code, chosen, frames = CODES[kind](), users or [0, 1, 2], 150
+    bits = random_bits(code, frames)
     if staged:
         kinds = (paffma.ep_encoder, paffma.f2c_mapper, paffma.power_adjust)
-        stages = [kind(code, users) for kind in kinds]
-        for port in range(len(chosen)):
-            flowgraph.connect(*[(stage, port) for stage in stages])
+        stages = [kind(code, users, ports=ports) for kind in kinds]
     else:
-        stages = [paffma.transmitter(code, users, payload="bits")]
+        stages = [paffma.transmitter(code, users, payload="bits", ports=ports)]
+    wires, vlen = (len(chosen) if ports == wide else 1 for wide in ("each", "vector"))
+    flowgraph, ends = gr.top_block(), [blocks.vector_sink_c(vlen) for _ in range(wires)]
     flowgraph.connect(source(bits[:, chosen]), stages[0])
+    for port, end in enumerate(ends):
+        flowgraph.connect(*[(stage, port) for stage in stages], end)
+    run(flowgraph)
 
-    for user, end in zip(chosen, run_ports(flowgraph, stages[-1], len(chosen)), strict=True):
-        symbols = data(end, 64)
-        np.testing.assert_allclose(symbols, paffma.transmit(code, bits)[:, user], rtol=1e-6)
-        np.testing.assert_allclose((abs(symbols) ** 2).sum(axis=1), 64, rtol=1e-5)
-        assert tags(end, "frame") == {64 * f: f for f in range(70)}
+    sent = np.concatenate([data(end, code.length, vlen) for end in ends], axis=2)
+    expected = paffma.transmit(code, bits)[:, chosen].transpose(0, 2, 1)
+    np.testing.assert_allclose((abs(expected) ** 2).sum(axis=1), code.length, rtol=1e-5)
+    if ports == "sum":
+        expected = expected.sum(axis=2, keepdims=True)
+    np.testing.assert_allclose(sent, expected, atol=1e-5)
+    for end in ends:
+        assert tags(end, "frame") == {code.length * f: f for f in range(frames)}
 
 
-@pytest.mark.parametrize("piece", [700, 10**6])
-def test_transmitter_stays_right_after_many_laps_of_its_buffers(piece):
+def test_only_the_transmitter_sums():
+    with pytest.raises(ValueError, match="ports"):
+        paffma.ep_encoder(small_code(), ports="sum")
+
+
+class scribbler(gr.sync_block):
+    """Copies its input, and then changes it in place."""
+
+    def __init__(self):
+        super().__init__("scribbler", [np.complex64], [np.complex64])
+
+    def work(self, inputs, outputs):
+        outputs[0][:] = inputs[0]
+        inputs[0][:] += 1
+        return len(outputs[0])
+
+
+@pytest.mark.parametrize("ports", ["each", "sum"])
+def test_a_block_that_changes_its_input_harms_no_later_frame(ports):
     code = small_code(3, 16, 512)
     bits = random_bits(code, 500)
-    transmitter = paffma.transmitter(code, [1], payload="bits")
-    transmitter._parts[0].set_max_noutput_items(piece)
-    end = run_chain(source(bits[:, 1]), transmitter, sink(np.complex64))
+    transmitter = paffma.transmitter(code, [1], payload="bits", ports=ports)
+    end = run_chain(source(bits[:, 1]), transmitter, scribbler(), sink(np.complex64))
     np.testing.assert_allclose(data(end, 512), paffma.transmit(code, bits)[:, 1], rtol=1e-6)
 
 

@@ -4,6 +4,7 @@
 #include "kernels/burst/schedule.h"
 
 #include <gnuradio/paffma/link_block.h>
+#include <gnuradio/paffma/port_layout.h>
 
 namespace gr::paffma {
 
@@ -22,22 +23,24 @@ class burst_framer : virtual public link_block
 public:
     using sptr = std::shared_ptr<burst_framer>;
 
+    //! \p lead_in is the seconds of zeros that open each timed burst, ahead of its time.
     static sptr make(std::shared_ptr<burst_format> format,
                      const std::vector<int>& users,
                      double sample_rate,
-                     std::optional<device_time> start_time);
+                     std::optional<device_time> start_time,
+                     port_layout ports = port_layout::each,
+                     double lead_in = 0);
 
     virtual void set_start_time(std::optional<device_time> start_time) = 0;
-    //! Pre-equalises from \p frame on: a gain and a delay in symbols for each user of the
-    //! code.
+    //! Pre-equalises from \p frame on: a gain and a delay in symbols for each of the
+    //! code's users. Users that come as a sum must share theirs.
     virtual void set_correction(uint64_t frame,
                                 const std::vector<gr_complex>& gains,
                                 const std::vector<double>& delays) = 0;
 
     //! While it is held, no burst is begun.
     virtual void hold(bool held) = 0;
-    //! For a closed loop: a run's first \p lag frames go out, and the rest await
-    //! release().
+    //! For a closed loop: a run's first \p lag frames go out, the rest on release().
     virtual void pace(uint64_t lag) = 0;
     //! Lets the frames before this one go out.
     virtual void release(uint64_t frame) = 0;
@@ -45,6 +48,8 @@ public:
     virtual void end_at(uint64_t frame) = 0;
     //! Bursts begun since the flowgraph started.
     virtual uint64_t bursts() const = 0;
+    //! Earlier frames will not be received, so a pdu_source upstream leaves them idle.
+    virtual void set_first_payload(uint64_t frame) = 0;
 };
 
 } // namespace gr::paffma

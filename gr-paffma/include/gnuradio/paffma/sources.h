@@ -25,7 +25,11 @@ public:
  * \brief Frames the bytes of the PDUs on message port `pdus`.
  *
  * The metadata key `user` says whose they are. A frame carries K / 8 whole bytes of each
- * user, highest bit first. Each PDU starts a frame, and zeros fill what is left.
+ * user, highest bit first. Each PDU starts a frame, and zeros fill what is left. As
+ * packets, PDUs get a length and a check, and come out whole at a MUD's `packets` port.
+ *
+ * An idle source keeps step with the sources whose streams its own stream meets. Ahead of
+ * a timed burst_framer it sends idle frames in real time, as frame numbers are times.
  */
 class pdu_source : virtual public link_block
 {
@@ -37,7 +41,8 @@ public:
     static sptr make(std::shared_ptr<code> code,
                      const user_list& users = {},
                      uint64_t frames = 0,
-                     int senders = 1);
+                     int senders = 1,
+                     bool packets = false);
 };
 
 } // namespace gr::paffma
