@@ -40,7 +40,7 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ paffma._editor.framer_ports(burst_format, users, ports) }
+    multiplicity: ${ paffma._editor.framer_ports(burst_format, users, ports, lead_in, sample_rate) }
     vlen: ${ paffma._editor.vlen(getattr(burst_format, 'code', None), users, ports) }
 
 outputs:
@@ -49,7 +49,6 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ 0 <= lead_in <= 1 }
 - ${ 1 <= sample_rate <= 1e10 }
 - ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 
