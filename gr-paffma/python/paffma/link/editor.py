@@ -93,6 +93,7 @@ def plan_ports(plan: Any) -> int:
     """One, for a block that takes a radio plan."""
     if not hasattr(plan, "rig"):
         raise ValueError("Plan must be the ID of a Radio Plan block that has no error.")
+    return 1
 
 
 def mud_ports(
