@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/paffma/link_block.h>
+
+namespace gr::paffma {
+
+class burst_format;
+
+/*!
+ * \brief Timed bursts in, one unbroken timed stream out, for each input of a USRP sink.
+ *
+ * A USRP switches its transmitter on, and restarts its mixer, with every burst that it is
+ * given. So the gaps are filled with zeros, and the sink sees one long burst: a stretch.
+ *
+ * An underflow, a late packet or a lost one may shift the rest of a stretch. When the
+ * sink reports one on port `async_msgs`, the stretch is ended and another is timed
+ * afresh. The bursts that fall into its lead-in are dropped.
+ *
+ * A stretch's length is not known when it begins. Its `packet_len` is therefore endless,
+ * and a last sample with a `packet_len` of 1 cuts it short, which gr-uhd logs as "tP".
+ */
+class burst_joiner : virtual public link_block
+{
+public:
+    using sptr = std::shared_ptr<burst_joiner>;
+
+    //! Seconds of zeros before a stretch's first burst, while the transmitter settles.
+    static constexpr double lead_in = 600e-6;
+
+    //! All \p channels must carry bursts of the same times.
+    static sptr
+    make(std::shared_ptr<burst_format> format, int channels, double sample_rate);
+
+    //! Stretches begun since the flowgraph started.
+    virtual uint64_t stretches() const = 0;
+};
+
+} // namespace gr::paffma
