@@ -37,6 +37,7 @@ _MODULES = {
     ".link.channel": ["gmac"],
     ".link.receive": ["c2f_llr_block", "scl_mud", "bmd_mud", "joint_mud", "receiver"],
     ".link.error_counter": ["error_counter"],
+    ".radio.calibration": ["calibration"],
     ".radio.plan": ["RadioPlan"],
     ".radio.session": ["RadioSession"],
     ".radio.widget": ["radio_table"],
