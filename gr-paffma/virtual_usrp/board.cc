@@ -39,7 +39,9 @@ board::board(uhd::property_tree::sptr tree,
     : d_tree(tree->subtree(fs_path("/mboards") / number)),
       d_args(address, number),
       d_number(number),
-      d_identity(std::hash<std::string>()(d_args.text("serial", "0")) + 997 * number),
+      d_identity(
+          std::hash<std::string>()(d_args.text("serial", d_args.text("addr", "0"))) +
+          997 * number),
       d_model(kind),
       d_air(std::move(medium))
 {

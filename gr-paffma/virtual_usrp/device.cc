@@ -27,7 +27,7 @@ double amplitude(double db) { return std::pow(10, db / 20); }
 void warn_of_unknown_keys(const uhd::device_addr_t& address)
 {
     std::istringstream own(
-        "type serial product name model dboard boards master_clock_rate air stepped "
+        "type addr serial product name model dboard boards master_clock_rate air stepped "
         "paced "
         "level phase skew drift channel_seed delay offset loss noise seed unlocked "
         "no_pps "
@@ -42,6 +42,15 @@ void warn_of_unknown_keys(const uhd::device_addr_t& address)
                             "The argument " + key + " is unknown, and ignored.");
 }
 
+/// By addr0, addr1 and so on, so that a real rig's arguments need little change.
+size_t boards_named(const uhd::device_addr_t& address)
+{
+    size_t count = 1;
+    while (address.has_key("addr" + std::to_string(count)))
+        count++;
+    return count;
+}
+
 class device : public uhd::device
 {
 public:
@@ -54,7 +63,10 @@ public:
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("Virtual USRP");
         d_air = air::named(args.text("air"), args.flag("stepped"), args.flag("paced"));
-        for (size_t n = 0; n < args.number("boards", 1, 1, d_model.most_boards); n++)
+        const double boards = args.number("boards", boards_named(address), 1, 32);
+        if (boards > d_model.most_boards)
+            throw uhd::value_error("Several B210 cannot be boards of one device.");
+        for (size_t n = 0; n < boards; n++)
             d_boards.push_back(
                 std::make_unique<board>(_tree, address, n, d_model, d_air));
 

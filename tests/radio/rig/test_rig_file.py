@@ -115,7 +115,7 @@ def test_one_channel_cannot_be_two_transmitters(load, root):
 def test_examples_group_their_radios_into_devices(root):
     rigs = {path.stem: load_rig(path) for path in (root / "examples/rigs").glob("*.toml")}
     sinks = {name: [len(radios) for radios in rig.devices] for name, rig in rigs.items()}
-    assert sinks == {"b210": [1, 1], "x310": [4], "virtual": [2]}
+    assert sinks == {"b210": [1, 1], "n210": [1], "n310": [3], "x310": [4], "virtual": [2]}
 
 
 @pytest.mark.parametrize(

@@ -30,17 +30,17 @@ def check_rig(path: PathLike) -> Iterator[str]:
     names = ", ".join(radio.name for radio in rig.transmitters)
     yield f"The rig file is valid: {rig.receiver.name} receives from {names}."
     rig = with_own_air(rig) if rig.is_virtual else settled(rig)
+    usrps = Usrps(rig, *open_blocks(rig))
+    version = require("gnuradio.uhd", "Driving USRPs").get_version_string()
+    yield f"Every radio opens, with UHD {version}."
+    yield from usrps.inventory()
     symbol_rate = rig.sample_rate / rig.samples_per_symbol
-    if symbol_rate * _BOARD_SKEW > _HARMLESS_SKEW * (1 + 1e-9) and len(rig.transmitters) > 1:
+    if symbol_rate * _BOARD_SKEW > _HARMLESS_SKEW * (1 + 1e-9) and usrps.sending_boards() > 1:
         yield Note(
             f"At a symbol rate of {hertz(symbol_rate)}, boards may be "
             f"{symbol_rate * _BOARD_SKEW:.2g} symbols apart: SCL and TopL-BMD will need "
             "--closed-loop."
         )
-    usrps = Usrps(rig, *open_blocks(rig))
-    version = require("gnuradio.uhd", "Driving USRPs").get_version_string()
-    yield f"Every radio opens, with UHD {version}."
-    yield from usrps.inventory()
     for sentence in usrps.steps(transmit=False):
         yield sentence
         yield from map(Note, usrps.notes)

@@ -151,6 +151,9 @@ class Usrps:
         """For each input of `sinks[sink]`, the `channel` in the messages about it."""
         return [channel.event_channel() for channel in self._sending[sink]]
 
+    def sending_boards(self) -> int:
+        return len({channel.board_id for group in self._sending for channel in group})
+
     def inventory(self) -> list[str]:
         """What each radio is, in UHD's words."""
         return [channel.description() for channel in self._channels]

@@ -38,6 +38,7 @@ _LARGE_EPOCH = 2**31 + 10**8  # seconds: past 32 bits, where a double resolves 0
 _MOST_SEED = 10**15
 _HEADROOM_DB = 6.0  # left at the receiver when all transmitters peak at once
 
+_OF_BOTH_ENDS = ("phase_noise_corner", "samples_per_symbol")
 _LEAVE_THE_CHANNEL = (
     *("dc", "tone", "tone_frequency", "leakage", "samples_per_symbol"),
     *("interference", "interference_level", "interference_length"),
@@ -124,6 +125,30 @@ def _struck(kind: str, name: str | None, rig: Rig) -> tuple[Radio, ...]:
     return able[index], able[(index + 1) % len(able)]
 
 
+def _name_in(key: str) -> str:
+    """An argument's name, without the number of a channel or board."""
+    return key.rstrip("_0123456789")
+
+
+def _check_impairments(rig: Rig) -> None:
+    """Refuses one that would do nothing where it stands."""
+    senders = {radio.device for radio in rig.transmitters}
+    for radio in rig.radios:
+        for name in map(_name_in, device_args.split(radio.device)):
+            if name not in _native.IMPAIRMENTS or name in _OF_BOTH_ENDS:
+                continue
+            if _native.IMPAIRMENTS[name] and radio.device not in senders:
+                raise ValueError(
+                    f"{radio.name}: {name} is a transmitter's impairment. "
+                    "Move it to the device of each transmitter that has it."
+                )
+            if not _native.IMPAIRMENTS[name] and radio.device != rig.receiver.device:
+                raise ValueError(
+                    f"{radio.name}: {name} is the receiver's impairment. "
+                    f"Move it to the device of {rig.receiver.name}."
+                )
+
+
 def _board_of(radio: Radio) -> int:
     model = device_args.split(radio.device).get("model")
     chosen = len(radio.subdev.split()) if model else 0
@@ -163,6 +188,7 @@ class VirtualAir:
         self._paced = paced
         self.ebn0_db = ebn0_db
         self._args: Arguments = {r.device: dict(device_args.split(r.device)) for r in rig.radios}
+        _check_impairments(rig)
         self._draw(random.Random(seed))
         if noise_round:
             self._args[rig.receiver.device]["seed"] = (
@@ -184,8 +210,7 @@ class VirtualAir:
     def true_channels(self) -> dict[str, TrueChannel]:
         """`channels`, unless the radios' models or impairments add to them."""
         for radio in self._rig.radios:
-            for key in self._args[radio.device]:
-                name = key.rstrip("_0123456789")
+            for name in map(_name_in, self._args[radio.device]):
                 if name in ("model", *_native.IMPAIRMENTS) and name not in _LEAVE_THE_CHANNEL:
                     raise ValueError(
                         f"{radio.name}: with {name} in its device, one gain and delay are not the "
