@@ -105,3 +105,7 @@ class burst_receiver(gr.hier_block2):
 
     def statistics(self) -> dict[str, Any]:
         return self.synchronizer.statistics()
+
+    def counts(self) -> dict[str, int]:
+        """The detector's, as `receiver` has them."""
+        return self._detector.counts()
