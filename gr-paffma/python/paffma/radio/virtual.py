@@ -38,6 +38,8 @@ _LARGE_EPOCH = 2**31 + 10**8  # seconds: past 32 bits, where a double resolves 0
 _MOST_SEED = 10**15
 _HEADROOM_DB = 6.0  # left at the receiver when all transmitters peak at once
 
+_NOISE_CREST_DB = 11.0  # I or Q of Gaussian noise exceeds this, over its power, once in 10^6
+_USUAL_INTERFERENCE_DB = 20.0
 _OF_BOTH_ENDS = ("phase_noise_corner", "samples_per_symbol")
 _LEAVE_THE_CHANNEL = (
     *("dc", "tone", "tone_frequency", "leakage", "samples_per_symbol"),
@@ -194,14 +196,11 @@ class VirtualAir:
             self._args[rig.receiver.device]["seed"] = (
                 round(self._number(rig.receiver, "seed", _MOST_SEED)) + noise_round
             ) % _MOST_SEED
+        heard = self._args[rig.receiver.device]
+        if not {"loss", "noise"} & device_args.split(rig.receiver.device).keys():
+            heard["loss"] += self._disturbance_excess_db()
         self.channels = {radio.name: self._channel(radio) for radio in rig.transmitters}
-        power = fmean(
-            abs(self.channels[radio.name].gain) ** 2
-            for radio in rig.transmitters
-            for _ in radio.users
-        )
-        noise_db = 10 * math.log10(power * burst_format.noise_power(ebn0_db))
-        self._args[rig.receiver.device].setdefault("noise", min(max(noise_db, -300), 20))
+        heard.setdefault("noise", min(max(self._noise_db(), -300), 20))
 
     @property
     def rig(self) -> Rig:
@@ -269,6 +268,26 @@ class VirtualAir:
         for args in self._args.values():
             args.setdefault("channel_seed", draw.getrandbits(48))
             args.setdefault("samples_per_symbol", rig.samples_per_symbol)
+
+    def _noise_db(self) -> float:
+        transmitters = self._rig.transmitters
+        power = fmean(abs(self._channel(r).gain) ** 2 for r in transmitters for _ in r.users)
+        return 10 * math.log10(power * self._format.noise_power(self.ebn0_db))
+
+    def _disturbance_excess_db(self) -> float:
+        """By how much DC, a tone and a neighbour would overrun the headroom. A user of real radios
+        would lower the receive gain by as much."""
+        receiver = self._rig.receiver
+        given = self._args[receiver.device]
+        levels = [self._number(receiver, key, 200) for key in ("dc", "tone") if key in given]
+        if "interference_level" in given:
+            levels.append(self._number(receiver, "interference_level", 200) + _NOISE_CREST_DB)
+        elif "interference" in given:
+            levels.append(_USUAL_INTERFERENCE_DB + _NOISE_CREST_DB)
+        if not levels:
+            return 0.0
+        peak_db = 20 * math.log10(sum(10 ** (level / 20) for level in (*levels, _NOISE_CREST_DB)))
+        return max(self._noise_db() + peak_db + _HEADROOM_DB, 0.0)
 
     def _number(self, radio: Radio, key: str, most: float = 1e9) -> float:
         with naming(f"{radio.name}: {key} in device"):
