@@ -9,12 +9,14 @@ from .timing import DecoderTimer, GrFecTimer, take_turns
 
 YARDSTICK_LIST_SIZE = 8
 GR_FEC_SPEEDUP = 20
+#: A signal on which the hard decisions explain nearly every frame.
+STRONG_EBN0_DB = 12.0
 
 
 class Case(NamedTuple):
     name: str
     decoder: str
-    ebn0_db: float  #: where its BER is about 1e-5 with the default list
+    ebn0_db: float  #: at or a little above where its BER is 1e-5 with the default list
     target: float | None  #: frames per U, the time that gr-fec takes for one
     list_size: int | None = None
     early_exit: bool = True

@@ -9,11 +9,15 @@ from typing import Any
 
 from .. import __version__, _native
 from ..support.checks import choice
+from ..support.files import BENCHMARK
+from .bursts import measure_memory, measure_receiver, measure_transmitter
+from .calls import measure_calls
 from .decoders import YARDSTICK_LIST_SIZE, gr_fec_timer, measure_decoders
-from .flowgraphs import cores, measure_flowgraphs, measure_receiver
+from .flowgraphs import measure_flowgraphs
+from .runs import cores
 from .scaling import measure_scaling
 
-FORMAT = "paffma-bench"
+FORMAT = BENCHMARK
 VERSION = 1
 
 
@@ -31,7 +35,7 @@ def run_bench(
     vector_path: str | None,
     announce: Callable[[str], None],
 ) -> dict[str, Any]:
-    """Each figure takes about `seconds`; the receiver's takes `frames` bursts if that is given."""
+    """Each figure takes about `seconds`; the receiver's take `frames` bursts if that is given."""
     if vector_path is not None:
         paths = {name.lower(): name for name in _native.vector_paths()}
         _native.use_vector_path(paths[choice("--vector-path", vector_path.lower(), paths)])
@@ -41,10 +45,13 @@ def run_bench(
 
     figures: dict[str, Any] = {}
     measures: dict[str, Callable[[], dict[str, Any]]] = {
+        "decode": lambda: measure_calls(seconds, seed),
         "decoders": lambda: measure_decoders(yardstick, seconds, seed),
         "scaling": lambda: measure_scaling(seconds, seed),
-        "flowgraphs": lambda: measure_flowgraphs(seconds, seed),
+        "flowgraphs": lambda: measure_flowgraphs(yardstick.mean, seconds, seed),
         "receiver": lambda: measure_receiver(yardstick.mean, seconds, frames, seed),
+        "transmitter": lambda: measure_transmitter(yardstick.mean, seconds, seed),
+        "memory": lambda: measure_memory(yardstick.mean, seconds, frames, seed),
     }
     for part, measure in measures.items():
         if part in parts:

@@ -4,7 +4,7 @@
 import ctypes
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gnuradio import fec
@@ -98,7 +98,11 @@ class GrFecTimer:
         return self._seconds / self._frames
 
 
-def take_turns(timers: Sequence[DecoderTimer | GrFecTimer], seconds: float) -> None:
+class Timer(Protocol):
+    def run(self, seconds: float) -> None: ...
+
+
+def take_turns(timers: Sequence[Timer], seconds: float) -> None:
     """Give each timer `seconds`, in turns, so that changes in the machine's pace fall on all."""
     for _ in range(_TURNS):
         for timer in timers:
