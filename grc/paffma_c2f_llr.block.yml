@@ -11,12 +11,12 @@ parameters:
     default: code
     hide: part
 -   id: n0
-    label: N0
+    label: Noise Level N0
     dtype: raw
     default: None
     hide: ${ 'part' if n0 is None else 'none' }
 -   id: gains
-    label: Gains
+    label: Users' Gains
     dtype: raw
     default: None
     hide: ${ 'part' if gains is None else 'none' }
@@ -25,16 +25,12 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
+    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains) }
 
 outputs:
 -   domain: stream
     label: llrs
     dtype: float
-
-asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ n0 is None or 1e-30 <= n0 <= 1e30 }
-- ${ gains is None or len(gains) == code.users and sum(map(abs, gains)) < 1e18 }
 
 templates:
     imports: from gnuradio import paffma
@@ -45,11 +41,13 @@ templates:
     - set_gains((${gains}))
 
 documentation: |-
-    From the complex field to the finite field (C2F): m symbols in; m LLRs of the XOR of all users' codewords out, positive for 0.
+    From the complex field to the finite field (C2F): m symbols in; the LLRs of the XOR of all users' codewords out, positive for 0. There are m, or 2m with QPSK. It takes no slotted code.
 
     The users that are present must share one gain, which may be any complex number. If they do not, the log says so.
 
-    N0: the noise level, such as code.n0(6), until an n0 tag gives it.
-    Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+    Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
+    Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+
+    Only the noise level and the gains can change while the flowgraph runs.
 
 file_format: 1

@@ -16,12 +16,12 @@ parameters:
     default: None
     hide: ${ 'part' if list_size is None else 'none' }
 -   id: n0
-    label: N0
+    label: Noise Level N0
     dtype: raw
     default: None
     hide: ${ 'part' if n0 is None else 'none' }
 -   id: gains
-    label: Gains
+    label: Users' Gains
     dtype: raw
     default: None
     hide: ${ 'part' if gains is None else 'none' }
@@ -37,11 +37,19 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: live
+    label: Live Radio
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: ${ 'none' if live else 'part' }
 
 inputs:
 -   domain: stream
     label: in
     dtype: complex
+    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains, 'joint', list_size, threads) }
 
 outputs:
 -   domain: stream
@@ -51,13 +59,9 @@ outputs:
 -   domain: message
     id: pdus
     optional: true
-
-asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ n0 is None or 1e-30 <= n0 <= 1e30 }
-- ${ gains is None or len(gains) == code.users and sum(map(abs, gains)) < 1e18 }
-- ${ list_size is None or list_size in range(1, 2**24 + 1) }
-- ${ 0 <= threads <= 256 }
+-   domain: message
+    id: packets
+    optional: true
 
 templates:
     imports: from gnuradio import paffma
@@ -68,7 +72,8 @@ templates:
             n0=${n0},
             gains=(${gains}),
             threads=${threads},
-            early_exit=${early_exit})
+            early_exit=${early_exit},
+            live=${live})
     callbacks:
     - set_n0(${n0})
     - set_gains((${gains}))
@@ -78,10 +83,17 @@ documentation: |-
 
     Out come J x K bits a frame, user by user, and a PDU for each user and frame. A PDU's metadata holds user, frame, reliability (the probability that the payload is right), absent, fits (the decoded frame explains the signal), n0 and gain.
 
+    The port packets gives each packet of a Transmitter whose Payload is Packets: whole and with its user, or not at all. Losses are logged, and counted in the metadata key lost.
+
     List Cap: lists grow only as far as a frame needs. A lower cap bounds the time that one frame can take. None for the default.
-    N0: the noise level, such as code.n0(6), until an n0 tag gives it.
-    Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+    Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
+    Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
     Early Exit: No always runs the whole list.
     Threads: how many decode, or 0 for one on each core, up to 8. Frames keep their order.
+    Live Radio: Yes for a stream that cannot wait. Lists get shorter when frames queue up, so that no sample is lost, and the log says so. Leave it at No for files and simulations, whose results are then repeatable.
+
+    If most frames do not fit, the log says so once, with the likely causes.
+
+    Only the noise level and the gains can change while the flowgraph runs.
 
 file_format: 1

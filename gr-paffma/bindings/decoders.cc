@@ -3,6 +3,7 @@
 
 #include "bindings/arrays.h"
 #include "bindings/blocks.h"
+#include "kernels/base/convert.h"
 #include "kernels/base/simd.h"
 #include "kernels/mud/bmd/top_l.h"
 #include "kernels/mud/c2f.h"
@@ -17,81 +18,152 @@ using py::ssize_t;
 
 namespace {
 
-using optional_gains = std::optional<array<cfloat>>;
+template <typename T>
+using optional_array = std::optional<array<T>>;
 
-// Checks a batch, and gives each of its frames.
-struct batch {
-    batch(const code& code,
-          const array<cfloat>& y,
-          const array<float>& n0,
-          const optional_gains& gains)
-        : frames(rows_of(y, code.length())),
-          d_code(code),
-          d_y(y.data()),
-          d_n0(n0.data()),
-          d_gains(gains ? gains->data() : nullptr)
+// Gives each frame of a batch. Symbols are converted a frame at a time, in the cache.
+class batch
+{
+public:
+    batch(const code& code, const py::array& y, const array<float>& n0)
+        : frames(n0.size()), d_code(code), d_n0(n0.data()), d_symbols(code.length())
     {
-        require(n0.size() == frames &&
-                    (!gains || rows_of(*gains, code.users()) == frames),
-                "n0 and gains must be given for each frame");
+        if (!take<float>(y) && !take<double>(y) && !take<std::complex<double>>(y))
+            hold<cfloat>(y);
     }
 
-    received operator[](ssize_t f) const
+    //! Each has a row for each frame. That of the taps holds J x count values.
+    void describe(const optional_array<cfloat>& gains,
+                  const optional_array<float>& noise,
+                  const optional_array<cfloat>& taps,
+                  int main_tap)
     {
-        return { d_y + f * d_code.length(), d_n0[f],
-                 d_gains ? d_gains + f * d_code.users() : nullptr };
+        d_first.gains = checked(gains, d_code.users());
+        d_first.noise = checked(noise, d_code.length());
+        d_first.taps.count =
+            taps && taps->ndim() == 2 ? taps->shape(1) / d_code.users() : 0;
+        d_first.taps.values = checked(taps, d_code.users() * d_first.taps.count);
+        d_first.taps.main = main_tap;
+        require(!taps || (main_tap >= 0 && main_tap < d_first.taps.count),
+                "the main tap must be one of the taps");
+    }
+
+    received operator[](ssize_t f)
+    {
+        received frame = d_first;
+        frame.symbols = d_read(f);
+        frame.n0 = d_n0[f];
+        if (frame.gains)
+            frame.gains += f * d_code.users();
+        if (frame.noise)
+            frame.noise += f * d_code.length();
+        if (frame.taps.values)
+            frame.taps.values += f * d_code.users() * frame.taps.count;
+        return frame;
     }
 
     const ssize_t frames;
 
 private:
+    template <typename T>
+    const T* checked(const optional_array<T>& rows, ssize_t columns) const
+    {
+        require(!rows || rows_of(*rows, columns) == frames,
+                "an array must have a row for each frame");
+        return rows ? rows->data() : nullptr;
+    }
+
+    template <typename T>
+    bool take(const py::array& y)
+    {
+        const bool matches = py::isinstance<py::array_t<T>>(y);
+        if (matches)
+            hold<T>(y);
+        return matches;
+    }
+
+    template <typename T>
+    void hold(const py::array& y)
+    {
+        const array<T> rows(y);
+        const int length = d_code.length();
+        const T* first = checked<T>(rows, length);
+        d_held = rows;
+        d_read = [this, first, length](ssize_t f) -> const cfloat* {
+            if constexpr (std::is_same_v<T, cfloat>) {
+                return first + f * length;
+            } else {
+                to_complex(first + f * length, length, d_symbols.data());
+                return d_symbols.data();
+            }
+        };
+    }
+
     const code& d_code;
-    const cfloat* d_y;
     const float* d_n0;
-    const cfloat* d_gains;
+    received d_first;
+    py::object d_held;
+    std::function<const cfloat*(ssize_t)> d_read;
+    std::vector<cfloat> d_symbols;
 };
 
-array<float> llrs_of(code::sptr code, const array<cfloat>& y, const array<float>& n0)
+array<float> llrs_of(code::sptr code, const py::array& y, const array<float>& n0)
 {
-    const batch in(*code, y, n0, std::nullopt);
-    array<float> llrs({ in.frames, ssize_t(code->length()) });
-    float* out = llrs.mutable_data();
+    batch in(*code, y, n0);
     const c2f transform(code);
+    array<float> llrs({ in.frames, ssize_t(code->code_bits()) });
+    float* out = llrs.mutable_data();
     for_each_frame(in.frames,
-                   [&](ssize_t f) { transform.run(in[f], out + f * code->length()); });
+                   [&](ssize_t f) { transform.run(in[f], out + f * code->code_bits()); });
     return llrs;
 }
 
 bool aligned(const code& code, const array<cfloat>& gains)
 {
     for (ssize_t f = 0, frames = rows_of(gains, code.users()); f < frames; f++)
-        if (!align(code, gains.data(f)).aligned)
+        if (!align(code, gains.data() + f * code.users()).aligned)
             return false;
     return true;
 }
 
 py::tuple decode(mud& detector,
                  const code& code,
-                 const array<cfloat>& y,
+                 const py::array& y,
                  const array<float>& n0,
-                 const optional_gains& gains)
+                 const optional_array<cfloat>& gains,
+                 const optional_array<float>& noise,
+                 const optional_array<cfloat>& taps,
+                 int main_tap,
+                 int list_cap)
 {
-    const batch in(code, y, n0, gains);
+    batch in(code, y, n0);
+    in.describe(gains, noise, taps, main_tap);
     const ssize_t users = code.users();
     array<uint8_t> bits({ in.frames, users, ssize_t(code.bits()) });
     array<float> reliability({ in.frames, users });
-    array<bool> present({ in.frames, users }), fits(in.frames);
+    array<bool> present({ in.frames, users }), fits(in.frames), cut_short(in.frames);
     array<int> effort(in.frames);
+
     decision result(code);
-    for_each_frame(in.frames, [&](ssize_t f) {
-        detector.decode(in[f], result);
-        std::copy(result.bits.begin(), result.bits.end(), bits.mutable_data(f));
-        std::copy_n(result.reliability.begin(), users, reliability.mutable_data(f));
-        std::copy_n(result.present.begin(), users, present.mutable_data(f));
-        fits.mutable_at(f) = result.fits;
-        effort.mutable_at(f) = result.effort;
+    const auto append = [](auto*& out, const auto& items) {
+        out = std::copy(items.begin(), items.end(), out);
+    };
+    for_each_frame(in.frames, [&, bits = bits.mutable_data(),
+                               reliability = reliability.mutable_data(),
+                               present = present.mutable_data(),
+                               fits = fits.mutable_data(), effort = effort.mutable_data(),
+                               cut_short = cut_short.mutable_data()](ssize_t f) mutable {
+        received frame = in[f];
+        frame.list_cap = list_cap;
+        detector.decode(frame, result);
+        append(bits, result.bits);
+        append(reliability, result.reliability);
+        append(present, result.present);
+        fits[f] = result.fits;
+        effort[f] = result.effort;
+        cut_short[f] = result.cut_short;
     });
-    return py::make_tuple(bits, reliability, present, fits, effort);
+    return py::make_tuple(bits, reliability, present, fits, effort, cut_short);
 }
 
 std::vector<std::vector<int>> cheapest_subsets(const std::vector<float>& costs, int count)
@@ -115,6 +187,20 @@ py::dict counts_of(const mud_block& block)
                     "frames_misaligned"_a = counts.frames_misaligned);
 }
 
+py::dict packet_counts_of(const mud_block& block)
+{
+    packet_counts all;
+    py::list users;
+    for (const packet_counts& user : block.packets()) {
+        users.append(py::dict("user"_a = users.size(), "delivered"_a = user.delivered,
+                              "lost"_a = user.lost));
+        all.delivered += user.delivered;
+        all.lost += user.lost;
+    }
+    return py::dict("delivered"_a = all.delivered, "lost"_a = all.lost,
+                    "users"_a = users);
+}
+
 void bind_receive(py::module_& module)
 {
     py::class_<mud_settings>(module, "MudSettings")
@@ -127,7 +213,9 @@ void bind_receive(py::module_& module)
     block_class<mud_block, receive_block>(module, "mud_block")
         .def("counts", &counts_of,
              "Frames decoded so far, and how many did not fit, were cut short by `live`, "
-             "or were too misaligned for SCL.");
+             "or were too misaligned for SCL.")
+        .def("packet_counts", &packet_counts_of,
+             "Packets delivered and lost so far, in total and under `users`.");
     module.def("scl_mud_with_c2f", &scl_mud::make_with_c2f);
     bind_block<scl_mud, mud_block>(module, "scl_mud")
         .def("misaligned_frames", &scl_mud::misaligned_frames,
@@ -146,12 +234,16 @@ void bind_decoders(py::module_& module)
         .value("crc", list_pick::crc);
     py::class_<mud_options>(module, "MudOptions")
         .def(py::init<int, bool, bool, list_pick, int>());
-    py::class_<mud>(module, "Mud").def("decode", &decode);
+    py::class_<mud>(module, "Mud")
+        .def("decode", &decode, "code"_a, "y"_a, "n0"_a, "gains"_a = py::none(),
+             "noise"_a = py::none(), "taps"_a = py::none(), "main_tap"_a = 0,
+             "list_cap"_a = 0);
 
     py::enum_<decoder_kind>(module, "DecoderKind")
         .value("joint", decoder_kind::joint)
         .value("scl", decoder_kind::scl)
         .value("bmd", decoder_kind::bmd);
+    module.def("make_decoder", &make_decoder);
     module.def("make_search", &make_search);
     module.def("max_list_size", &max_list_size);
     module.def("default_list_size", &default_list_size);

@@ -12,7 +12,7 @@ class c2f_llr_impl : public c2f_llr, public receive_base
 public:
     c2f_llr_impl(const code::sptr& code, std::optional<double> n0, const gain_list& gains)
         : gr::block("c2f_llr", ports<cfloat>(), ports<float>()),
-          receive_base(code, code->length(), code->length(), n0, gains),
+          receive_base(code, code->length(), code->code_bits(), n0, gains),
           d_c2f(code)
     {
     }

@@ -40,13 +40,18 @@ size_t frame_block::item_size(size_t port) const
     return output_signature()->sizeof_stream_item(static_cast<int>(port));
 }
 
+size_t frame_block::frame_items(size_t port) const
+{
+    return port > 0 && d_shape.later_in ? d_shape.later_in : d_shape.in;
+}
+
 size_t frame_block::batch() const
 {
     if (d_shape.frames)
         return d_shape.frames;
     size_t in = 0, out = 0;
     for (size_t port = 0; port < inputs(); port++)
-        in += d_shape.in * input_signature()->sizeof_stream_item(port);
+        in += frame_items(port) * input_signature()->sizeof_stream_item(port);
     for (size_t port = 0; port < outputs(); port++)
         out += d_shape.out * item_size(port);
     return std::clamp<size_t>(batch_bytes / std::max(in, out), 1, most_frames);
@@ -110,7 +115,7 @@ void frame_block::forecast(int, gr_vector_int& required)
 {
     const bool due = d_finishing || !d_backlog.empty() || busy() || input_exhausted();
     for (size_t port = 0; port < inputs(); port++)
-        required[port] = due ? 0 : d_inputs[port].position + d_shape.in;
+        required[port] = due ? 0 : d_inputs[port].position + frame_items(port);
 }
 
 int frame_block::general_work(int noutput_items,
@@ -150,7 +155,7 @@ void frame_block::advance()
         if (!header)
             return;
         process(*header);
-        skip(d_shape.in);
+        skip_frame();
     }
 }
 
@@ -158,7 +163,7 @@ bool frame_block::input_exhausted()
 {
     for (size_t port = 0; port < inputs(); port++) {
         const buffer_state state = look_at(*detail()->input(port));
-        if (state.done && state.items < d_inputs[port].position + d_shape.in)
+        if (state.done && state.items < d_inputs[port].position + frame_items(port))
             return true;
     }
     return false;
@@ -169,11 +174,11 @@ void frame_block::end_of_input()
     for (size_t port = 0; port < inputs(); port++) {
         const buffer_state state = look_at(*detail()->input(port));
         const size_t left = state.items - d_inputs[port].position;
-        if (state.done && left > 0 && left < d_shape.in) {
+        if (state.done && left > 0 && left < frame_items(port)) {
             complain(d_partial_frames,
                      fmt::format("The stream ended in a partial frame: dropped its {} of "
                                  "{} items.",
-                                 left, d_shape.in));
+                                 left, frame_items(port)));
             break;
         }
     }
@@ -195,6 +200,12 @@ void frame_block::skip(size_t items)
         in.position += items;
 }
 
+void frame_block::skip_frame()
+{
+    for (size_t port = 0; port < inputs(); port++)
+        d_inputs[port].position += frame_items(port);
+}
+
 void frame_block::input_tags(std::vector<gr::tag_t>& tags, size_t port, size_t items)
 {
     const uint64_t first = nitems_read(port) + d_inputs[port].position;
@@ -208,8 +219,8 @@ void frame_block::input_tags(std::vector<gr::tag_t>& tags, size_t port, size_t i
 bool frame_block::seek_frame(size_t port)
 {
     input_state& in = d_inputs[port];
-    while (in.items - in.position >= d_shape.in) {
-        input_tags(in.tags, port, d_shape.in);
+    while (in.items - in.position >= frame_items(port)) {
+        input_tags(in.tags, port, frame_items(port));
         const auto next = std::find_if(in.tags.begin(), in.tags.end(), [](auto& tag) {
             return tag.offset > 0 && tag.key == keys::frame && parse_index(tag.value);
         });
@@ -220,7 +231,7 @@ bool frame_block::seek_frame(size_t port)
             d_partial_frames,
             fmt::format("Frame {} began inside a partial frame: dropped its {} of {} "
                         "items.",
-                        *parse_index(next->value), next->offset, d_shape.in));
+                        *parse_index(next->value), next->offset, frame_items(port)));
     }
     return false;
 }

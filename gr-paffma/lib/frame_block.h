@@ -57,6 +57,7 @@ protected:
         size_t frames = 0; //!< frames that one call should find room for; 0: by size
         //! Length of a valid noise tag. With 0, noise and taps tags count as foreign.
         size_t symbols = 0;
+        size_t later_in = 0; //!< in place of `in` on inputs after the first, unless 0
     };
 
     explicit frame_block(shape frames);
@@ -101,8 +102,9 @@ protected:
     void input_tags(std::vector<gr::tag_t>& tags, size_t port, size_t items);
 
     void skip(size_t items);
+    void skip_frame();
 
-    //! The header of the whole frame at input(), or null. Call skip() after using it.
+    //! The header of the whole frame at input(), or null. Skip the frame after use.
     const frame_header* next_frame();
 
     //! Whether to emit() another frame in this call.
@@ -162,6 +164,7 @@ private:
     void end_of_input();
     void send_backlog();
     size_t batch() const;
+    size_t frame_items(size_t port) const;
     size_t item_size(size_t port) const;
 
     const shape d_shape;

@@ -4,11 +4,11 @@
 #include "lib/decoder_pool.h"
 #include "lib/fit_monitor.h"
 #include "lib/outlet.h"
+#include "lib/packet_outlet.h"
 #include "lib/ports.h"
 #include "lib/receive_base.h"
 
 #include <algorithm>
-#include <cstring>
 
 namespace gr::paffma {
 
@@ -28,6 +28,7 @@ mud_options options_of(decoder_kind kind, const mud_settings& settings)
     options.list_size =
         settings.list_size.value_or(default_list_size(kind, settings.early_exit));
     options.early_exit = settings.early_exit;
+    options.assess = false;
     return options;
 }
 
@@ -57,6 +58,10 @@ public:
     bool start() override
     {
         d_pdus.start();
+        d_packets.start();
+        // Only PDUs carry reliabilities, so nobody else pays for them.
+        if (std::exchange(d_options.assess, d_pdus.connected()) != d_pdus.connected())
+            make_decoders();
         receive_base::start();
         d_pool.start(d_decoders);
         return true;
@@ -73,31 +78,29 @@ public:
         return { d_frames, d_unfit, d_cut_short, d_misaligned };
     }
 
+    std::vector<packet_counts> packets() const override { return d_packets.counts(); }
+
 protected:
     mud_base(decoder_kind kind,
              const code::sptr& code,
              const mud_settings& settings,
-             const mud_options& options)
-        : receive_base(
-              code, code->length(), code->payload_bits(), settings.n0, settings.gains),
+             const mud_options& options,
+             bool takes_llrs = false)
+        : receive_base(code,
+                       takes_llrs ? code->code_bits() : code->length(),
+                       code->payload_bits(),
+                       settings.n0,
+                       settings.gains),
           d_kind(kind),
+          d_takes_llrs(takes_llrs),
           d_options(options),
           d_decoders(thread_count(settings.threads)),
           d_pool(*code, d_decoders.size(), options.list_size, settings.live),
           d_pdus(*this, "pdus"),
+          d_packets(*this, *code),
           d_monitor(kind)
     {
         make_decoders();
-    }
-
-    //! Copies the frame at input() into a job.
-    virtual void load(decoder_pool::job& job) { copy(job.symbols, 0); }
-
-    template <typename T>
-    void copy(std::vector<T>& items, size_t port) const
-    {
-        items.resize(d_code->length());
-        std::memcpy(items.data(), input<T>(port), items.size() * sizeof(T));
     }
 
 private:
@@ -107,16 +110,22 @@ private:
             decoder.reset();
             decoder = make_search(d_kind, d_code, d_options);
         }
+        d_shortcut.emplace(d_kind, d_code, d_options);
     }
 
-    bool busy() override { return !d_pool.empty() || d_pdus.unread() > 0; }
+    bool busy() override
+    {
+        return !d_pool.empty() || d_pdus.unread() || d_packets.unread();
+    }
+    bool readers_behind() { return d_pdus.full() || d_packets.full(); }
 
     void advance() override
     {
         const bool gave = give();
-        if (take() || gave || !busy())
+        const bool took = take();
+        if (give() || gave || took || !busy())
             return;
-        if (d_pool.empty() || d_pdus.full())
+        if (d_pool.empty() || readers_behind())
             std::this_thread::sleep_for(std::chrono::milliseconds(1));
         else
             d_pool.wait();
@@ -133,17 +142,31 @@ private:
             complete(job->header);
             if (d_kind == decoder_kind::scl)
                 check_alignment(job->header, "SCL cannot decode them");
-            load(*job);
-            d_pool.submit(false);
-            skip(d_code->length());
+            d_pool.submit(decide_or_load(*job));
+            skip_frame();
         }
+    }
+
+    // The shortcut takes less time than handing a frame to another thread would.
+    bool decide_or_load(decoder_pool::job& job)
+    {
+        received frame = as_received(job.header);
+        if (inputs() > size_t(d_takes_llrs))
+            frame.symbols = input<cfloat>(inputs() - 1);
+        if (d_shortcut->decide(frame, job.result))
+            return true;
+        job.symbols.assign(frame.symbols,
+                           frame.symbols + (frame.symbols ? d_code->length() : 0));
+        if (d_takes_llrs)
+            job.llrs.assign(input<float>(), input<float>() + d_code->code_bits());
+        return false;
     }
 
     bool give()
     {
         for (bool gave = false;; gave = true) {
             decoder_pool::job* job = d_pool.oldest();
-            if (!job || !has_room() || d_pdus.full())
+            if (!job || !has_room() || readers_behind())
                 return gave;
             count(job->header, job->result);
             // These two are about symbols, and mean nothing on the bits.
@@ -155,6 +178,7 @@ private:
                           output<uint8_t>());
             if (d_pdus.connected())
                 publish(job->header, job->result);
+            d_packets.take(job->header.frame, job->result.bits.data());
             d_pool.release();
         }
     }
@@ -172,7 +196,11 @@ private:
         warn(d_monitor.note(tags, result.fits));
     }
 
-    void flush() override { warn(d_monitor.finish()); }
+    void flush() override
+    {
+        warn(d_monitor.finish());
+        d_packets.end();
+    }
 
     void warn(const std::optional<std::string>& warning)
     {
@@ -202,10 +230,13 @@ private:
     }
 
     const decoder_kind d_kind;
+    const bool d_takes_llrs; //!< on the first input, ahead of any symbols
     mud_options d_options;
     std::vector<std::unique_ptr<mud>> d_decoders;
+    std::optional<shortcut> d_shortcut;
     decoder_pool d_pool;
     outlet d_pdus;
+    packet_outlet d_packets;
     fit_monitor d_monitor;
     std::atomic<uint64_t> d_frames{ 0 }, d_unfit{ 0 }, d_cut_short{ 0 };
 };
@@ -233,8 +264,7 @@ public:
                  const mud_options& options,
                  bool takes_llrs)
         : gr::block("scl_mud", signature(options, takes_llrs), ports<uint8_t>(0, 1)),
-          mud_base(decoder_kind::scl, code, settings, options),
-          d_takes_llrs(takes_llrs)
+          mud_base(decoder_kind::scl, code, settings, options, takes_llrs)
     {
     }
 
@@ -248,18 +278,6 @@ private:
         return gr::io_signature::makev(options.select == list_pick::crc ? 1 : 2, 2,
                                        { sizeof(float), sizeof(cfloat) });
     }
-
-    void load(decoder_pool::job& job) override
-    {
-        if (d_takes_llrs)
-            copy(job.llrs, 0);
-        if (inputs() > size_t(d_takes_llrs))
-            copy(job.symbols, inputs() - 1);
-        else
-            job.symbols.clear();
-    }
-
-    const bool d_takes_llrs;
 };
 
 } // namespace

@@ -15,7 +15,7 @@ receive_base::shape_of(const code& code, size_t input_items, size_t output_items
 {
     shape frames{ input_items, output_items };
     frames.users = code.users();
-    frames.symbols = code.length();
+    frames.symbols = frames.later_in = code.length();
     return frames;
 }
 
@@ -64,9 +64,15 @@ void receive_base::complete(frame_tags& tags)
 
 void receive_base::check_alignment(const frame_tags& tags, const char* consequence)
 {
-    if (tags.gains.empty() || align(*d_code, tags.gains.data()).aligned)
+    const received frame = as_received(tags);
+    const auto users = align(*d_code, frame.gains, frame.taps);
+    if (users.aligned || d_misaligned++ > 0)
         return;
-    if (d_misaligned++ == 0)
+    if (users.echoes > 0)
+        d_logger->warn("In frame {:d} the users have multipath or skew and are not "
+                       "aligned, so {:s}. Use the joint decoder.",
+                       tags.frame, consequence);
+    else
         d_logger->warn(
             "The users are not aligned in gain and phase in frame {:d}, so {:s}. "
             "Use the joint or TopL-BMD decoder, or align the transmitters "

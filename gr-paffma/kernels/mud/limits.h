@@ -8,6 +8,8 @@
 namespace gr::paffma {
 
 class code;
+struct mud_options;
+struct received;
 
 enum class decoder_kind { joint, scl, bmd };
 
@@ -27,6 +29,9 @@ int max_list_size(decoder_kind kind);
 //! The paper's list size, or the joint decoder's cap, which few frames reach unless the
 //! early exit is off.
 int default_list_size(decoder_kind kind, bool early_exit);
+
+//! The list size for one frame: that of the options, or the frame's cap if it is lower.
+int list_limit(const mud_options& options, const received& frame);
 
 //! \throws std::invalid_argument, naming the way out, if the decoder cannot take these.
 void check_decoder(decoder_kind kind, const code& code, int list_size);

@@ -36,3 +36,19 @@ def test_llrs_stay_finite_whatever_the_samples(n0):
     llrs = paffma.c2f_llr(code_for(300), y, n0)
     assert (abs(llrs) <= 1e9).all()
     assert not llrs[960:][~np.isfinite(y[960:])].any()
+
+
+@pytest.mark.parametrize("bits", [7, 8])
+def test_qpsk_signs_give_the_xor_and_each_axis_is_a_bpsk_channel(bits):
+    code = paffma.design(5, bits, 32, crc=4, modulation="qpsk")
+    sent, y, n0 = noisy(code, 3, 9, gains=np.ones(5))
+    x = paffma.transmit(code, sent)
+    xor = (x.view(np.float32) < 0).sum(1) % 2
+    np.testing.assert_array_equal(paffma.c2f_llr(code, x.sum(1), 0.01) < 0, xor)
+
+    axes, llrs = y.view(np.float64), paffma.c2f_llr(code, y, n0)
+    shared = slice(-code.parities, None)
+    expected = twin.parity_llr(code, np.sqrt(2) * axes[:, shared], 2 * n0)
+    np.testing.assert_allclose(llrs[:, shared], expected, rtol=1e-4, atol=1e-4)
+    expected = 4 * np.sqrt(code.mu_inf / 2) * axes[:, :bits] / n0
+    np.testing.assert_allclose(llrs[:, :bits], expected, rtol=1e-4, atol=1e-4)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/paffma/link_block.h>
+#include <gnuradio/paffma/packet_counts.h>
 
 #include <string>
 
@@ -19,7 +20,8 @@ public:
     virtual void set_gains(const gain_list& gains) = 0;
 };
 
-//! m symbols in; m LLRs of the XOR of the users' codewords out, positive for 0.
+//! m symbols in; the LLRs of the XOR of the users' codewords out, positive for 0. There
+//! are m of them, or 2m with QPSK.
 class c2f_llr : virtual public receive_block
 {
 public:
@@ -60,6 +62,8 @@ class mud_block : virtual public receive_block
 {
 public:
     virtual mud_counts counts() const = 0;
+    //! For each user. Packets come out on message port `packets`, while it is connected.
+    virtual std::vector<packet_counts> packets() const = 0;
 };
 
 //! The paper's list decoder. LLRs in and, unless it picks by CRC, the symbols as well.

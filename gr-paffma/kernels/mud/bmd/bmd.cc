@@ -5,6 +5,8 @@
  *
  * Nothing is encoded twice. A candidate is an earlier one plus one row of Q, and where
  * that row toggles a user's parity bit, the residual moves by twice that user's symbol.
+ * Where a bit moves more than one sample, as with multipath, the user's signal is
+ * rebuilt.
  */
 
 #include "kernels/base/packed.h"
@@ -77,7 +79,9 @@ public:
           d_trails(options.list_size),
           d_padded(64 * code->words()),
           d_residuals(new float[2 * d_padded * options.list_size]),
-          d_toggled(code->words())
+          d_toggled(code->words()),
+          d_all(code->words(), ~uint64_t(0)),
+          d_change(*code)
     {
         for (int ep = 0; ep < code->payload_bits(); ep++)
             d_owner.push_back(ep / code->bits());
@@ -87,12 +91,14 @@ public:
     {
         d_fit.load(frame);
         decide_hard(result.bits);
-        const int best = search();
+        const int best = search(list_limit(d_options, frame), result.cut_short);
         for (int i = best; i > 0; i = d_search[i].parent)
             result.bits[d_search.position(d_search[i])] ^= 1;
-        result.effort = d_search.size();
+        result.effort = d_search.size() - result.cut_short;
         if (d_options.assess)
             d_fit.assess(result);
+        else
+            result.fits = d_fit.fits(parity_energy(best));
     }
 
 private:
@@ -109,24 +115,27 @@ private:
                 std::fill_n(&d_costs[j * count], count, INFINITY);
         }
         d_fit.parity_distance(bits.data());
-        for (int j = 0; j < users; j++) {
+        for (int j = 0; j < users && d_fit.memoryless(); j++) {
             d_steps[j].clear();
             d_fit.add_row(d_steps[j], j, d_fit.row(j), 2);
         }
     }
 
     // The index of the closest candidate.
-    int search()
+    int search(int limit, bool& cut_short)
     {
         // No rival can win once its flips alone cost more than the best candidate's
         // squared distance, less the least that noise leaves.
         const float least_noise = d_fit.noise_distance(-4);
         float closest = INFINITY, give_up = INFINITY;
         int best = 0;
+        cut_short = false;
         for (d_search.start(d_costs.data()); d_search.next();) {
             const int index = d_search.size() - 1;
             const float cost = d_search[index].cost;
             if (cost > give_up)
+                break;
+            if ((cut_short = index == limit))
                 break;
             const float distance = index ? derive(index) : derive_first();
             if (distance < closest) {
@@ -158,7 +167,7 @@ private:
         std::fill(d_toggled.begin(), d_toggled.end(), 0);
         const float* parents[] = { d_fit.residual().re.data(),
                                    d_fit.residual().im.data() };
-        return derive_planes(0, parents, 0, d_toggled.data(), nullptr);
+        return derive_planes(0, parents, d_change, d_toggled.data(), nullptr);
     }
 
     float derive(int index)
@@ -167,26 +176,49 @@ private:
         const int ep = d_search.position(flips), user = d_owner[ep];
         const trail& before = d_trails[flips.parent];
         const uint64_t mark = uint64_t(1) << user % 64;
-        // |y + a| - |y - a| for y > 0, where the LLR is 4ay.
-        const float a = d_fit.information_amplitude(user);
-        const float absolute =
-            before.absolute + 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a);
+        const float absolute = before.absolute + absolute_cost(ep, user);
         d_trails[index] = { before.users | mark, absolute };
+        const float in_slots = d_options.norm == 1 ? absolute : flips.cost;
 
         const float* parents[] = { residual(flips.parent, 0), residual(flips.parent, 1) };
+        if (!d_fit.memoryless()) {
+            rebuild_change(flips.parent, user, ep);
+            return in_slots +
+                   derive_planes(index, parents, d_change, d_all.data(), nullptr);
+        }
         const uint64_t* toggled =
             before.users & mark ? toggled_in(flips.parent, user) : nullptr;
-        return (d_options.norm == 1 ? absolute : flips.cost) +
-               derive_planes(index, parents, user, d_code->row(ep), toggled);
+        return in_slots +
+               derive_planes(index, parents, d_steps[user], d_code->row(ep), toggled);
+    }
+
+    // What a flip adds to the L1 distance: |y + a| - |y - a| for y > 0, with LLR = 4ay.
+    float absolute_cost(int ep, int user) const
+    {
+        float a = d_fit.information_amplitude(user);
+        if (const float* precision = d_fit.slot_precision(user))
+            a *= std::sqrt(precision[ep - user * d_code->bits()]);
+        return a > 0 ? 2 * std::min(std::abs(d_costs[ep]) / (4 * a), a) : 0;
+    }
+
+    // Sets d_change to what one more flip adds to a candidate's residual.
+    void rebuild_change(int index, int user, int ep)
+    {
+        uint64_t* row = toggled_in(index, user);
+        xor_into(row, d_fit.row(user), d_code->words());
+        d_change.clear();
+        d_fit.add_row(d_change, user, row, 1);
+        xor_into(row, d_code->row(ep), d_code->words());
+        d_fit.add_row(d_change, user, row, -1);
     }
 
     float derive_planes(int index,
                         const float* const* parents,
-                        int user,
+                        const planes& step,
                         const uint64_t* row,
                         const uint64_t* toggled)
     {
-        const float* steps[] = { d_steps[user].re.data(), d_steps[user].im.data() };
+        const float* steps[] = { step.re.data(), step.im.data() };
         float distance = 0;
         for (int plane = 0; plane < d_fit.dimensions(); plane++)
             distance += HWY_DYNAMIC_DISPATCH(derive_residual)(
@@ -196,7 +228,7 @@ private:
     }
 
     // The parity bits of one user that a candidate toggles.
-    const uint64_t* toggled_in(int index, int user)
+    uint64_t* toggled_in(int index, int user)
     {
         std::fill(d_toggled.begin(), d_toggled.end(), 0);
         for (; index > 0; index = d_search[index].parent)
@@ -220,7 +252,8 @@ private:
     std::vector<trail> d_trails;
     size_t d_padded;
     std::unique_ptr<float[]> d_residuals; // left untouched until a search gets that far
-    std::vector<uint64_t> d_toggled;
+    std::vector<uint64_t> d_toggled, d_all;
+    planes d_change;
 };
 
 } // namespace

@@ -6,7 +6,7 @@
 #include "kernels/base/require.h"
 #include "kernels/mud/c2f.h"
 #include "kernels/mud/fit.h"
-#include "kernels/mud/mud.h"
+#include "kernels/mud/limits.h"
 
 #include <algorithm>
 #include <cmath>
@@ -53,18 +53,18 @@ scl::scl(code::sptr code, const mud_options& options)
       d_c2f(code),
       d_fit(code),
       d_list(make_list(*code, options.list_size)),
-      d_sent_order(code->length()),
-      d_natural_order(code->length()),
-      d_ep_at(code->length()),
-      d_payload_mask(scl_list::zeros(code->length())),
+      d_sent_order(code->code_bits()),
+      d_natural_order(code->code_bits()),
+      d_ep_at(code->code_bits()),
+      d_payload_mask(scl_list::zeros(code->code_bits())),
       d_word(d_payload_mask),
       d_rival(d_payload_mask),
       d_residual(*code),
       d_row(code->words())
 {
     for (int ep = 0; ep < code->payload_bits(); ep++) {
-        d_ep_at[code->columns()[ep]] = ep;
-        scl_list::flip(d_payload_mask, code->columns()[ep]);
+        d_ep_at[code->index_set()[ep]] = ep;
+        scl_list::flip(d_payload_mask, code->index_set()[ep]);
     }
 }
 
@@ -79,7 +79,7 @@ void scl::load_llrs(const received& frame)
 void scl::read_payload(int path, uint8_t* bits)
 {
     d_list.codeword(path, d_word);
-    scl_list::gather(d_word, d_code->columns().data(), d_code->payload_bits(), bits);
+    scl_list::gather(d_word, d_code->index_set().data(), d_code->payload_bits(), bits);
 }
 
 /*
@@ -169,31 +169,32 @@ void scl::decode(const received& frame, decision& result)
     require(frame.symbols || (frame.llrs && !by_distance),
             "SCL needs the received symbols, unless it is given LLRs and picks by CRC");
     load_llrs(frame);
-    if (frame.symbols && (by_distance || d_options.early_exit || d_options.assess))
+    const bool loaded =
+        frame.symbols && (by_distance || d_options.early_exit || d_options.assess);
+    if (loaded)
         d_fit.load(frame);
 
     uint8_t* bits = result.bits.data();
-    const int limit = d_options.list_size;
+    const int limit = list_limit(d_options, frame);
     int size = d_options.early_exit ? next_list_size(0, limit) : limit;
     int path = 0;
+    float distance = 0;
+    bool settled = false;
     for (;; size = next_list_size(size, limit)) {
         d_paths = d_list.decode(d_natural_order.data(), size);
-        float distance = 0;
-        if (by_distance)
+        if (by_distance) {
             path = pick_by_distance(bits, distance);
-        else
+        } else {
             read_payload(path = d_list.best(), bits);
-        if (size == limit)
-            break;
-        if (!d_list.passes(path))
-            continue;
-        if (!by_distance && d_list.is_final(path))
-            break;
-        if (frame.symbols &&
-            d_fit.excess(by_distance ? distance : d_fit.parity_distance(bits)) <
-                exit_excess)
+            distance = loaded ? d_fit.parity_distance(bits) : 0;
+        }
+        settled = d_options.early_exit && d_list.passes(path) &&
+                  ((!by_distance && d_list.is_final(path)) ||
+                   (loaded && d_fit.excess(distance) < exit_excess));
+        if (settled || size == limit)
             break;
     }
+    result.cut_short = !settled && limit < d_options.list_size;
     result.effort = size;
 
     for (int user = 0; user < d_code->users(); user++) {
@@ -205,24 +206,24 @@ void scl::decode(const received& frame, decision& result)
         d_fit.assess(result);
     else if (d_options.assess)
         assess_by_list(path, result);
+    else
+        result.fits = loaded ? d_fit.fits(distance) : d_list.passes(path);
 }
 
 } // namespace
 
 scl_list make_list(const code& code, int max_paths)
 {
-    require(code.is_polar(),
-            "SCL needs a polar code, and this one has its parity rows given one by one. "
-            "Use the joint or the bmd decoder, or design a code for SCL.");
+    require(code.is_polar(), "a list decoder needs a polar code");
     // Each CRC bit is a column of Q.
-    std::vector<scl_list::word> checks(code.crc(), scl_list::zeros(code.length()));
+    std::vector<scl_list::word> checks(code.crc(), scl_list::zeros(code.code_bits()));
     for (int c = 0; c < code.crc(); c++) {
-        scl_list::flip(checks[c], code.columns()[code.eps() + c]);
+        scl_list::flip(checks[c], code.index_set()[code.eps() + c]);
         for (int ep = 0; ep < code.payload_bits(); ep++)
             if (bit_at(code.row(ep), c))
-                scl_list::flip(checks[c], code.columns()[ep]);
+                scl_list::flip(checks[c], code.index_set()[ep]);
     }
-    return scl_list(code.length(), code.index_set(), checks, max_paths);
+    return scl_list(code.code_bits(), code.index_set(), checks, max_paths);
 }
 
 void to_natural_order(const code& code, const float* sent, float* natural)
@@ -233,6 +234,7 @@ void to_natural_order(const code& code, const float* sent, float* natural)
 
 std::unique_ptr<mud> make_scl(code::sptr code, const mud_options& options)
 {
+    check_decoder(decoder_kind::scl, *code, options.list_size);
     return std::make_unique<scl>(std::move(code), options);
 }
 

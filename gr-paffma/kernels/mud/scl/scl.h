@@ -11,7 +11,8 @@ namespace gr::paffma {
 //! A list decoder of the code's polar code, with the CRC as its checks.
 scl_list make_list(const code& code, int max_paths);
 
-//! Moves m LLRs from transmit order to the order of the Kronecker matrix's columns.
+//! Moves a frame's LLRs from transmit order to the order of the Kronecker matrix's
+//! columns.
 void to_natural_order(const code& code, const float* sent, float* natural);
 
 } // namespace gr::paffma

@@ -20,7 +20,7 @@ class Decision(NamedTuple):
     reliability: NDArray[np.float32]  #: (..., J): the probability that a payload is right
     present: NDArray[np.bool_]  #: (..., J): false where the gain is zero
     fits: NDArray[np.bool_]  #: (...): what the decision leaves unexplained looks like noise
-    effort: NDArray[np.int32]  #: (...): the longest list that was searched
+    effort: NDArray[np.int32]  #: (...): the longest list that was searched; 1 for no search
 
 
 def _kind(decoder: str) -> Any:
@@ -50,7 +50,8 @@ def check_decodable(code: Code, decoder: str, list_size: int = 1) -> None:
 class Decoder:
     """A detector with its scratch memory, for many batches. Make one for each thread.
 
-    With ``assess=False`` it gives only the bits and the effort, and is a little faster.
+    With ``assess=False`` it gives no reliability or presence, and is faster. Without
+    `shortcut` it searches even a frame that its hard decisions explain.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Decoder:
         select: str = "distance",
         norm: int = 1,
         assess: bool = False,
+        shortcut: bool = True,
     ) -> None:
         self.code = checked_code(code)
         self.name = choice("decoder", decoder, DECODERS)
@@ -73,7 +75,8 @@ class Decoder:
             getattr(_native.ListPick, checked_select(select)),
             integer("norm", norm, 1, 2),
         )
-        self.mud = _native.make_search(_kind(self.name), code, options)
+        make = _native.make_decoder if shortcut else _native.make_search
+        self.mud = make(_kind(self.name), code, options)
 
     def __call__(self, y: ArrayLike, n0: ArrayLike, gains: ArrayLike | None = None) -> Decision:
         frames = Frames.checked(y, n0, self.code.length)
@@ -83,7 +86,7 @@ class Decoder:
                 "SCL needs all users to arrive with one amplitude and phase, and these gains are "
                 'not aligned. Use decoder="joint" or "bmd", which take any gains.'
             )
-        parts = self.mud.decode(self.code, frames.y, frames.n0, rows)
+        *parts, _cut_short = self.mud.decode(self.code, frames.y, frames.n0, rows)
         return Decision(*(part.reshape(frames.batch + part.shape[1:]) for part in parts))
 
 
@@ -105,12 +108,12 @@ def decode(
     Args:
         y: real or complex. A sample that is not finite spoils its own frame only.
         n0: N0, one value or (...). The noise variance is ``n0 / 2`` in each real dimension.
-        decoder: "joint", "scl" or "bmd".
+        decoder: "joint", "scl" or "bmd". Only the joint decoder takes a slotted code.
         list_size: 512 by default. For the joint decoder, the cap on each user's list:
             by default 2**20, or 4096 without `early_exit`.
         gains: each user's complex gain, (J,) or (..., J), with 0 for an absent user.
             SCL takes them only if they are all about equal.
-        early_exit: False always runs the whole list.
+        early_exit: False always runs the whole list, even where hard decisions explain the frame.
         select: how SCL picks from its list: "distance" or "crc".
         norm: TopL-BMD's distance: 1 or 2.
         details: return a `Decision`, which also says how far to trust each user's bits.

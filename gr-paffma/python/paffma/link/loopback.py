@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from threading import Event
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 
 from ..code.ep_code import Code
@@ -17,6 +18,17 @@ from .running import running
 from .transmit import transmitter
 
 POLL_SECONDS = 0.1
+
+
+def _one_path(channel: Mapping[str, Any]) -> bool:
+    """Whether all users take the same path, so that the transmitter may add them up."""
+
+    def shared(name: str, value: Any) -> bool:
+        if name in ("gains", "phases", "delays", "frequency_offsets"):
+            return np.ndim(value) == 0
+        return name == "tag_true_gains" or (name == "fading" and value == "none")
+
+    return all(shared(name, value) for name, value in channel.items())
 
 
 class Loopback(gr.top_block):
@@ -37,11 +49,13 @@ class Loopback(gr.top_block):
         super().__init__("loopback")
         self.code = code
         self.receiver = receiver(code, **decoding)
-        self.transmitter = transmitter(code, seed=seed, frames=frames)
-        self.gmac = gmac(code, ebn0_db, seed=seed, **channel or {})
+        channel = channel or {}
+        ports = "sum" if _one_path(channel) else "each"
+        self.transmitter = transmitter(code, seed=seed, frames=frames, ports=ports)
+        self.gmac = gmac(code, ebn0_db, seed=seed, ports=ports, **channel)
         self.counter = error_counter(code, seed=seed)
-        for user in range(code.users):
-            self.connect((self.transmitter, user), (self.gmac, user))
+        for port in range(1 if ports == "sum" else code.users):
+            self.connect((self.transmitter, port), (self.gmac, port))
         self.connect(self.gmac, self.receiver, self.counter)
         self._seconds = 0.0
 

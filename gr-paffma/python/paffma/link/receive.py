@@ -46,9 +46,9 @@ def _settings(
 
 
 class c2f_llr_block(_native.c2f_llr_block):
-    """m symbols in; m LLRs of the XOR of the users' codewords out, positive for 0.
+    """m symbols in; the LLRs of the XOR of the users' codewords out: m, or 2m with QPSK.
 
-    The users that are present must share one gain, which may be any complex number.
+    They are positive for 0. The users that are present must share one gain, of any phase.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class c2f_llr_block(_native.c2f_llr_block):
 
 
 class scl_mud(_native.scl_mud):
-    """m LLRs and m symbols in; bits and PDUs out, by the paper's list decoder.
+    """C2F's LLRs and m symbols in; bits and PDUs out, by the paper's list decoder.
 
     With ``select="crc"`` the symbols are optional. `options` are those of `receiver`.
     """
@@ -88,6 +88,8 @@ class joint_mud(_native.joint_mud):
 
 class receiver(gr.hier_block2):
     """m symbols in; JK bits out, user by user, and a PDU for each user on port ``pdus``.
+
+    Port ``packets`` gives the PDUs that a transmitter sent with ``payload="packets"``.
 
     Args:
         decoder: "joint", "scl" or "bmd".
@@ -140,8 +142,9 @@ class receiver(gr.hier_block2):
             gr.io_signature(1, 1, gr.sizeof_char),
         )
         self.connect(self, mud, self)
-        self.message_port_register_hier_out("pdus")
-        self.msg_connect(mud, "pdus", self, "pdus")
+        for port in ("pdus", "packets"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(mud, port, self, port)
 
     def set_n0(self, n0: float | None) -> None:
         self._mud.set_n0(n0)
@@ -152,6 +155,10 @@ class receiver(gr.hier_block2):
     def counts(self) -> dict[str, int]:
         """``frames`` decoded, ``frames_unfit``, ``frames_cut_short`` and ``frames_misaligned``."""
         return self._mud.counts()
+
+    def packet_counts(self) -> dict[str, Any]:
+        """Packets ``delivered`` and ``lost`` so far, in total and under ``users``."""
+        return self._mud.packet_counts()
 
     def malformed(self) -> int:
         """Malformed tags dropped."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from codes import noisy, phases
 from gnuradio import paffma
+from gnuradio.paffma.code.decoder import Decoder
 from hypothesis import given
 from hypothesis import strategies as st
 from twins import link as twin
@@ -50,3 +51,34 @@ def test_early_exit_saves_work_and_changes_nothing():
     np.testing.assert_array_equal(quick.bits, whole.bits)
     assert (whole.effort == 512).all()
     assert quick.effort.mean() < 256
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk"])
+@pytest.mark.parametrize("channel", ["equal", "phases", "taps and noise"])
+@pytest.mark.parametrize("decoder", ["bmd", "scl"])
+def test_whole_list_is_maximum_likelihood_on_any_channel(modulation, channel, decoder):
+    code = paffma.design(3, 3, 16, crc=0, eps=12, pas=2, modulation=modulation)
+    rng, frames = np.random.default_rng(0), 100
+    gains = np.ones(3) if channel == "equal" else phases(3) if decoder == "bmd" else [1j] * 3
+    taps, noise = np.outer(gains, [0, 1, 0]).astype(complex), np.ones((frames, 16))
+    if channel == "taps and noise":
+        taps += rng.normal(0, 0.3, (3, 3)) + 0.3j * rng.normal(size=(3, 3))
+        noise = rng.uniform(0.5, 4, noise.shape)
+
+    words = twin.all_words(9).reshape(-1, 3, 3)
+    x, shared = paffma.transmit(code, words), code.parities // code.bits_per_symbol
+    signals = np.asarray(gains, complex) @ x
+    signals[:, -shared:] = [
+        sum(np.convolve(user[-shared:], own)[1:-1] for user, own in zip(word, taps, strict=True))
+        for word in x
+    ]
+    n0 = code.n0(0)
+    gaussian = rng.normal(size=(frames, 32)).view(complex)
+    y = signals[rng.integers(0, 512, frames)] + gaussian * np.sqrt(n0 * noise / 2)
+    best = words[(abs(y[:, None] - signals) ** 2 / noise[:, None]).sum(-1).argmin(1)]
+
+    rough = {"noise": noise, "taps": np.tile(taps.ravel(), (frames, 1)), "main_tap": 1}
+    mud = Decoder(code, decoder, 4096, early_exit=False, norm=2).mud
+    channel = rough if channel == "taps and noise" else {}
+    bits = mud.decode(code, y, np.full(frames, n0), np.tile(gains, (frames, 1)), **channel)[0]
+    np.testing.assert_array_equal(bits, best)
