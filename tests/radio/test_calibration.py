@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
-from gnuradio.paffma.radio.calibration import Channel, ChannelTracker, calibration
+from gnuradio.paffma.radio.calibration import Channel, ChannelTracker
 from twins.air import burst_format
 
 GAINS = np.array([1.1, 0.9j, -1, 0.7 - 0.7j, -0.95j])
@@ -17,7 +17,7 @@ def misalignment(gains):
 
 @pytest.mark.parametrize("lag", [3, 40])
 def test_the_tracker_follows_drift_and_a_jump(lag):
-    random, tracker = np.random.default_rng(0), ChannelTracker(5)
+    random, tracker = np.random.default_rng(0), ChannelTracker([1] * 5)
     drifts = np.array([0.01, -0.02, 0, 0.005, 0.02])
 
     def truth(frame):
@@ -38,9 +38,28 @@ def test_the_tracker_follows_drift_and_a_jump(lag):
 
 
 def test_a_weak_user_lowers_the_others_and_an_unheard_one_does_not():
-    tracker = ChannelTracker(3)
+    tracker = ChannelTracker([1] * 3)
     tracker.update(0, Channel(np.array([1, 0.1j, 0]), np.zeros(3)))
     np.testing.assert_allclose(tracker.correction(8, headroom=2).gains, [0.2, -2j, 1], atol=1e-9)
+
+
+@pytest.mark.parametrize("last_readings", [[0.4], [0.4, 0.45], [0.7, 0.1]])
+def test_a_radio_that_fades_out_leaves_the_others_their_level(last_readings):
+    tracker = ChannelTracker([4, 4, 3])
+    for frame, share in enumerate([1] * 20 + last_readings + [0] * 2):
+        tracker.update(frame, Channel(np.array([1, 1j, -share]), np.zeros(3)))
+        gains = abs(tracker.correction(frame + 8, headroom=1.4).gains)
+        assert gains.max() <= 1.4 + 1e-9
+        if len(last_readings) == 1:
+            np.testing.assert_allclose(gains, 1)
+    np.testing.assert_allclose(gains[:2], 1, atol=0.13)
+
+
+def test_a_frequency_offset_of_more_than_a_jump_in_each_burst_is_learnt():
+    tracker, drifts = ChannelTracker([1] * 3), np.array([0, 0.6, 0.02])
+    for frame in range(60):
+        tracker.update(frame, Channel(np.exp(1j * drifts * frame), np.zeros(3)))
+    assert misalignment(tracker.correction(80, 1.4).gains * np.exp(1j * drifts * 80)) < 0.05
 
 
 class Loop(gr.top_block):
@@ -69,7 +88,7 @@ class Loop(gr.top_block):
         self.connect(self.channel, self.receiver, self.counter)
         self.connect(self.channel, self.samples)
         if closed:
-            self.loop = calibration(fmt, self.framers)
+            self.loop = paffma.calibration(fmt, self.framers)
             self.msg_connect(self.receiver, "feedback", self.loop, "feedback")
 
 

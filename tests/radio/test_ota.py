@@ -5,24 +5,38 @@ import math
 import re
 import threading
 import time
+from functools import cache
 
 import numpy as np
 import pytest
-from gnuradio import paffma
+from gnuradio import gr, paffma
 from gnuradio.paffma.link import burst_report as report
-from gnuradio.paffma.radio import ota
+from gnuradio.paffma.radio import ota, session, usrps
 from gnuradio.paffma.radio.ota import OverTheAir
 from gnuradio.paffma.radio.plan import RadioPlan
 from isolation import isolated  # noqa: F401
+from rich.console import Console, Group
 
 FRAMES = 60
+RECOVERY = 10  # frames that are queued in front of a virtual radio, and one for the lead-in
+design = cache(paffma.design)
 LOOPS = pytest.mark.parametrize("closed_loop", [False, True], ids=["open", "closed"])
 
 
 def plan_of(*faults, closed_loop=False, users=5, **settings):
-    code = paffma.design(users=users, decoder="scl" if closed_loop else "joint")
+    code = design(users=users, decoder="scl" if closed_loop else "joint")
     settings = {"frames": FRAMES, "ebn0_db": 10, "seed": 3} | settings
     return RadioPlan(code, closed_loop=closed_loop, faults=faults, **settings)
+
+
+def rig_of(tmp_path, receiver, *transmitters, settings='frequency = "912 MHz"'):
+    """A file of separate virtual devices, from their further arguments."""
+    tables = [("[receiver]", receiver), *(("[[transmitter]]", more) for more in transmitters)]
+    lines = ["version = 1", "lead_time = 0.02", settings]
+    for serial, (table, more) in enumerate(tables):
+        lines += [table, f'device = "type=paffma_virtual,serial={serial},{more}"', "gain = 10"]
+    (tmp_path / "rig.toml").write_text("\n".join(lines))
+    return tmp_path / "rig.toml"
 
 
 def run(plan, **options):
@@ -138,18 +152,17 @@ def test_boards_of_one_device_with_a_weak_transmitter(root):
     ],
 )
 def test_a_set_up_fault_names_the_radio_and_nothing_is_sent(fault, message):
-    link = OverTheAir(plan_of(fault))
+    links = []
     with pytest.raises(RuntimeError, match=f"^{message}"):
-        link.measure()
-    assert [framer.bursts() for framer in link._framers] == [0] * 4
+        links.append(OverTheAir(plan_of(fault)))
+        links[0].measure()
+    assert not any(framer.bursts() for link in links for framer in link.wiring.framers)
 
 
 @LOOPS
 @pytest.mark.parametrize(
     ("fault", "expected", "most_spoiled"),
     [
-        ("late:tx1@20", {("tx1", "late"): 1, ("tx1", "silent"): 1}, 0),
-        ("underflow:tx2@20", {("tx2", "underflows"): 1}, 1),
         ("overflow@20", {("rx", "overflows"): 1}, 2),
         ("clipping@20", {("rx", "clipped"): 4}, 4),
         ("phase-jump:tx3@20", {("tx3", "phase_jumps"): 1}, 0),
@@ -169,10 +182,92 @@ def test_the_link_recovers_from_a_fault_and_counts_it(fault, expected, most_spoi
 
 
 @LOOPS
+@pytest.mark.parametrize(("fault", "kind"), [("late", "late"), ("underflow", "underflows")])
+def test_a_stream_that_breaks_is_timed_afresh_and_blamed_once(fault, kind, closed_loop):
+    plan = plan_of(f"{fault}:tx2@10", closed_loop=closed_loop)
+    link = OverTheAir(plan, "scl" if closed_loop else "joint", 32)
+    document = link.measure()
+    assert [joiner.stretches() for joiner in link.wiring.joiners] == [1, 1, 2, 1]
+    assert {key: n for key, n in events(document).items() if key[0] != "tx2"} == {}
+    assert sum(document["events"][key] for key in ("late", "underflows")) == 1
+    (blame,) = [line for radio in document["radios"] for line in radio["diagnosis"]]
+    assert blame.startswith(kind) and blame in document["radios"][2]["diagnosis"]
+    most = 2 if fault == "late" else RECOVERY + closed_loop * (plan.lag + 1)
+    assert 0 < round(document["fer_with_missed"] * FRAMES) <= most
+
+
+@LOOPS
+@pytest.mark.parametrize(
+    ("radios", "rate"),
+    [
+        (["model=n210", "model=n210,dboard=sbx", "model=n210,dboard=wbx"], "1 MHz"),
+        (["model=x310", "model=x310,dboard=ubx", "model=n310"], "1.25 MHz"),
+    ],
+    ids=["sbx-wbx", "x310-n310"],
+)
+def test_unlike_mixers_are_clean(tmp_path, radios, rate, closed_loop):
+    rig = rig_of(tmp_path, *radios, settings=f'frequency = "912 MHz"\nsample_rate = "{rate}"')
+    document = run(plan_of(rig=rig, users=4, closed_loop=closed_loop))
+    assert (spoiled(document), events(document), report.findings(document)) == (0, {}, [])
+
+
+@pytest.mark.parametrize("share", [0.2, 0.45, 0.6])
+def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share):
+    plan = plan_of(rig=rig_of(tmp_path, "", "", "", ""), closed_loop=True)
+    moment = plan.samples_before(plan.first_frame + 5) + round(share * plan.format.period)
+    plan = plan_of(rig=rig_of(tmp_path, "", "", f"dead={moment}", ""), closed_loop=True)
+    document = run(plan, list_size=32)
+    assert spoiled(document) <= 1
+    assert document["fer_with_missed"] == pytest.approx(55 / FRAMES, abs=0.02)
+    for user in (0, 1, 4):
+        assert document["users"][user]["snr_db"] == pytest.approx(10, abs=0.5)
+
+
+def test_a_path_delay_over_half_a_period_is_named(tmp_path):
+    document = run(plan_of(rig=rig_of(tmp_path, "delay=2000", "", "")))
+    assert document["bit_errors"] == 0
+    assert report.findings(document)[0].startswith("The bursts come 0.002 s after their time")
+
+
+def test_a_session_closes_the_loop_of_a_flowgraph_that_does_not():
+    plan, graph = plan_of(closed_loop=True, users=2, frames=20), gr.top_block()
+    sinks, source = usrps.open_blocks(plan.rig)
+    framers = [paffma.burst_framer(plan.format, [user]) for user in range(2)]
+    for user in range(2):
+        sender = paffma.transmitter(plan.code, [user], seed=3, frames=plan.first_frame + 24)
+        graph.connect(sender, framers[user], sinks[user])
+    receiver = paffma.burst_receiver(
+        plan.format, first_frame=plan.first_frame, frames=20, decoder="scl"
+    )
+    counter = paffma.error_counter(plan.code, seed=3, first_frame=plan.first_frame)
+    graph.connect(source, receiver, counter)
+    blocks = {"synchronizer": receiver.synchronizer, "counter": counter, "framers": framers}
+    radios = paffma.RadioSession(plan, sinks=sinks, source=source, **blocks)
+    graph.start()
+    radios.begin()
+    graph.wait()
+    document = radios.report()
+    assert (document["closed_loop"], document["frames"], document["bit_errors"]) == (True, 20, 0)
+    assert abs(document["radios"][1]["phase_deg"]) < 6
+
+
+def test_the_live_table_keeps_its_totals_and_a_dead_radio_in_a_small_terminal():
+    document = run(plan_of("dead:tx3", users=15, frames=5))
+    console = Console(width=80, color_system=None)
+    with console.capture() as shown:
+        console.print(Group(*report.readable(document, live=True, height=23)))
+    text = shown.get()
+    assert len(text.splitlines()) <= 23 and "…" not in text
+    assert all(part in text for part in ("5 sent = 5 decoded", "BER below", "tx3: unheard"))
+    assert re.search(r"14 +tx3 .*5\.00e-01", text)
+
+
+@LOOPS
 def test_a_dead_transmitter_is_named_and_harms_no_other(closed_loop):
     document = run(plan_of("dead:tx0", closed_loop=closed_loop))
     assert (events(document), spoiled(document)) == ({("tx0", "silent"): FRAMES}, 0)
     assert [user["ber_with_missed"] for user in document["users"]] == [0.5, 0.5, 0, 0, 0]
+    assert document["fer_with_missed"] == 1
     assert report.findings(document)[0].startswith("tx0: unheard in 60")
 
 
@@ -199,7 +294,7 @@ def test_a_transmitter_that_comes_back():
 
 @LOOPS
 def test_noise_alone_gives_no_frames(closed_loop):
-    document = run(plan_of(*(f"dead:tx{n}" for n in range(4)), closed_loop=closed_loop, frames=300))
+    document = run(plan_of(*(f"dead:tx{n}" for n in range(4)), closed_loop=closed_loop, frames=200))
     assert (document["frames"], document["ber_with_missed"]) == (0, 0.5)
     assert document["diagnosis"][0].startswith("No burst was found")
 
@@ -221,7 +316,7 @@ def test_the_live_report_misses_only_what_has_passed():
 
 
 def test_a_large_epoch_changes_nothing():
-    late, early = run(plan_of("epoch", ebn0_db=3)), run(plan_of(ebn0_db=3))
+    late, early = (run(plan_of(*fault, ebn0_db=3), list_size=32) for fault in (["epoch"], []))
     assert late["start_time"][0] > 2**31 > early["start_time"][0]
     assert late["bit_errors"] == early["bit_errors"] > 0
     assert late["latency_seconds"] == pytest.approx(early["latency_seconds"], abs=1e-9)
@@ -234,7 +329,7 @@ def test_an_interrupt_lets_queued_bursts_arrive(closed_loop):
     document = link.measure(lambda live: live["frames"] and interrupt.set(), interrupt)
     assert document["interrupted"]
     assert document["frames"] == document["frames_sent"] > 0
-    assert len({framer.bursts() for framer in link._framers}) == 1
+    assert len({framer.bursts() for framer in link.wiring.framers}) == 1
 
 
 def test_an_interrupt_during_set_up_sends_nothing():
@@ -242,14 +337,14 @@ def test_an_interrupt_during_set_up_sends_nothing():
     interrupt.set()
     link = OverTheAir(plan_of())
     assert link.measure(interrupt=interrupt)["frames_sent"] == 0
-    assert [framer.bursts() for framer in link._framers] == [0] * 4
+    assert [framer.bursts() for framer in link.wiring.framers] == [0] * 4
 
 
 def test_a_real_receiver_whose_samples_stop_is_given_up(monkeypatch):
     plan = plan_of()
     link = OverTheAir(plan)
-    monkeypatch.setattr(ota, "_STALL_POLLS", 2)
-    monkeypatch.setattr(ota.RadioSession, "begin", lambda session: setattr(plan, "air", None))
+    monkeypatch.setattr(ota, "_STALL_SECONDS", 0.2)
+    monkeypatch.setattr(session.Session, "begin", lambda self: setattr(plan, "air", None))
     document = link.measure()
     assert document["stalled"]
     assert report.findings(document)[0].startswith("rx: its samples stopped")

@@ -24,6 +24,9 @@ def test_report_recording_and_max_ber(cli, tmp_path):
     document = json.loads(done.stdout)
     assert "above --max-ber" in done.stderr
     assert "rx: overflows: 1" in done.stderr
+    size = f"{(tmp_path / 'my run.sigmf-data').stat().st_size / 1e6:.1f} MB"
+    assert f"grows by 8.0 MB a second, to {size}" in done.stderr
+    assert f"({size}) to my run.sigmf-data" in done.stderr
     assert document["frames_sent"] == 40 == document["frames"] + document["frames_missed"]
     assert 0 < document["ber"] < document["ber_with_missed"]
     assert len(document["users"]) == 5
@@ -61,7 +64,7 @@ def test_ctrl_c_with_bursts_queued_under_the_live_table(paffma_command, cli, tmp
     with subprocess.Popen(
         [*paffma_command, *words],
         cwd=tmp_path,
-        env={**os.environ, "TERM": "xterm", "COLUMNS": "100", "LINES": "40"},
+        env={**os.environ, "TERM": "xterm", "COLUMNS": "80", "LINES": "24"},
         stdout=subprocess.PIPE,
         stderr=side,
     ) as process:

@@ -12,11 +12,21 @@ import click
 from ..radio.rig.rig import Rig
 from ..radio.rig.rig_file import load_rig
 from ..radio.virtual import DEFAULT_EBN0_DB, FAULTS
-from . import options, output
+from ..support import files
+from . import options, output, sweeps
 from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
+
+_SWEEP_ONLY = ("errors", "target_ber", "overwrite")
+_NOT_IN_A_SWEEP = {
+    "only": "needs all radios on one host, since the receiver sets the transmitters' levels",
+    "seconds": "ends its points on --errors or --frames",
+    "record": "saves counts, not samples",
+    "true_gains": "measures the channel as it changes",
+    "max_ber": "has a BER for each point",
+}
 
 
 def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
@@ -36,10 +46,25 @@ def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
     callback=_read_rig,
     help='A rig file, or "virtual" for no radios at all.',
 )
+@sweeps.values(
+    "--only",
+    kind=click.STRING,
+    default=None,
+    help="Run only these radios, as tx1 or rx,tx0. Other hosts run the rest.",
+)
 @options.with_code
 @options.list_size
 @click.option("--closed-loop", is_flag=True, help="Align the users at the transmitters, for SCL.")
-@options.frames(1000, "Payload frames to send, calibration aside.")
+@options.frames(1000, "Payload frames to count. In a sweep, for each point, and 1e6 by default.")
+@click.option("--seconds", type=options.Number(1e-3, 1e9), help="End after so long on the air.")
+@sweeps.values(
+    "--sweep",
+    kind=options.EBN0,
+    default=None,
+    help="Measure a curve at these Eb/N0 in dB, as START:END:STEP or 5,6.",
+)
+@sweeps.errors
+@sweeps.target_ber
 @options.seed
 @options.ebn0(None, f"Virtual radios: the mean Eb/N0 in dB.  [default: {DEFAULT_EBN0_DB:g}]")
 @click.option(
@@ -54,10 +79,39 @@ def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
 )
 @click.option("--record", type=options.FILE, metavar="FILE", help="Save the samples as SigMF.")
 @options.max_ber
-@options.out()
+@options.out(
+    "Also save the JSON document here. A sweep resumes from it.",
+    kind=lambda params: files.RESULTS if params["sweep"] else files.LINK_REPORT,
+)
+@sweeps.overwrite
 @options.as_json
-def command(
+def command(sweep: list[float], **settings: Any) -> None:
+    """Send test frames from several USRPs at once, and report on each user and each radio.
+
+    Ctrl-C ends the run early, with its report and recording. --max-ber counts missed frames too.
+    """
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")  # its bare letters are in the report
+    unused = _NOT_IN_A_SWEEP if sweep else _SWEEP_ONLY
+    for name in filter(options.given, unused):
+        flag = "--" + name.replace("_", "-")
+        if sweep:
+            raise ValueError(f"--sweep {_NOT_IN_A_SWEEP[name]}. Leave out {flag}.")
+        raise ValueError(f"{flag} is for a sweep. Add --sweep START:END:STEP, or leave it out.")
+    settings = {name: value for name, value in settings.items() if name not in unused}
+    if sweep:
+        from .ota_sweep import run_sweep
+
+        run_sweep(sweep, **settings)
+    else:
+        _run(**settings)
+
+
+def _run(
     code: "Code",
+    rig: Rig,
+    only: list[str],
+    frames: int | None,
     decoder: str,
     list_size: int | None,
     true_gains: bool,
@@ -67,33 +121,45 @@ def command(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Send test frames from several USRPs at once, and report on each user and each radio.
-
-    Ctrl-C ends the run early, with its report and recording. --max-ber counts missed frames too.
-    """
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     from ..link.burst_report import findings, readable
     from ..radio.ota import OverTheAir
     from ..radio.plan import RadioPlan
 
-    plan = RadioPlan(code, **settings)
-    with output.logs_to_stderr():
-        link = OverTheAir(plan, decoder, list_size, true_gains=true_gains, record=record)
-        with interruptible() as interrupt, _live_table() as watch:
-            document = link.measure(watch, interrupt)
+    rig = rig.carrying(code.users)
+    rig = rig.only(only) if only else rig
+    if not rig.receives:
+        if max_ber is not None:
+            raise ValueError("--max-ber judges what is received. Give it on the receiver's host.")
+        if options.given("frames"):
+            _say("--frames is the receiver's. A transmitter runs until Ctrl-C or --seconds.")
+    if not rig.receives or (settings["seconds"] and not options.given("frames")):
+        frames = None
+    with output.logs_to_stderr(), interruptible() as interrupt, _live_table() as (watch, say):
+        plan = RadioPlan(code, rig, frames=frames, settle=True, **settings)
+        link = OverTheAir(
+            plan, decoder, list_size, true_gains=true_gains, record=record, notify=say
+        )
+        if not rig.receives:
+            say(f"Sending from {', '.join(rig.local_names)}. Ctrl-C ends it.")
+        document = link.measure(watch, interrupt)
     output.report(document, *readable(document), as_json=as_json, out=out)
     if as_json:
         for line in findings(document):
-            click.echo(line, err=True)
+            _say(line)
     if document["interrupted"]:
         raise click.Abort
-    if document["stalled"] or not document["frames"]:
+    if document["stalled"] or (rig.receives and not document["frames"]):
         raise RuntimeError("the run failed: see the diagnosis above.")
     output.check_ber(document, max_ber, "ber_with_missed")
 
 
+def _say(line: str) -> None:
+    click.echo(line, err=True)
+
+
 @contextmanager
-def _live_table() -> Iterator[Callable[[dict[str, Any]], None]]:
+def _live_table() -> Iterator[tuple[Callable[[dict[str, Any]], None], Callable[[str], None]]]:
+    """Gives what shows a report, and what prints a line above it."""
     from rich.console import Group
     from rich.live import Live
 
@@ -101,9 +167,14 @@ def _live_table() -> Iterator[Callable[[dict[str, Any]], None]]:
 
     console = output.console(stderr=True)
     if not console.is_terminal:
-        yield lambda document: None
+        yield (lambda document: None), _say
         return
+
+    def show(document: dict[str, Any]) -> None:
+        parts = readable(document, live=True, height=console.height - 1, width=console.width)
+        live.update(Group(*parts), refresh=True)
+
     waiting = "Setting up the radios..."
     with Live(waiting, console=console, auto_refresh=False, transient=True) as live:
         live.refresh()
-        yield lambda document: live.update(Group(*readable(document, live=True)), refresh=True)
+        yield show, console.print

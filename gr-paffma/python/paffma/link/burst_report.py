@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
@@ -12,15 +13,24 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from .. import __version__
+from .error_report import FORMAT, VERSION, LinkReport, rate_cell, rates_text
+
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from .burst import BurstFormat
-    from .error_report import LinkReport
 
 Document = dict[str, Any]
 
-_CHANNEL_HEADERS = ("SNR dB", "Phase °", "Delay sym")
+_CHANNEL_COLUMNS = {
+    "SNR dB": ("snr_db", ".1f"),
+    "Phase °": ("phase_deg", "+.0f"),
+    "Delay": ("delay_symbols", "+.2f"),
+    "Spread": ("delay_spread_symbols", ".2f"),
+    "Offset Hz": ("frequency_hz", "+.0f"),
+}
+_TABLE_HEAD = 3  # lines: a blank one, the headers and their rule
 
 
 def finite(value: float | None) -> float | None:
@@ -34,25 +44,66 @@ def mean_db(levels: Iterable[float | None]) -> float | None:
     return 10 * math.log10(fmean(powers)) if powers else None
 
 
+def bare_report(frames_sent: int, seconds: float) -> Document:
+    """What is known without a receiver. What was not measured has no key."""
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "paffma_version": __version__,
+        "frames_sent": frames_sent,
+        "seconds": seconds,
+        "users": [],
+        "events": {},
+    }
+
+
 def burst_report(
-    link: LinkReport, statistics: Mapping[str, Any], burst_format: BurstFormat, frames_sent: int
+    link: LinkReport | None,
+    statistics: Mapping[str, Any],
+    burst_format: BurstFormat,
+    frames_sent: int,
+    receiver: Any = None,
+    hertz: bool = True,
 ) -> Document:
-    """The error counts, with what the burst synchronizer has measured."""
-    document = link.with_missed(frames_sent)
+    """The error counts, if there are any, with what the synchronizer and the MUD have seen.
+
+    `receiver` is the `burst_receiver`. Without `hertz` the sample rate is unknown, and so is
+    every frequency.
+    """
+
+    def frequency(value: float) -> float | None:
+        return finite(value) if hertz else None
+
+    document = link.with_missed(frames_sent) if link else _uncounted(statistics, frames_sent)
+    unknown = [math.nan] * len(statistics["snr_db"])
     for user in document["users"]:
         index = user["user"]
         user["snr_db"] = finite(statistics["snr_db"][index])
         user["phase_deg"] = finite(math.degrees(statistics["phase"][index]))
         user["delay_symbols"] = finite(statistics["delay"][index])
+        user["delay_spread_symbols"] = finite(statistics.get("delay_spread", unknown)[index])
+        user["frequency_hz"] = frequency(statistics.get("frequencies", unknown)[index])
+    decoded = receiver.counts() if receiver else {}
     return {
         **document,
         "measured_ebn0_db": mean_db(user["snr_db"] for user in document["users"]),
         "time_overhead": burst_format.time_overhead,
         "energy_overhead_db": burst_format.energy_overhead_db,
-        "frequency_offset_hz": finite(statistics["frequency"]),
+        "frequency_offset_hz": frequency(statistics["frequency"]),
         "latency_seconds": finite(statistics["latency"]),
         "peak": finite(statistics["peak"]),
         "frames_misaligned": statistics["misaligned"],
+        "frames_dispersive": statistics.get("dispersive", 0),
+        "frames_interfered": statistics.get("interfered", 0),
+        "frames_unfit": decoded.get("frames_unfit"),
+        "frames_cut_short": decoded.get("frames_cut_short"),
+        "interference": finite(statistics.get("interference", 0)),
+        "seams": statistics.get("seams", 0),
+        "samples_not_finite": statistics["non_finite"],
+        "tones": [
+            {"frequency_hz": frequency(tone["frequency"]), "level_db": tone["level_db"]}
+            for tone in statistics.get("tones", ())
+        ],
         "events": {
             "overflows": statistics["gaps"],
             "clipped": statistics["clipped"],
@@ -61,49 +112,87 @@ def burst_report(
     }
 
 
-def user_table(document: Mapping[str, Any]) -> Table:
-    """Each user's error rates, and its channel as last tracked."""
+def _uncounted(statistics: Mapping[str, Any], frames_sent: int) -> Document:
+    """Payloads that are the user's own have no error counts."""
+    frames = statistics["bursts"]
+    return bare_report(frames_sent, 0.0) | {
+        "frames": frames,
+        "frames_missed": max(frames_sent - frames, 0),
+        "users": [
+            {"user": user, "frames": present, "absent": frames - present}
+            for user, present in enumerate(statistics["present"])
+        ],
+    }
+
+
+def user_table(document: Mapping[str, Any], most: int | None = None) -> Table:
+    """Each user's error rates, and its channel as last tracked: all, or the `most` worst."""
     radios = {user: r["name"] for r in document.get("radios", ()) for user in r["users"]}
-    headers = ["User", "Radio", "Bit errors", "BER", "With missed", *_CHANNEL_HEADERS]
+
+    def errors(user: Mapping[str, Any]) -> list[str]:
+        if "ber" not in user:
+            return []
+        with_missed = f"{user['ber_with_missed']:.2e}"
+        ber = rate_cell(user["ber"], user["ber_interval"])
+        return [f"{user['bit_errors']:,}", ber, with_missed if user["ber_with_missed"] else ber]
+
+    worst = sorted(document["users"], key=lambda user: -user.get("ber_with_missed", user["absent"]))
     rows = [
-        [
-            str(user["user"]),
-            radios.get(user["user"], "-"),
-            f"{user['bit_errors']:,}",
-            _rate(user["ber"]) if user["frames"] else "-",
-            _rate(user["ber_with_missed"]),
-            *_channel(user),
-        ]
-        for user in document["users"]
+        [str(user["user"]), radios.get(user["user"], "-"), *errors(user), *_channel(user)]
+        for user in sorted(worst[:most], key=lambda user: user["user"])
     ]
-    return _table(headers, rows)
+    rates = ["Errors", "BER", "With missed"] if "ber" in document else []
+    return _table(["User", "Radio", *rates, *_CHANNEL_COLUMNS], rows)
 
 
 def summary(document: Mapping[str, Any]) -> list[Text]:
     """The totals, a line each."""
     d = document
-    decoded = f"BER {_rate(d['ber'])}, FER {_rate(d['fer'])}" if d["frames"] else "none"
+    if "frames" not in d:
+        return [Text(f"Frames: {d['frames_sent']:,} sent, in {d['seconds']:.1f} s")]
     lines = [
         f"Frames: {d['frames_sent']:,} sent = {d['frames']:,} decoded + "
-        f"{d['frames_missed']:,} missed, in {d['seconds']:.1f} s",
-        f"Decoded frames: {decoded}. With the missed ones: "
-        f"BER {_rate(d['ber_with_missed'])}, FER {_rate(d['fer_with_missed'])}",
-        f"Payload Eb/N0: {_number(d['measured_ebn0_db'], '.1f')} dB measured. The overhead adds "
-        f"{d['energy_overhead_db']:.2f} dB and takes {d['time_overhead']:.0%} of the time",
+        f"{d['frames_missed']:,} missed, in {d['seconds']:.1f} s"
     ]
+    if "ber" in d and d["frames"]:
+        lines.append(f"Decoded: {rates_text(d)}")
+    if d.get("fer_with_missed", 0) > d.get("fer", 0):
+        lines.append(
+            f"With missed frames and unheard users: BER {d['ber_with_missed']:.2e}, "
+            f"FER {d['fer_with_missed']:.2e}"
+        )
+    lines.append(
+        f"Payload Eb/N0: {_number(d['measured_ebn0_db'], '.1f')} dB measured. Overhead: "
+        f"{d['energy_overhead_db']:.2f} dB, and {d['time_overhead']:.0%} of the time"
+    )
     return list(map(Text, lines))
 
 
-def readable(document: Mapping[str, Any], live: bool = False) -> list[RenderableType]:
-    """All of a run over radios. A `live` one is not yet declared free of faults."""
-    rows = [
-        [radio["name"], *_channel(radio), _events(radio["events"])] for radio in document["radios"]
-    ]
-    radios = _table(["Radio", *_CHANNEL_HEADERS, "Events"], rows)
-    radios.columns[-1].justify = "left"
-    clean = [] if live or not document["frames"] else ["No fault was found in any radio."]
-    verdict = map(Text, findings(document) or clean)
-    return [user_table(document), Text(), radios, Text(), *summary(document), *verdict]
+def readable(
+    document: Mapping[str, Any], live: bool = False, height: int | None = None, width: int = 80
+) -> list[RenderableType]:
+    """All of a run over radios. A `live` one is not yet declared free of faults.
+
+    Within a `height` in lines, the totals and findings come first, and then the radios and users
+    that fit, the worst for choice.
+    """
+    clean = [] if live or not document.get("frames") else ["No fault was found in any radio."]
+    totals = [*summary(document), *map(Text, findings(document) or clean)]
+    if height is None:
+        users: list[RenderableType] = [user_table(document), Text()] if document["users"] else []
+        return [*users, _radio_table(document), Text(), *totals]
+
+    lines = [line for text in totals for line in textwrap.wrap(text.plain, width)]
+    radios = min(len(document["radios"]), max(height - len(lines) - _TABLE_HEAD, 2))
+    lines = lines[: max(height - radios - _TABLE_HEAD, 1)]
+    parts: list[RenderableType] = [*map(Text, lines), Text(), _radio_table(document, radios)]
+    room = height - len(lines) - radios - 2 * _TABLE_HEAD
+    if room >= len(document["users"]) > 0:
+        parts += [Text(), user_table(document)]
+    elif room > 1 and document["users"]:
+        note = Text(f"These are the worst {room - 1} of {len(document['users'])} users.")
+        parts += [Text(), user_table(document, room - 1), note]
+    return parts
 
 
 def findings(document: Mapping[str, Any]) -> list[str]:
@@ -112,8 +201,24 @@ def findings(document: Mapping[str, Any]) -> list[str]:
     return named + document["diagnosis"]
 
 
+def _radio_table(document: Mapping[str, Any], most: int | None = None) -> Table:
+    """All radios, or the `most` that are worst off, each in one line."""
+    shown = sorted(document["radios"], key=lambda radio: not radio["diagnosis"])[:most]
+    channel = _CHANNEL_COLUMNS if "frames" in document else {}
+    rows = [
+        [radio["name"], *_channel(radio)[: len(channel)], _events(radio["events"])]
+        for radio in document["radios"]
+        if radio in shown
+    ]
+    table = _table(["Radio", *channel, "Events"], rows)
+    table.columns[-1].justify = "left"
+    if most is not None:
+        table.columns[-1].no_wrap, table.columns[-1].max_width = True, 32
+    return table
+
+
 def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=0)
     for header in headers:
         table.add_column(header, justify="right")
     for row in rows:
@@ -122,8 +227,7 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 
 
 def _channel(entry: Mapping[str, Any]) -> list[str]:
-    formats = {"snr_db": ".1f", "phase_deg": "+.0f", "delay_symbols": "+.2f"}
-    return [_number(entry.get(key), spec) for key, spec in formats.items()]
+    return [_number(entry.get(key), spec) for key, spec in _CHANNEL_COLUMNS.values()]
 
 
 def _events(counts: Mapping[str, int]) -> str:
@@ -132,7 +236,3 @@ def _events(counts: Mapping[str, int]) -> str:
 
 def _number(value: float | None, spec: str) -> str:
     return "-" if value is None else format(value, spec)
-
-
-def _rate(rate: float) -> str:
-    return f"{rate:.2e}" if rate else "0"

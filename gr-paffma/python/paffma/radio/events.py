@@ -1,30 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Counts what a USRP sink reports about its bursts."""
+"""Counts the faults that a USRP sink reports."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
 _COUNTED_AS = {
-    "burst_ack": "acknowledged",
     "time_error": "late",
     "underflow": "underflows",
     "underflow_in_packet": "underflows",
     "seq_error": "lost_packets",
     "seq_error_in_burst": "lost_packets",
 }
-_CHANNEL, _EVENT_CODE, _SLOT = map(pmt.intern, ("channel", "event_code", "in"))
+KINDS = tuple(dict.fromkeys(_COUNTED_AS.values()))
+_CHANNEL, _EVENT_CODE, _TIME, _SLOT = map(pmt.intern, ("channel", "event_code", "time_spec", "in"))
 
 
 class Mailbox:
-    """Collects a port's messages outside the flowgraph.
+    """Collects a port's messages outside the flowgraph. Make it before the flowgraph starts.
 
     A block inside it would end with the sender, and so miss what a radio reports about its
-    last bursts. This one has no thread either, so it costs nothing until it is emptied.
+    last samples. This one has no thread either, so it costs nothing until it is emptied.
     """
 
     def __init__(self, sender: Any, port: str) -> None:
@@ -45,21 +45,41 @@ class Mailbox:
 
 
 class AsyncEvents:
-    """The events of each input of one `uhd.usrp_sink`."""
+    """The faults of each input of one `uhd.usrp_sink`.
 
-    def __init__(self, sink: Any, channels: int) -> None:
+    One fault gives a run of errors: one for each late packet, and late packets after an
+    underflow. A run is counted once, as its first error.
+
+    Args:
+        channels: for each input, the ``channel`` that the messages about it carry.
+        quiet: the seconds without an error that end a run.
+
+    Attributes:
+        latest: for each input, the device time of the latest message, acknowledgements included.
+    """
+
+    def __init__(self, sink: Any, channels: Sequence[int], quiet: float) -> None:
         self._mailbox = Mailbox(sink, "async_msgs")
-        self._counts = [dict.fromkeys(_COUNTED_AS.values(), 0) for _ in range(channels)]
+        self._inputs = {channel: index for index, channel in enumerate(channels)}
+        self._quiet = quiet
+        self._counts = [dict.fromkeys(KINDS, 0) for _ in channels]
+        self._quiet_from = [-1.0] * len(channels)
+        self.latest = [0.0] * len(channels)
 
     def poll(self) -> list[dict[str, int]]:
         """The counts so far. Call it now and then: messages wait in memory until then."""
         for message in self._mailbox:
-            body = pmt.cdr(message)
-            channel = pmt.to_uint64(pmt.dict_ref(body, _CHANNEL, pmt.PMT_NIL))
-            codes = pmt.dict_ref(body, _EVENT_CODE, pmt.PMT_NIL)
-            while pmt.is_pair(codes):
-                kind = _COUNTED_AS.get(pmt.symbol_to_string(pmt.car(codes)))
-                if kind and channel < len(self._counts):
-                    self._counts[channel][kind] += 1
-                codes = pmt.cdr(codes)
+            channel, codes, stamp = (
+                pmt.dict_ref(pmt.cdr(message), key, pmt.PMT_NIL)
+                for key in (_CHANNEL, _EVENT_CODE, _TIME)
+            )
+            index = self._inputs.get(pmt.to_uint64(channel))
+            if index is None:
+                continue
+            if pmt.is_pair(stamp):
+                self.latest[index] = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
+            names = [pmt.symbol_to_string(pmt.nth(n, codes)) for n in range(pmt.length(codes))]
+            if kinds := [_COUNTED_AS[name] for name in names if name in _COUNTED_AS]:
+                self._counts[index][kinds[0]] += self.latest[index] >= self._quiet_from[index]
+                self._quiet_from[index] = self.latest[index] + self._quiet
         return [dict(counts) for counts in self._counts]

@@ -5,23 +5,220 @@ from __future__ import annotations
 
 import cmath
 import math
+import threading
 import time
+import weakref
 from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from ..link.burst_report import Document, burst_report, mean_db
+from gnuradio import gr
+
+from ..link import diagnosis as link_diagnosis
+from ..link.burst_report import Document, bare_report, burst_report, mean_db
 from ..link.error_report import LinkReport
 from . import diagnosis
-from .events import AsyncEvents
-from .plan import RadioPlan
+from .calibration import calibration as Calibration
+from .events import KINDS, AsyncEvents, Mailbox
+from .plan import RadioPlan, Schedule
 from .rig.rig import Radio
 from .swaps import SwapWatch
 from .usrps import Usrps
+from .window import Window
+
+_RECOVERY_SECONDS = 0.25  # for which a transmitter's fault may silence it
+_RUN_PERIODS = 8  # in an unbroken stream, errors closer than this are one fault
+_FEEDBACK_POLL = 0.002  # seconds
 
 
-class RadioSession:
-    """Make it just before the flowgraph starts, and call `begin` just after.
+def warn(note: str) -> None:
+    gr.logger("radios").warn(note)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A flowgraph's blocks. `unbroken` says that joiners stand between framers and sinks."""
+
+    framers: Sequence[Any]
+    synchronizer: Any
+    counter: Any
+    calibration: Any
+    receiver: Any = None
+    decoder: str | None = None
+    unbroken: bool = False
+
+
+class Session:
+    """Times the bursts of radios that are set up, and reports on them.
+
+    Attributes:
+        start_time: the device time of burst 0, as whole seconds and a fraction.
+        window: if set, the frames that count. Otherwise all do, from the plan's first on.
+    """
+
+    def __init__(self, plan: RadioPlan, usrps: Usrps, schedule: Schedule, parts: Parts) -> None:
+        self._plan, self._usrps, self._parts, self._schedule = plan, usrps, parts, schedule
+        self.window: Window | None = None
+        first_frame = schedule.first_burst + plan.first_frame
+        period = plan.format.period
+        quiet = (_RUN_PERIODS if parts.unbroken else 0.5) * period / plan.rig.sample_rate
+        self._events = [
+            (radios, AsyncEvents(usrps.sinks[index], usrps.event_channels(index), quiet))
+            for index, radios in enumerate(plan.rig.devices)
+        ]
+        start = usrps.time_of(schedule.origin)
+        self.start_time = (start.get_full_secs(), start.get_frac_secs())
+        if parts.synchronizer:
+            self._swaps = SwapWatch(plan, parts.synchronizer, first_frame)
+            first_sample = schedule.origin + (schedule.first_burst - 1) * period
+            usrps.source.set_start_time(usrps.time_of(first_sample))
+            parts.synchronizer.set_start_time(self.start_time)
+        for framer in parts.framers:
+            framer.set_start_time(self.start_time)
+            framer._set_first_payload(first_frame)
+            framer.hold(True)
+        self._began = time.perf_counter()
+
+    def begin(self) -> None:
+        """Checks the clocks once more, now that the streams run, and lets the bursts go."""
+        self._usrps.check_clocks()
+        self._began = time.perf_counter()
+        for framer in self._parts.framers:
+            framer.hold(False)
+
+    def report(self) -> Document:
+        """The counts so far and each radio's diagnosis, as `paffma ota --json` prints them.
+
+        Call it at least every few seconds: the radios' messages wait in memory until then.
+        """
+        return self._document(time.perf_counter() - self._began, final=False)
+
+    def final_report(self, seconds: float) -> Document:
+        """The report once the flowgraph has ended, after `seconds` of running."""
+        self._await_events()
+        return self._document(seconds, final=True)
+
+    def frames_sent(self) -> int:
+        if self.window:
+            return self.window.frames_passed
+        return max(self._bursts() - self._plan.first_frame, 0)
+
+    def _bursts(self) -> int:
+        return max((framer.bursts() for framer in self._parts.framers), default=0)
+
+    def _await_events(self) -> None:
+        """The last burst ends in an acknowledgement or an error, on radios that send both."""
+        last = self._schedule.first_burst + self._bursts() - 1
+        due = (self._schedule.origin + last * self._plan.format.period) / self._plan.rig.sample_rate
+        for _ in range(self._bursts() and (1000 if self._plan.rig.is_virtual else 100)):
+            self._async_counts()
+            if all(min(events.latest) >= due for _, events in self._events):
+                return
+            time.sleep(0.01)
+
+    def _async_counts(self) -> dict[str, dict[str, int]]:
+        return {
+            radio.name: counts
+            for radios, events in self._events
+            for radio, counts in zip(radios, events.poll(), strict=True)
+        }
+
+    def _document(self, seconds: float, final: bool) -> Document:
+        plan, parts, rig = self._plan, self._parts, self._plan.rig
+        faults = self._async_counts()
+        if parts.synchronizer:
+            document = self._received(seconds, final, faults)
+        else:
+            document = bare_report(self.frames_sent(), seconds)
+            local = [radio for radio in rig.transmitters if radio in rig.local]
+            document["radios"] = [_entry(r, "transmitter", faults[r.name]) for r in local]
+        totals = {kind: sum(counts[kind] for counts in faults.values()) for kind in KINDS}
+        document["events"] = (totals if faults else {}) | document["events"]
+        document |= {
+            "closed_loop": parts.calibration is not None,
+            "virtual": rig.is_virtual,
+            "seed": plan.seed,
+            "ebn0_db": plan.air.ebn0_db if plan.air else None,
+            "frequency_hz": rig.frequency,
+            "sample_rate_hz": rig.sample_rate,
+            "period_seconds": plan.format.period / rig.sample_rate,
+            "start_time": list(self.start_time),
+            "local_radios": [radio.name for radio in rig.local],
+            "notes": list(self._usrps.notes),
+        }
+        outage = plan._bursts_in(_RECOVERY_SECONDS)
+        for radio in document["radios"]:
+            radio["diagnosis"] = diagnosis.of_radio(radio, document, outage)
+        document["diagnosis"] = []
+        if parts.synchronizer:
+            document["diagnosis"] += diagnosis.of_rig(document)
+            document["diagnosis"] += link_diagnosis.of_link(document, plan.code, parts.decoder)
+        return document
+
+    def _received(self, seconds: float, final: bool, faults: dict[str, dict[str, int]]) -> Document:
+        plan, parts = self._plan, self._parts
+        # Bursts that are still on their way count as neither sent nor missed.
+        searched = parts.synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
+        statistics = parts.synchronizer.statistics()
+        if self.window:
+            self.window.poll()
+        counts = self.window.counts if self.window else parts.counter and parts.counter.counts()
+        sent = self.frames_sent()
+        if not (final or self.window):
+            missed = max(min(searched // plan.format.period, sent) - statistics["bursts"], 0)
+            sent = (counts["frames"] if counts else statistics["bursts"]) + missed
+        link = LinkReport(plan.code, counts, seconds) if counts else None
+        document = burst_report(link, statistics, plan.format, sent, parts.receiver)
+        document["seconds"] = seconds
+        if self.window:
+            document |= self.window.decoder_counts()
+
+        self._swaps.poll()
+        jumps = parts.calibration.phase_jumps if parts.calibration else statistics["jumps"]
+        transmitters = [
+            self._transmitter(radio, document["users"], faults.get(radio.name, {}), jumps)
+            for radio in plan.rig.transmitters
+        ]
+        heard = {key: document["events"][key] for key in ("overflows", "clipped")}
+        totals = {k: sum(t["events"][k] for t in transmitters) for k in ("silent", "phase_jumps")}
+        document["events"] = {**totals, "swaps": len(self._swaps.swaps), **heard}
+        document["radios"] = [*transmitters, _entry(plan.rig.receiver, "receiver", heard)]
+        return document
+
+    def _transmitter(
+        self, radio: Radio, all_users: list[Document], faults: dict[str, int], jumps: list[int]
+    ) -> Document:
+        users = [all_users[user] for user in radio.users]
+        heard = [user for user in users if user["snr_db"] is not None]
+        phasor = sum(cmath.rect(1, math.radians(user["phase_deg"])) for user in heard)
+        swaps = [pair for pair in self._swaps.swaps if radio.name in pair]
+
+        def mean(key: str) -> float | None:
+            values = [user[key] for user in heard if user[key] is not None]
+            return fmean(values) if values else None
+
+        # What strikes a radio strikes all its users.
+        events = faults | {
+            "silent": min(user["absent"] for user in users),
+            "phase_jumps": min(jumps[user] for user in radio.users),
+            "swaps": len(swaps),
+        }
+        return _entry(radio, "transmitter", events) | {
+            "snr_db": mean_db(user["snr_db"] for user in heard),
+            "phase_deg": math.degrees(cmath.phase(phasor)) if heard else None,
+            **{k: mean(k) for k in ("delay_symbols", "frequency_hz", "delay_spread_symbols")},
+            "swapped_with": sorted({name for pair in swaps for name in pair} - {radio.name}),
+        }
+
+
+def _entry(radio: Radio, role: str, events: dict[str, int]) -> Document:
+    return {"name": radio.name, "role": role, "users": list(radio.users), "events": events}
+
+
+class RadioSession(Session):
+    """For a flowgraph that is wired by hand. Make it just before the flowgraph starts, and call
+    `begin` just after.
 
     Making it sets and verifies every radio's reference, rate, time, tuning and gain, and raises
     RuntimeError, naming the radio, if one fails. Nothing is sent before `begin`.
@@ -32,8 +229,9 @@ class RadioSession:
         source: the `uhd.usrp_source`.
         framers: a `burst_framer` for each transmitter, in the rig's order.
         synchronizer: the `burst_synchronizer`.
-        counter: the `error_counter`.
-        calibration: the block that closes the loop, if there is one.
+        counter: the `error_counter`, or None.
+        calibration: a `paffma.calibration` that takes the synchronizer's ``feedback``. If the
+            plan has a closed loop and there is none, the session closes the loop itself.
     """
 
     def __init__(
@@ -52,130 +250,34 @@ class RadioSession:
                 f"The rig has {len(plan.rig.transmitters)} transmitters, but the flowgraph has "
                 f"{len(framers)} framers. Give it one for each."
             )
-        self._plan, self._framers, self._counter = plan, list(framers), counter
-        self._synchronizer, self._calibration = synchronizer, calibration
-        self._usrps = Usrps(plan.rig, sinks, source)
-        self._usrps.set_up()
-        self._swaps = SwapWatch(plan, synchronizer)
-        self._events = [
-            (radios, AsyncEvents(sink, len(radios)))
-            for sink, radios in zip(sinks, plan.rig.devices, strict=True)
-        ]
+        usrps = Usrps(plan.rig, sinks, source, warn)
+        usrps.set_up()
+        if plan.closed_loop and calibration is None:
+            calibration = Calibration(plan.format, framers, plan.lag)
+            _feed(calibration, Mailbox(synchronizer, "feedback"), as_long_as=self)
+        parts = Parts(
+            framers=list(framers),
+            synchronizer=synchronizer,
+            counter=counter,
+            calibration=calibration,
+        )
+        super().__init__(plan, usrps, plan._schedule(usrps.next_start()), parts)
 
-        ticks = self._usrps.next_start()
-        source.set_start_time(self._usrps.time_of(ticks))
-        start = self._usrps.time_of(ticks + plan.samples_before(0))
-        self.start_time = (start.get_full_secs(), start.get_frac_secs())
-        """The device time of burst 0, as whole seconds and a fraction."""
-        synchronizer.set_start_time(self.start_time)
-        for framer in framers:
-            framer.set_start_time(self.start_time)
-            framer.hold(True)
-        self._began = time.perf_counter()
 
-    def begin(self) -> None:
-        """Checks the clocks once more, now that the streams exist, and lets the bursts go."""
-        self._usrps.check_clocks()
-        self._began = time.perf_counter()
-        for framer in self._framers:
-            framer.hold(False)
+def _feed(loop: Calibration, feedback: Mailbox, as_long_as: object) -> None:
+    """Runs a calibration that is in no flowgraph, on a thread of its own."""
+    ended = threading.Event()
 
-    def report(self) -> Document:
-        """The counts so far and each radio's diagnosis, as `paffma ota --json` prints them.
+    def run() -> None:
+        while not ended.wait(_FEEDBACK_POLL):
+            for message in feedback:
+                loop._handle(message)
 
-        Call it at least every few seconds: the radios' messages wait in memory until then.
-        """
-        plan = self._plan
-        # Bursts that are still on their way count as neither sent nor missed.
-        searched = self._synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
-        statistics = self._synchronizer.statistics()
-        due = min(searched // plan.format.period, self.frames_sent())
-        link = LinkReport.from_counter(self._counter, plan.code, time.perf_counter() - self._began)
-        missed = max(due - statistics["bursts"], link.counts["frames_skipped"])
-        return self._document(link, statistics, link.counts["frames"] + missed)
+    def end() -> None:
+        ended.set()
+        if thread is not threading.current_thread():
+            thread.join()
 
-    def final_report(self, seconds: float) -> Document:
-        """The report once the flowgraph has ended, after `seconds` of running."""
-        self._await_events()
-        link = LinkReport.from_counter(self._counter, self._plan.code, seconds)
-        return self._document(link, self._synchronizer.statistics(), self.frames_sent())
-
-    def frames_sent(self) -> int:
-        return max(max(framer.bursts() for framer in self._framers) - self._plan.first_frame, 0)
-
-    def _await_events(self) -> None:
-        """Each burst ends in an acknowledgement or a time error, on radios that send both."""
-        for _ in range(6000 if self._plan.rig.is_virtual else 50):
-            counts = self._async_counts()
-            if all(
-                counts[radio.name]["acknowledged"] + counts[radio.name]["late"] >= framer.bursts()
-                for radio, framer in zip(self._plan.rig.transmitters, self._framers, strict=True)
-            ):
-                return
-            time.sleep(0.01)
-
-    def _async_counts(self) -> dict[str, dict[str, int]]:
-        return {
-            radio.name: counts
-            for radios, events in self._events
-            for radio, counts in zip(radios, events.poll(), strict=True)
-        }
-
-    def _document(self, link: LinkReport, statistics: dict[str, Any], frames_sent: int) -> Document:
-        plan = self._plan
-        document = burst_report(link, statistics, plan.format, frames_sent)
-        self._swaps.poll()
-        counts = self._async_counts()
-        jumps = self._calibration.phase_jumps if self._calibration else statistics["jumps"]
-        transmitters = [
-            self._transmitter(radio, document["users"], counts[radio.name], jumps)
-            for radio in plan.rig.transmitters
-        ]
-        heard = {key: document["events"][key] for key in ("overflows", "clipped")}
-        receiver = {
-            "name": plan.rig.receiver.name,
-            "role": "receiver",
-            "users": [],
-            "events": heard,
-        }
-        for radio in (*transmitters, receiver):
-            radio["diagnosis"] = diagnosis.of_radio(radio, [*transmitters, receiver])
-        totals = {
-            key: sum(t["events"][key] for t in transmitters) for key in transmitters[0]["events"]
-        }
-        document["events"] = {**totals, "swaps": len(self._swaps.swaps), **heard}
-        document |= {
-            "closed_loop": plan.closed_loop,
-            "virtual": plan.rig.is_virtual,
-            "seed": plan.seed,
-            "ebn0_db": plan.air.ebn0_db if plan.air else None,
-            "frequency_hz": plan.rig.frequency,
-            "sample_rate_hz": plan.rig.sample_rate,
-            "start_time": list(self.start_time),
-            "radios": [*transmitters, receiver],
-        }
-        return {**document, "diagnosis": diagnosis.of_link(document)}
-
-    def _transmitter(
-        self, radio: Radio, all_users: list[Document], counts: dict[str, int], jumps: list[int]
-    ) -> Document:
-        users = [all_users[user] for user in radio.users]
-        heard = [user for user in users if user["snr_db"] is not None]
-        phasor = sum(cmath.rect(1, math.radians(user["phase_deg"])) for user in heard)
-        swaps = [pair for pair in self._swaps.swaps if radio.name in pair]
-        return {
-            "name": radio.name,
-            "role": "transmitter",
-            "users": list(radio.users),
-            "snr_db": mean_db(user["snr_db"] for user in heard),
-            "phase_deg": math.degrees(cmath.phase(phasor)) if heard else None,
-            "delay_symbols": fmean(user["delay_symbols"] for user in heard) if heard else None,
-            "swapped_with": sorted({name for pair in swaps for name in pair} - {radio.name}),
-            "events": {
-                **{key: counts[key] for key in ("late", "underflows", "lost_packets")},
-                # What strikes a radio strikes all its users.
-                "silent": min(user["absent"] for user in users),
-                "phase_jumps": min(jumps[user] for user in radio.users),
-                "swaps": len(swaps),
-            },
-        }
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    weakref.finalize(as_long_as, end)

@@ -26,14 +26,15 @@ _KEYS = [pmt.intern(key) for key in ("frame", "gains")]
 class SwapWatch:
     """Reads a synchronizer's ``burst`` messages. `swaps` lists pairs of transmitters' names."""
 
-    def __init__(self, plan: RadioPlan, synchronizer: Any) -> None:
+    def __init__(self, plan: RadioPlan, synchronizer: Any, first_frame: int) -> None:
         self.swaps: list[tuple[str, str]] = []
         self._plan = plan
         self._mailbox = Mailbox(synchronizer, "burst")
         self._frame = 0
         self._gains: dict[str, complex] = {}
-        self._turn = 0j  # its phase is what the frequency offset adds from burst to burst
-        self._quiet_until = plan.first_frame
+        # The phase of each is what that radio's frequency offset adds from burst to burst.
+        self._mean_ratio = {radio.name: 0j for radio in plan.rig.transmitters}
+        self._quiet_until = first_frame
 
     def poll(self) -> None:
         for message in self._mailbox:
@@ -46,14 +47,14 @@ class SwapWatch:
         ratios = {
             name: gains[name] / old for name, old in self._gains.items() if old and gains[name]
         }
-        common = cmath.rect(1, cmath.phase(self._turn) * (frame - self._frame))
-        steps = [
-            (name, step)
-            for name, ratio in ratios.items()
-            if abs((step := ratio / common) - 1) > _LARGE_STEP
-        ]
-        if frame == self._frame + 1:
-            self._turn += (sum(ratios.values()) - self._turn) / _MEMORY
+        steps = []
+        for name, ratio in ratios.items():
+            mean = self._mean_ratio[name]
+            step = ratio / cmath.rect(1, cmath.phase(mean) * (frame - self._frame))
+            if mean and abs(step - 1) > _LARGE_STEP:
+                steps.append((name, step))
+            if frame == self._frame + 1:
+                self._mean_ratio[name] += (ratio / abs(ratio) - mean) / _MEMORY
         self._frame, self._gains = frame, gains
         if frame < self._quiet_until or not steps:
             return

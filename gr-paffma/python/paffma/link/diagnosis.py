@@ -1,0 +1,177 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a burst report to sentences: what is wrong with a link, live or recorded, and the cure.
+
+Errors never go without a word: if no cause is found, that is said.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..code.ep_code import Code
+from ..code.power import needed_ebn0_db
+from .error_report import lock_findings
+
+GUESSING_BER = 0.4
+WEAK = "The signal is weak"
+_POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
+_WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
+_MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
+_MOST_TONES = 4
+
+Report = Mapping[str, Any]
+
+
+def of_link(document: Report, code: Code, decoder: str | None) -> list[str]:
+    """What ails a link that has decoded frames. `decoder` is None if it is not known."""
+    if not document["frames"]:
+        return []
+    causes = [
+        *_of_samples(document),
+        *_of_decoder(document, decoder),
+        *_of_level(document, code, decoder),
+    ]
+    causes += _of_payloads(document, explained=bool(causes))
+    radios = document.get("radios")
+    if radios is None:
+        causes += _of_users(document)
+    if not causes and not any(radio["diagnosis"] for radio in radios or ()):
+        causes = _unexplained(document)
+    return causes + of_spectrum(document)
+
+
+def of_spectrum(document: Report) -> list[str]:
+    """Names the steady tones, which the receiver takes out."""
+    tones = document["tones"]
+    named = [
+        f"{tone['level_db']:.0f} dB over the noise"
+        + ("" if tone["frequency_hz"] is None else f" at {round(tone['frequency_hz']):+,} Hz")
+        for tone in tones[:_MOST_TONES]
+    ]
+    more = [f"{len(tones) - _MOST_TONES} more"] if len(tones) > _MOST_TONES else []
+    if not named:
+        return []
+    return [
+        f"{'A steady tone is' if len(tones) == 1 else 'Steady tones are'} subtracted: "
+        f"{', '.join(named + more)}. DC, carrier leakage and spurs look like this."
+    ]
+
+
+def _share(document: Report, key: str) -> float:
+    return (document.get(key) or 0) / document["frames"]
+
+
+def _frames(document: Report, key: str) -> str:
+    return f"{min(document[key], document['frames']):,} of the decoded frames"
+
+
+def _of_samples(document: Report) -> list[str]:
+    found = []
+    if bad := document["samples_not_finite"]:
+        found.append(f"{bad:,} samples were not finite numbers, and were taken as zero.")
+    if seams := document["seams"]:
+        found.append(
+            f"Seams in the stream: {seams:,}. The bursts' timing jumped there, as when samples "
+            "are lost or a file is played in a loop."
+        )
+    if document["frames_interfered"]:
+        found.append(
+            f"Interference hit {_frames(document, 'frames_interfered')}, and "
+            f"{document['interference']:.2%} of all symbols were erased. Try another frequency."
+        )
+    return found
+
+
+def _of_decoder(document: Report, decoder: str | None) -> list[str]:
+    """Whether the decoder suited what arrived, and kept up with it."""
+    found = []
+    if decoder == "scl" and document["frames_misaligned"]:
+        cure = "Use --decoder joint."
+        if "closed_loop" in document:
+            cure = (
+                "The closed loop lost track: look for phase jumps and drift, or lower lead_time."
+                if document["closed_loop"]
+                else "Add --closed-loop, or use --decoder joint."
+            )
+        found.append(
+            f"The users were not aligned in {_frames(document, 'frames_misaligned')}, "
+            f"and SCL needs one gain and phase for all. {cure}"
+        )
+    if decoder in ("scl", "bmd") and _share(document, "frames_dispersive") > _MANY:
+        found.append(
+            f"In {_frames(document, 'frames_dispersive')}, multipath or skew put the channel "
+            f"beyond {'SCL' if decoder == 'scl' else 'TopL-BMD'}, which knows one gain for each "
+            "user. Use --decoder joint, or a lower symbol rate."
+        )
+    if document.get("frames_cut_short"):
+        found.append(
+            f"The decoder's search was cut short in {_frames(document, 'frames_cut_short')}, to "
+            "keep up with the radio, which may raise the BER. Lower sample_rate, or decode a "
+            "--record afterwards."
+        )
+    return found
+
+
+def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
+    levels = [user["snr_db"] for user in document["users"] if user["snr_db"] is not None]
+    if not levels:
+        return []
+    mean, needed = document["measured_ebn0_db"], needed_ebn0_db(code, decoder or "joint")
+    poor = _POOR_BER < document.get("ber", 0) < GUESSING_BER / 4
+    if mean > needed - _WEAK_MARGIN_DB and not (poor and min(levels) < needed):
+        return []
+    return [
+        f"{WEAK}, at an Eb/N0 of {mean:.1f} dB ({min(levels):.1f} for the weakest "
+        f"user), where this code needs about {needed:.1f}. Raise the transmit gains."
+    ]
+
+
+def _of_payloads(document: Report, explained: bool) -> list[str]:
+    """Whether what was decoded is what was sent."""
+    found = lock_findings(document) if "locked" in document else []
+    unfit = _share(document, "frames_unfit")
+    if unfit > _MANY and not explained:
+        found.append(
+            f"{_frames(document, 'frames_unfit')} do not fit the code. Do all transmitters use "
+            "this one? Its power ratio follows --decoder, so give every side the same --code."
+        )
+    elif not document.get("locked", True) and document["frames_unmatched"] and not explained:
+        found.append("The frames fit the code. Do the transmitters use another --seed?")
+    return found
+
+
+def _of_users(document: Report) -> list[str]:
+    """For a report that has no radios to blame."""
+    found = []
+    if clipped := document["events"]["clipped"]:
+        found.append(f"Bursts that clipped: {clipped:,}. Lower the receive gain.")
+    if gaps := document["events"]["overflows"]:
+        found.append(f"Overflows: {gaps:,}. The frames in them are counted as missed.")
+    if unheard := [user for user in document["users"] if user["absent"]]:
+        most = max(user["absent"] for user in unheard)
+        found.append(f"{_names(unheard)} unheard in up to {most:,} of the decoded frames.")
+    guessed = [user for user in document["users"] if user.get("ber", 0) > GUESSING_BER]
+    if guessed and document["locked"]:
+        found.append(f"{_names(guessed)} no better than guessed. Is that another --seed or code?")
+    return found
+
+
+def _names(users: list[Report]) -> str:
+    numbers = ", ".join(str(user["user"]) for user in users)
+    return f"User {numbers} was" if len(users) == 1 else f"Users {numbers} were"
+
+
+def _unexplained(document: Report) -> list[str]:
+    found = []
+    if document.get("ber", 0) > _POOR_BER:
+        found.append(
+            "There are more errors than the Eb/N0 explains. Look for interference, compression, "
+            "phase noise, a short --list-size, or a transmitter with another code."
+        )
+    if missed := document["frames_missed"]:
+        found.append(
+            f"{missed:,} of the bursts could not be found. Did the transmitters pause, or the "
+            "signal fade?"
+        )
+    return found

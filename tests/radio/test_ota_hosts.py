@@ -1,0 +1,107 @@
+"""`paffma ota --only`: radios that share only the time."""
+
+import json
+
+import pytest
+from gnuradio import paffma
+from gnuradio.paffma.link.burst_report import findings
+from gnuradio.paffma.radio import joining, wiring
+from gnuradio.paffma.radio.ota import OverTheAir
+from gnuradio.paffma.radio.plan import RadioPlan
+from gnuradio.paffma.radio.rig.rig_file import load_rig
+from isolation import isolated  # noqa: F401
+
+SIZES = {"users": 3, "bits": 32, "length": 256}
+CODE = paffma.design(**SIZES)
+EVERYONE = "rx", "tx0", "tx1", "tx2"
+
+
+def received(*names, **settings):
+    rig = load_rig("virtual").carrying(CODE.users).only(names)
+    plan = RadioPlan(CODE, rig, **{"frames": 50, "ebn0_db": 12} | settings)
+    document = OverTheAir(plan, list_size=16, notify=lambda note: None).measure()
+    assert document["frames_sent"] == 50 == document["frames"] + document["frames_missed"]
+    return document
+
+
+@pytest.fixture
+def other_host(monkeypatch):
+    """Makes the radios of `users` send as a host with other options, or another clock, would."""
+
+    def change(users, code=CODE, seed=0, ahead=0):
+        transmitter, framer_of = wiring.transmitter, wiring.burst_framer
+        period = paffma.BurstFormat(CODE).period
+        frames = round(ahead * 1e6) // period
+
+        def sender(own_code, own_users, **options):
+            if own_users[0] in users:
+                own_code = code
+                options |= {"seed": seed, "first_frame": options["first_frame"] + frames}
+            return transmitter(own_code, own_users, **options)
+
+        def framer(burst_format, own_users, **options):
+            block = framer_of(burst_format, own_users, **options)
+            if own_users[0] in users and ahead:
+                start, end = block.set_start_time, block.end_at
+                # Its frames carry numbers that lie ahead, and go out so much earlier.
+                block.set_start_time = lambda time: start((time[0] - ahead, time[1]))
+                block.end_at = lambda frame: end(frame + frames)
+            return block
+
+        monkeypatch.setattr(wiring, "transmitter", sender)
+        monkeypatch.setattr(wiring, "burst_framer", framer)
+
+    monkeypatch.setattr(joining, "_LAST_WAIT", 0.02)
+    return change
+
+
+def test_frame_numbers_follow_from_utc_at_any_rate():
+    for rate in (250e3, 1e6, 50e6):
+        rig = load_rig("virtual").carrying(CODE.users).only(["rx"])
+        plan = RadioPlan(CODE, rig)
+        period, now = plan.format.period, round(1.8e9 * rate)
+        early, late = plan._schedule(now), plan._schedule(now + 1000 * period + 7)
+        assert early.origin == late.origin and late.first_burst < 2**39
+        assert 0 < early.origin + (early.first_burst - 1) * period - now <= period
+
+
+def test_a_sound_rig_has_no_fault():
+    document = received(*EVERYONE)
+    assert (document["frames"], document["bit_errors"], findings(document)) == (50, 0, [])
+
+
+def test_a_silent_radio_is_named(other_host):
+    document = received("rx", "tx0", "tx2")
+    (finding,) = findings(document)
+    assert finding.startswith("tx1: unheard in 50 of the decoded frames: it is silent")
+    assert (document["bit_errors"], document["fer_with_missed"]) == (0, 1)
+
+
+def test_a_receiver_that_hears_nobody_gives_up():
+    document = received("rx", seconds=0.2)
+    assert document["frames"] == 0
+    assert "running on the other hosts" in findings(document)[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"users": [1], "seed": 5}, "tx1: its bits are no better than guesses"),
+        ({"users": [1], "code": paffma.design(**SIZES, crc=4)}, "tx1: it sends another code"),
+        ({"users": [2], "ahead": -1}, "tx2: its clock is 1 s behind the receiver's"),
+        ({"users": [0, 1, 2], "ahead": -1}, "rx: its clock is 1 s ahead of those of all"),
+    ],
+)
+def test_a_host_that_differs_is_named(other_host, change, expected):
+    other_host(**change)
+    document = received(*EVERYONE)
+    (blamed,) = [radio for radio in document["radios"] if radio["diagnosis"]]
+    assert f"{blamed['name']}: {blamed['diagnosis'][0]}".startswith(expected)
+
+
+def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
+    done = cli("ota", "--users", 2, "--only", "tx1", "--seconds", 0.1, "--json")
+    document = json.loads(done.stdout)
+    assert document["frames_sent"] == round(0.1 / document["period_seconds"])
+    assert [radio["name"] for radio in document["radios"]] == ["tx1"]
+    assert "ber" not in document
