@@ -1,6 +1,9 @@
 """`paffma ota --only`: radios that share only the time."""
 
 import json
+import signal
+import subprocess
+from contextlib import ExitStack
 
 import pytest
 from gnuradio import paffma
@@ -10,6 +13,7 @@ from gnuradio.paffma.radio.ota import OverTheAir
 from gnuradio.paffma.radio.plan import RadioPlan
 from gnuradio.paffma.radio.rig.rig_file import load_rig
 from isolation import isolated  # noqa: F401
+from n210 import Lab, emulated, separate_devices
 
 SIZES = {"users": 3, "bits": 32, "length": 256}
 CODE = paffma.design(**SIZES)
@@ -105,3 +109,36 @@ def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
     assert document["frames_sent"] == round(0.1 / document["period_seconds"])
     assert [radio["name"] for radio in document["radios"]] == ["tx1"]
     assert "ber" not in document
+
+
+def test_a_process_for_each_radio_on_the_real_driver(paffma_command, tmp_path):
+    """On the host's clock, so it asserts only what late packets cannot change."""
+    (tmp_path / "lab.toml").write_text(separate_devices(3))
+
+    def start(name, *words):
+        options = "--rig", "lab.toml", "--users", "4", "--list-size", "16", "--json", "--only"
+        return subprocess.Popen(
+            [*paffma_command, "ota", *options, name, *words],
+            cwd=tmp_path,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    with emulated(Lab(boards=3, waits=False, wbx=[2])), ExitStack() as stack:
+        hosts = [stack.enter_context(start(name)) for name in ("tx1", "tx2")]
+        for host in hosts:
+            stack.callback(host.kill)
+        for host in hosts:
+            assert any(line.startswith("Sending from") for line in host.stderr)
+        receiver = stack.enter_context(start("rx", "--frames", "100"))
+        stack.callback(receiver.kill)
+        document = json.loads(receiver.communicate(timeout=300)[0])
+        for host in hosts:
+            host.send_signal(signal.SIGINT)
+        senders = [json.loads(host.communicate(timeout=60)[0]) for host in hosts]
+    assert [process.returncode for process in (receiver, *hosts)] == [0, 130, 130]
+    assert (document["frames_sent"], document["frame_offset"]) == (100, 0)
+    assert all(user["frames"] > user["frame_errors"] for user in document["users"])
+    if not any(count for sender in senders for count in sender["events"].values()):
+        assert (document["fer_with_missed"], findings(document)) == (0, [])

@@ -20,6 +20,24 @@ KINDS = tuple(dict.fromkeys(_COUNTED_AS.values()))
 _CHANNEL, _EVENT_CODE, _TIME, _SLOT = map(pmt.intern, ("channel", "event_code", "time_spec", "in"))
 
 
+class Subscription:
+    """Passes a port's messages to a block's `slot` for as long as it lives.
+
+    A USRP sink reports from a thread that outlives the flowgraph. Connected in the usual way, it
+    would abort the process by posting to a block that has been freed.
+    """
+
+    def __init__(self, sender: Any, port: str, reader: Any, slot: str) -> None:
+        self._sender, self._reader = sender, reader
+        self._ends = pmt.intern(port), pmt.cons(reader.alias_pmt(), pmt.intern(slot))
+        sender.message_port_sub(*self._ends)
+
+    def __del__(self) -> None:
+        # The sender goes first, since its thread may still be posting to the reader.
+        self._sender.message_port_unsub(*self._ends)
+        del self._sender
+
+
 class Mailbox:
     """Collects a port's messages outside the flowgraph. Make it before the flowgraph starts.
 
@@ -30,18 +48,11 @@ class Mailbox:
     def __init__(self, sender: Any, port: str) -> None:
         self._queue = gr.basic_block("mailbox", in_sig=None, out_sig=None)
         self._queue.message_port_register_in(_SLOT)
-        self._sender = sender
-        self._subscription = pmt.intern(port), pmt.cons(self._queue.alias_pmt(), _SLOT)
-        sender.message_port_sub(*self._subscription)
+        self._subscription = Subscription(sender, port, self._queue, str(_SLOT))
 
     def __iter__(self) -> Iterator[Any]:
         while (message := self._queue.delete_head_nowait(_SLOT)) is not None:
             yield message
-
-    def __del__(self) -> None:
-        # The sender goes first, since its thread may still be posting to the queue.
-        self._sender.message_port_unsub(*self._subscription)
-        del self._sender
 
 
 class AsyncEvents:

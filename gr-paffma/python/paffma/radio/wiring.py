@@ -15,6 +15,7 @@ from ..link.burst_receiver import burst_receiver
 from ..link.error_counter import error_counter
 from ..link.transmit import transmitter
 from .calibration import calibration
+from .events import Subscription
 from .plan import RadioPlan
 from .rig.rig import Radio
 from .session import Parts, Session, warn
@@ -33,7 +34,8 @@ class Wiring:
         transmitter -> framer -> joiner -> USRP sink            for each transmitter
         USRP source -> samples -> receiver -> counter
 
-    Call `session` just before the flowgraph starts. `notify` takes what the user should know.
+    Call `session` just before the flowgraph starts, and keep the wiring until it has ended.
+    `notify` takes what the user should know.
 
     Attributes:
         transmitters, framers: in the rig's order.
@@ -74,6 +76,7 @@ class Wiring:
         self.transmitters: list[Any] = []
         self.framers: list[Any] = []
         self.joiners: list[Any] = []
+        self._subscriptions: list[Subscription] = []
         inputs: dict[Radio, Any] = {}
         for sink, radios in zip(self.sinks, rig.devices, strict=True):
             joiner = self._joiner_before(sink, len(radios))
@@ -139,7 +142,7 @@ class Wiring:
         joiner = _native.burst_joiner(self._plan.format, inputs, self._plan.rig.sample_rate)
         for port in range(inputs):
             self._graph.connect((joiner, port), (sink, port))
-        self._graph.msg_connect(sink, "async_msgs", joiner, "async_msgs")
+        self._subscriptions.append(Subscription(sink, "async_msgs", joiner, "async_msgs"))
         # It logs the end of each stretch as an error. The report has its real faults, by radio.
         sink.set_log_level("critical")
         self.joiners.append(joiner)
