@@ -8,7 +8,7 @@ from .construction import construct
 from .ep_code import Code
 from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
 from .optimize import best_shape, dense_code
-from .power import operating_point
+from .power import operating_point, shape_needs
 from .shape import Shape, checked_load, default_eps, whole_symbols
 from .slot_model import best_plan
 from .slotted import slotted_code
@@ -98,7 +98,8 @@ def _best_code(
     if occupied <= default_eps(1, length, 0, modulation):
         eps = max(default_eps(bits, length, 0, modulation), occupied)
         shape = best_shape(Shape(users, bits, length, eps, 0, modulation), "joint")
-        if operating_point(shape, "joint", dense=True).ebn0_db <= plan.ebn0_db:
+        usual = operating_point(shape, "joint", dense=True)
+        if shape_needs(shape, "joint", usual.pas, dense=True) <= plan.ebn0_db:
             return _for_shape(shape, "joint", pas, ebn0_db, seed, optimize=True)
     sizes = {"slot_size": plan.slot_size, "parities": plan.parities, "crc": plan.crc}
     return slotted_code(

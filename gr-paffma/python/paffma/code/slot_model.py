@@ -24,12 +24,14 @@ from .shape import longest_slot
 from .slot_polar import light_words, list_moments, node_exponents, shortened_slot
 
 TARGET_BER = 1e-5
+#: Eb/N0 in dB, and the share of the energy that goes to the shared parities, in; BER out.
+BerModel = Callable[[Floats, Floats], Floats]
 
-# Simulated rates over their bounds, fitted for 1 to 63 users of 16 to 500 bits.
-_MISS_ODDS = 0.02
-_LIGHT_ODDS = 1.0
-_BULK_ODDS = 0.02
-_CROSSTALK = 0.3  # the share of the others' doubt that message passing fails to remove
+# Simulated rates over their bounds, fitted for 4 to 31 users of 32 to 200 bits.
+_MISS_ODDS = 0.08  # times the list size to the power −1/4
+_LIGHT_ODDS = 0.5
+_BULK_ODDS = 0.012  # times the inverse of the rate, up to 4
+_CROSSTALK = 0.13  # the share of the others' doubt that message passing fails to remove
 
 _LIST_CELLS = 2**22
 _LONGEST_LIST = 2**15
@@ -67,20 +69,20 @@ class SlotModel:
         own = (1 - shares) * ebn0 * self.bits / self.size
         raw = tail(own)
         moments = interpolated(self.moments, _SLOT_EBN0, (1 - shares) * ebn0)
-        miss = (
-            0 if self.listed else _MISS_ODDS * probability(moments - RHO * np.log(self.list_size))
-        )
+        miss = probability(moments - RHO * np.log(self.list_size)) * (not self.listed)
+        miss *= _MISS_ODDS / self.list_size**0.25
 
         # Users whose own slot leaves them in doubt are noise to the others.
         bulk = RHO * self.bits * np.log(2) - self.size * exponent(1, own)
         bulk[:, RHO == 1] += _log_share_beyond(1.5 * self.weights[0], self.size, own)[:, None]
         light = self.weights * own[:, None]
-        doubt = -np.expm1(-tail(light) @ self.counts - probability(bulk[:, RHO <= 1]) / 4)
+        doubt = -np.expm1(-tail(light) @ self.counts - probability(bulk[:, RHO <= 1]) / 2)
         shared = shares * ebn0 * self.bits / max(self.parities, 1)
         shared = shared / (1 + _CROSSTALK * (self.users - 1) * doubt * shared)
 
         evidence = self.parities * -np.log((1 + np.exp(-shared)) / 2)
-        lost = lost_to_rivals(self.users, bulk, self.parities, shared, 1) * _BULK_ODDS
+        odds = _BULK_ODDS * min((self.size + self.parities / self.users) / self.bits, 4)
+        lost = lost_to_rivals(self.users, bulk, self.parities, shared, odds)
         light = tail(light + evidence[:, None]) @ (self.counts * self.weights / self.size)
         # A failure costs the raw errors and a few more.
         cost = np.minimum(raw + 3 / self.bits, 0.5)
@@ -98,7 +100,7 @@ def _log_share_beyond(weight: float, size: int, snr: Floats) -> Floats:
     return weight - usual + weight * np.log(usual / weight)
 
 
-def threshold_db(ber: Callable[[Floats, Floats], Floats], shares: Floats) -> Floats:
+def threshold_db(ber: BerModel, shares: Floats) -> Floats:
     """For each share, the Eb/N0 at which a model's BER falls to the target: −2 to 30 dB."""
     low, step = np.full(len(shares), -2.0), 32.0
     above, below = np.full(len(shares), 1e9), np.full(len(shares), -1e-9)

@@ -35,7 +35,7 @@ class Tdma(Baseline):
         room = self.load.slot() - self.load.bits
         if self.crc > room:
             raise ValueError(
-                f"A TDMA slot of {self.load.slot()} bits has room for a payload of {self.load.bits} "
+                f"A TDMA slot of {self.load.slot()} bits fits a payload of {self.load.bits} "
                 f"and a CRC of {room}, not {self.crc}. Leave out the CRC's length to get the best."
             )
 
