@@ -135,3 +135,20 @@ def test_loads_that_do_not_fit_are_refused():
         Tdma(Load(15, 64, 1024), 8)
     with pytest.raises(ValueError, match="fewer bits"):
         Spreading(Load(1, 600, 1024))
+
+
+@pytest.mark.parametrize("make", [Uncoded, lambda load: Tdma(load, 4), Spreading])
+def test_qpsk_does_what_bpsk_does_in_twice_the_symbols(make):
+    paired, real = make(Load(4, 16, 64, "qpsk")), make(Load(4, 16, 128))
+    assert ber(paired, 2, 500) == pytest.approx(ber(real, 2, 500), rel=0.01)
+    assert (paired.settings()["modulation"], "modulation" in real.settings()) == ("qpsk", False)
+    random = np.random.default_rng(0)
+    signal, _ = paired.transmit(random.integers(0, 2, (200, 4, 16), np.uint8), random)
+    assert np.square(signal).sum() / (200 * 4) == pytest.approx(64, rel=0.02)
+
+
+def test_the_limit_counts_both_dimensions_and_tdma_takes_whole_symbols():
+    limits = [normal_approximation(Load(15, 64, *m), 2) for m in [(1024, "qpsk"), (2048,), (1024,)]]
+    assert limits[0] == pytest.approx(limits[1])
+    assert limits[0] < limits[2] / 10
+    assert Load(3, 8, 32, "qpsk").slot() == 20

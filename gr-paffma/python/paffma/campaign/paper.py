@@ -7,15 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from ..code.power import needed_ebn0_db
 from .runner import Campaign, Curve
 from .schemes.baseline import Load
 from .schemes.catalog import Choices
+from .schemes.scheme import FfmaScheme
 
 LENGTH = 1024
 TARGET_BER = 1e-5
 #: Users in the paper's BER figure for each payload, and those added to find TDMA's crossover.
 LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
 CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
+#: Users at which our best code is measured, by payload and modulation.
+BEST_LOADS = {
+    (64, "bpsk"): (5, 10, 12, 13, 14, 15),
+    (32, "bpsk"): (5, 15, 20, 26, 31),
+    (64, "qpsk"): (5, 15, 20, 30),
+}
+HEADLINE_LOAD = 15, 64
 
 #: The paper's Eb/N0 at BER 1e-5, by scheme, users and bits, where its text gives or implies one.
 PAPER_EBN0_DB = {
@@ -49,14 +58,15 @@ OPERATING_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
     ("joint", 31, 32, 6.5, {}),
 ]
 
-#: Table I's decoders at the load of its example, as the paper runs them and as they run by default.
+#: Table I's decoders at the load of its example, each near its BER 1e-5: with the paper's whole
+#: list, and as they run by default.
 COST_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
     ("scl", 15, 64, 6.85, {"early_exit": False}),
     ("bmd", 15, 64, 7.25, {"early_exit": False}),
-    ("spreading", 15, 64, 7.25, {"list_size": 512, "cancel": "crc"}),
+    ("spreading", 15, 64, 10.75, {"list_size": 512}),
     ("scl", 15, 64, 6.85, {}),
     ("bmd", 15, 64, 7.25, {}),
-    ("spreading", 15, 64, 7.25, {}),
+    ("spreading", 15, 64, 10.75, {}),
     ("joint", 15, 64, 5.5, {}),
 ]
 
@@ -85,16 +95,26 @@ def campaigns(full: bool, seed: int) -> dict[str, Callable[[], Campaign]]:
     errors, frames = (200, 500_000) if full else (15, 20_000)
     return {
         **sweeps,
+        **{
+            f"{scheme}-qpsk-k64": partial(_sweep, scheme, 64, full, seed, "qpsk")
+            for scheme in ("tdma", "limit")
+        },
+        **{
+            f"slotted-{modulation}-k{bits}": partial(_best_codes, bits, modulation, full, seed)
+            for bits, modulation in BEST_LOADS
+        },
         "points": lambda: Campaign(_single_points(OPERATING_POINTS), seed, errors, frames),
         "cost": lambda: Campaign(_single_points(COST_POINTS), seed, frames=2000 if full else 200),
     }
 
 
-def _sweep(scheme: str, bits: int, full: bool, seed: int) -> Campaign:
+def _sweep(scheme: str, bits: int, full: bool, seed: int, modulation: str = "bpsk") -> Campaign:
     first, step, *limits = _SWEEPS[scheme]
     ebn0_db = np.arange(first, _LAST_EBN0_DB + step / 2, step).round(2).tolist()
     users: tuple[int, ...] = LOADS[bits]
-    if scheme in ("joint", "scl", "tdma", "limit"):
+    if modulation != "bpsk":
+        users = BEST_LOADS[bits, modulation]
+    elif scheme in ("joint", "scl", "tdma", "limit"):
         users += CROSSOVER_LOADS[bits]
     elif scheme == "uncoded":
         users = users[:1]
@@ -102,11 +122,24 @@ def _sweep(scheme: str, bits: int, full: bool, seed: int) -> Campaign:
     if scheme == "optimized":
         scheme, variants = "joint", [Choices(optimize=True)]
     curves = [
-        Curve(choices.link(scheme, Load(count, bits, LENGTH)), ebn0_db)
+        Curve(choices.link(scheme, Load(count, bits, LENGTH, modulation)), ebn0_db)
         for choices in variants
         for count in sorted(users)
     ]
     errors, frames = limits[full]
+    return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
+
+
+def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
+    """Long lists make weak signals slow to decode, so most curves start just before BER 1e-5."""
+    curves = []
+    for users in BEST_LOADS[bits, modulation]:
+        link = Choices(slotted=True).link("joint", Load(users, bits, LENGTH, modulation))
+        assert isinstance(link, FfmaScheme)
+        lead = 1.0 if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk") else 0.25
+        first = round(4 * (needed_ebn0_db(link.code, "joint") - lead - 0.05)) / 4
+        curves.append(Curve(link, (first + np.arange(12) / 4).tolist()))
+    errors, frames = (30, 250_000) if full else (4, 4_000)
     return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
 
 

@@ -14,15 +14,7 @@ if TYPE_CHECKING:
 
 
 @click.command("design")
-@options.users
-@options.bits
-@options.length
-@options.eps
-@options.crc
-@options.pas
-@options.slotted
-@options.modulation
-@options.decoder
+@options.design_options
 @options.ebn0(None, "Eb/N0 to design for, in dB.  [default: about where BER is 1e-5]")
 @click.option("--seed", type=options.Count(0), default=0, help="Seed of the construction.")
 @click.option(
@@ -41,10 +33,7 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     from ..code.ep_code import to_document
     from ..code.power import needed_ebn0_db
 
-    if arguments["optimize"] and options.given("crc") and arguments["crc"]:
-        raise ValueError("An optimized code has no CRC. Leave out --crc, or --optimize.")
-    if arguments["slotted"] and options.given("crc"):
-        raise ValueError("A slotted code chooses its own CRC. Leave out --crc, or --slotted.")
+    options.check_crc(arguments)
     code = design(**arguments)
     options.suggest_scl(code, arguments["decoder"])
     if out is not None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ..plots.ber_plot import Series
 
-PARTS = ("theory", *TITLES, "optimized", "points", "cost")
+PARTS = ("theory", *TITLES, "optimized", "slotted", "points", "cost")
 
 
 @click.command("reproduce")
@@ -116,8 +116,9 @@ def _curve_entry(series: "Series") -> dict[str, Any]:
     from ..campaign.paper import PAPER_EBN0_DB
 
     key = series.settings["scheme"], series.settings["users"], series.settings["bits"]
+    reported = None if "modulation" in series.settings else PAPER_EBN0_DB.get(key)
     ours = {name: series.summary[name] for name in ("ebn0_db_at_target", "ebn0_db_interval")}
-    return _entry(series) | ours | {"paper_ebn0_db": PAPER_EBN0_DB.get(key)}
+    return _entry(series) | ours | {"paper_ebn0_db": reported}
 
 
 def _point_entry(series: "Series") -> dict[str, Any]:

@@ -8,10 +8,13 @@ from .construction import construct
 from .ep_code import Code
 from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
 from .optimize import best_shape, dense_code
-from .power import operating_point, shape_needs
+from .power import operating_point
 from .shape import Shape, checked_load, default_eps, whole_symbols
 from .slot_model import best_plan
 from .slotted import slotted_code
+
+# At loads where slots compete with it, the optimized code beats its own model by this much.
+_PESSIMISM_DB = 0.25
 
 
 def design(
@@ -98,8 +101,7 @@ def _best_code(
     if occupied <= default_eps(1, length, 0, modulation):
         eps = max(default_eps(bits, length, 0, modulation), occupied)
         shape = best_shape(Shape(users, bits, length, eps, 0, modulation), "joint")
-        usual = operating_point(shape, "joint", dense=True)
-        if shape_needs(shape, "joint", usual.pas, dense=True) <= plan.ebn0_db:
+        if operating_point(shape, "joint", dense=True).ebn0_db - _PESSIMISM_DB <= plan.ebn0_db:
             return _for_shape(shape, "joint", pas, ebn0_db, seed, optimize=True)
     sizes = {"slot_size": plan.slot_size, "parities": plan.parities, "crc": plan.crc}
     return slotted_code(

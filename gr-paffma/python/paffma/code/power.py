@@ -34,8 +34,6 @@ _FITS = {
 }
 # The joint decoder on a dense Q, where no light word cuts a long search short.
 _DENSE_FIT = _Fit(2**24, 1, 0.01, 0.15)
-# That fit sets the ratio, and so must stay. This one says better what the code then needs.
-_DENSE_NEED_FIT = _Fit(2**21, 0.05, 0.0005, 0.21)
 
 _PARITY_SHARES = np.geomspace(0.01, 0.8, 64)
 
@@ -102,21 +100,14 @@ def _model_ber(
 
 def needed_ebn0_db(code: Code, decoder: str) -> float:
     """About where `decoder` reaches BER 1e-5 with this very code, at its own power ratio."""
-    if not code.slot:
-        return shape_needs(Shape.of(code), decoder, code.pas, dense=code.index_set is None)
-    model = SlotModel(code.users, code.bits, code.slot, code.parities)
-    return _needs(model.ber, code.slot_size, code.parities, code.pas)
-
-
-def shape_needs(shape: Shape, decoder: str, pas: float, dense: bool) -> float:
-    """The same for a code without slots, before it is constructed."""
-    fit = _DENSE_NEED_FIT if dense and decoder == "joint" else _fit(shape, decoder, dense)
-    return _needs(partial(_model_ber, shape, decoder, fit), shape.bits, shape.parities, pas)
-
-
-def _needs(ber: BerModel, slot_size: int, parities: int, pas: float) -> float:
-    share = max(parities / (slot_size * pas + parities), 1e-12)
-    return round(float(threshold_db(ber, np.array([share]))[0]), 2)
+    model: BerModel
+    if code.slot:
+        model = SlotModel(code.users, code.bits, code.slot, code.parities).ber
+    else:
+        shape = Shape.of(code)
+        model = partial(_model_ber, shape, decoder, _fit(shape, decoder, code.index_set is None))
+    share = max(code.parities / (code.slot_size * code.pas + code.parities), 1e-12)
+    return round(float(threshold_db(model, np.array([share]))[0]), 2)
 
 
 def better_choice(code: Code, decoder: str) -> str | None:

@@ -27,11 +27,11 @@ TARGET_BER = 1e-5
 #: Eb/N0 in dB, and the share of the energy that goes to the shared parities, in; BER out.
 BerModel = Callable[[Floats, Floats], Floats]
 
-# Simulated rates over their bounds, fitted for 4 to 31 users of 32 to 200 bits.
-_MISS_ODDS = 0.08  # times the list size to the power −1/4
+# Simulated rates over their bounds, fitted for 2 to 31 users of 8 to 200 bits.
+_MISS_ODDS = 0.06  # times the list size to the power −1/4
 _LIGHT_ODDS = 0.5
-_BULK_ODDS = 0.012  # times the inverse of the rate, up to 4
-_CROSSTALK = 0.13  # the share of the others' doubt that message passing fails to remove
+_BULK_ODDS = 0.024  # times the inverse of the rate, up to 4
+_CROSSTALK = 0.1  # the share of the others' doubt that message passing fails to remove
 
 _LIST_CELLS = 2**22
 _LONGEST_LIST = 2**15

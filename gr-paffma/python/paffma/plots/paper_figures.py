@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..campaign.names import TITLES, title
-from ..campaign.paper import LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
+from ..campaign.paper import BEST_LOADS, HEADLINE_LOAD, LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
 from ..campaign.theory import bit_channel_row, channel_row, frame_row
 from ..code.shape import Shape
 from . import theory
 from .ber_plot import SCHEME_COLOURS, Series, draw_curves
-from .figures import EBN0_AXIS, MARKERS, Axes, figure
+from .figures import COLOURS, EBN0_AXIS, MARKERS, Axes, figure
 
-HEADLINE_LOAD = 15, 64
+_BEST_STYLE = {"color": COLOURS[5], "marker": "o", "linestyle": "-", "zorder": 4}
 # Example 4 gives no sizes. These are the paper's M and a payload at which 100 users fit.
 EXAMPLE_4_BITS, EXAMPLE_4_EPS, EXAMPLE_4_EBN0_DB = 9, 992, 5.0
 EXAMPLE_4_CASES = (30, 1.0), (30, 14.0), (100, 14.0)
@@ -46,50 +46,63 @@ def draw_theory(folder: Path, suffix: str) -> Iterator[Path]:
 
 def draw_error_rates(folder: Path, suffix: str, curves: Sequence[Series]) -> Iterator[Path]:
     """Draw those figures for which `curves` hold something, and give each one's path."""
+    real = [series for series in curves if _modulation(series) == "bpsk"]
     for bits, loads in LOADS.items():
-        if any(_at_load(curves, users, bits) for users in loads):
+        if any(_at_load(real, users, bits) for users in loads):
             with figure(path := folder / f"ber-k{bits}{suffix}", (10, 4), 3, sharey=True) as panels:
                 entries: dict[str, Any] = {}
                 for axes, users in zip(panels, loads, strict=True):
-                    entries |= _draw_load(axes, _at_load(curves, users, bits), users, bits)
+                    entries |= _draw_load(axes, _at_load(real, users, bits), users, bits)
                     axes.label_outer()
                 _legend_below(panels[0].figure, entries)
             yield path
     if any(series.summary["ebn0_db_at_target"] is not None for series in curves):
-        with figure(path := folder / f"crossover{suffix}", (8, 3.6), 2, sharey=True) as panels:
+        with figure(path := folder / f"crossover{suffix}", (10, 3.8), 3, sharey=True) as panels:
             entries = {}
-            for axes, bits in zip(panels, LOADS, strict=True):
-                entries |= _draw_crossover(axes, curves, bits)
+            for axes, (bits, modulation) in zip(panels, BEST_LOADS, strict=True):
+                entries |= _draw_crossover(axes, curves, bits, modulation)
             _legend_below(panels[0].figure, entries)
         yield path
     headline = [s for s in _at_load(curves, *HEADLINE_LOAD) if s.settings.get("cancel") != "crc"]
     if headline:
-        with figure(path := folder / f"headline{suffix}", (7, 4.2)) as (axes,):
+        with figure(path := folder / f"headline{suffix}", (7.6, 4.2)) as (axes,):
             entries = _draw_load(axes, headline, *HEADLINE_LOAD)
-            axes.set_xlim(left=2)
             axes.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1))
         yield path
 
 
+def _modulation(series: Series) -> str:
+    return series.settings.get("modulation", "bpsk")
+
+
+def _is_ours(settings: dict[str, Any]) -> bool:
+    return bool(settings.get("slotted") or settings.get("optimized"))
+
+
 def _at_load(curves: Sequence[Series], users: int, bits: int) -> list[Series]:
-    """The curves of one load. Uncoded BPSK is the same at any."""
-    return [
+    """The curves of one load, each once, and the best first. Uncoded BPSK is the same at any."""
+    found = [
         series
         for series in curves
         if series.settings["bits"] == bits
         and (series.settings["users"] == users or series.settings["scheme"] == "uncoded")
         and series.points
     ]
+    longest = {title(s.settings): s for s in sorted(found, key=lambda s: len(s.points))}
+    return sorted(longest.values(), key=lambda s: s.summary["ebn0_db_at_target"] or np.inf)
 
 
 def _style(settings: dict[str, Any]) -> dict[str, Any]:
+    """A colour for each scheme. Open markers are for its variants, and QPSK is drawn bold."""
     scheme = settings["scheme"]
     style = {"color": SCHEME_COLOURS[scheme], "marker": MARKERS[list(TITLES).index(scheme)]}
-    if scheme in ("uncoded", "limit"):
-        return style | {"marker": "", "linestyle": "--" if scheme == "uncoded" else "-."}
-    if title(settings) != TITLES[scheme]:
-        return style | {"linestyle": ":", "fillstyle": "none"}
-    return style
+    if settings.get("slotted"):
+        style |= _BEST_STYLE
+    elif scheme in ("uncoded", "limit"):
+        style |= {"marker": "", "linestyle": "--" if scheme == "uncoded" else "-."}
+    elif title({**settings, "modulation": "bpsk"}) != TITLES[scheme]:
+        style |= {"linestyle": ":", "fillstyle": "none"}
+    return style | ({"linewidth": 2.6} if settings.get("modulation") == "qpsk" else {})
 
 
 def _draw_load(axes: Axes, curves: Sequence[Series], users: int, bits: int) -> dict[str, Any]:
@@ -105,18 +118,30 @@ def _draw_load(axes: Axes, curves: Sequence[Series], users: int, bits: int) -> d
     return entries
 
 
-def _draw_crossover(axes: Axes, curves: Sequence[Series], bits: int) -> dict[str, Any]:
-    entries = {}
-    lines: dict[str, list[Series]] = {}
+def _draw_crossover(
+    axes: Axes, curves: Sequence[Series], bits: int, modulation: str
+) -> dict[str, Any]:
+    """What each scheme needs against the load. Our own codes make one line, of the best."""
+    needs: dict[str, dict[int, float]] = {}
+    styles = {}
     for series in curves:
-        wanted = series.settings["scheme"] not in ("spreading", "uncoded")
-        if wanted and series.settings["bits"] == bits and series.summary["ebn0_db_at_target"]:
-            lines.setdefault(title(series.settings), []).append(series)
-    for text, own in lines.items():
-        users = [series.settings["users"] for series in own]
-        needs = [series.summary["ebn0_db_at_target"] for series in own]
-        (entries[text],) = axes.plot(users, needs, **_style(own[0].settings))
-    axes.set(xlabel="Users", ylabel=f"{EBN0_AXIS} for BER $10^{{-5}}$", title=f"{bits} bits each")
+        settings, need = (
+            series.settings | {"modulation": "bpsk"},
+            series.summary["ebn0_db_at_target"],
+        )
+        here = (settings["bits"], _modulation(series)) == (bits, modulation)
+        if here and need is not None and settings["scheme"] not in ("spreading", "uncoded"):
+            text = "Joint, our best code" if _is_ours(settings) else title(settings)
+            styles[text] = _BEST_STYLE if _is_ours(settings) else _style(settings)
+            line = needs.setdefault(text, {})
+            if settings["users"] not in line or settings.get("slotted"):
+                line[settings["users"]] = need
+    entries = {
+        text: axes.plot(*zip(*sorted(line.items()), strict=True), **styles[text])[0]
+        for text, line in needs.items()
+    }
+    axes.set(xlabel="Users", ylabel=f"{EBN0_AXIS} for BER $10^{{-5}}$")
+    axes.set_title(f"{bits} bits each, {modulation.upper()}")
     axes.label_outer()
     return entries
 

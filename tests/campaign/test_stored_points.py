@@ -1,0 +1,23 @@
+"""The counts behind docs/results.md are still what the code gives."""
+
+import pytest
+from gnuradio.paffma.campaign.result_file import load
+from gnuradio.paffma.campaign.runner import simulate_stretch
+from gnuradio.paffma.campaign.schemes.baseline import Load
+from gnuradio.paffma.campaign.schemes.catalog import Choices
+from gnuradio.paffma.code.ep_code import from_document
+
+
+@pytest.mark.parametrize("name", ["joint-k64", "scl-k64", "bmd-k64", "tdma-k64"])
+def test_the_first_point_of_the_headline_load_replays(root, name):
+    results = load(root / "docs" / "results" / f"{name}.json")
+    curves = results.parameters["curves"]
+    index = next(n for n, curve in enumerate(curves) if curve["users"] == 15)
+    settings, ebn0_db = curves[index], curves[index]["ebn0_db"][0]
+    point = results.points[index, ebn0_db]
+    code = from_document(settings["code"]) if "code" in settings else None
+    link = Choices(code, tdma_crc=settings["crc"]).link(settings["scheme"], Load.of(settings))
+    replayed = simulate_stretch(link, ebn0_db, results.parameters["seed"], 0, point.frames)
+    # The very same frames, but another processor's rounding may decide a few of them otherwise.
+    assert len(replayed.failed) == pytest.approx(point.total.frame_errors, abs=4)
+    assert replayed.errors.sum() == pytest.approx(point.total.bit_errors, rel=0.1)
