@@ -30,8 +30,8 @@ void add_signs(float* values, const uint64_t* row, float scale, int count)
 #if HWY_TARGET == HWY_AVX2
 /*
  * Adds one word's share to the sums of \p blocks times eight rows, which sit side by side
- * in the lanes. A vector holds the eight subset sums of three values, so one shuffle looks
- * up three bits of every row.
+ * in the lanes. A vector holds the eight subset sums of three values, so one shuffle
+ * looks up three bits of every row.
  */
 void add_word_by_table(
     const float* values, const uint64_t* rows, int words, int blocks, float* sums)
@@ -109,15 +109,16 @@ void masked_sums(
     }
 }
 
-float energy(const float* values, int words)
+float dot(const float* a, const float* b, int words)
 {
     const floats d;
-    auto sum = hn::Zero(d);
-    for (int r = 0; r < 64 * words; r += float_lanes) {
-        const auto v = hn::LoadU(d, values + r);
-        sum = hn::MulAdd(v, v, sum);
+    auto even = hn::Zero(d), odd = even;
+    for (int r = 0; r < 64 * words; r += 2 * float_lanes) {
+        const int next = r + float_lanes;
+        even = hn::MulAdd(hn::LoadU(d, a + r), hn::LoadU(d, b + r), even);
+        odd = hn::MulAdd(hn::LoadU(d, a + next), hn::LoadU(d, b + next), odd);
     }
-    return lane_sum(sum);
+    return lane_sum(even + odd);
 }
 
 float log_total_likelihood(const float* llrs, int count)
@@ -150,7 +151,7 @@ namespace gr::paffma {
 
 HWY_EXPORT(add_signs);
 HWY_EXPORT(masked_sums);
-HWY_EXPORT(energy);
+HWY_EXPORT(dot);
 HWY_EXPORT(log_total_likelihood);
 
 void add_signs(float* values, const uint64_t* row, float scale, int count)
@@ -164,9 +165,9 @@ void masked_sums(
     HWY_DYNAMIC_DISPATCH(masked_sums)(values, rows, words, count, sums);
 }
 
-float energy(const float* values, int words)
+float dot(const float* a, const float* b, int words)
 {
-    return HWY_DYNAMIC_DISPATCH(energy)(values, words);
+    return HWY_DYNAMIC_DISPATCH(dot)(a, b, words);
 }
 
 float log_total_likelihood(const float* llrs, int count)

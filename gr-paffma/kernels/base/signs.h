@@ -15,8 +15,10 @@ void add_signs(float* values, const uint64_t* row, float scale, int count);
 void masked_sums(
     const float* values, const uint64_t* rows, int words, int count, float* sums);
 
+float dot(const float* a, const float* b, int words);
+
 //! The sum of squares.
-float energy(const float* values, int words);
+inline float energy(const float* values, int words) { return dot(values, values, words); }
 
 //! Under \p count LLRs, which need no padding: the log of the likelihood of all rows
 //! together, over that of the zero row. That is the sum of ln(1 + exp(-llr)).

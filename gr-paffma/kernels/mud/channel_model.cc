@@ -240,11 +240,11 @@ void channel_model::add_row(planes& signal,
     }
 }
 
-float channel_model::energy(const planes& signal) const
+float channel_model::overlap(const planes& a, const planes& b) const
 {
     const int words = (samples() + 63) / 64;
-    const float re = paffma::energy(signal.re.data(), words);
-    return d_dimensions == 2 ? re + paffma::energy(signal.im.data(), words) : re;
+    const float re = dot(a.re.data(), b.re.data(), words);
+    return d_dimensions == 2 ? re + dot(a.im.data(), b.im.data(), words) : re;
 }
 
 // For each path, |e + 2 w g x|^2 - |e|^2 = 4 w (w |g|^2 + x Re(conj(g) e)).

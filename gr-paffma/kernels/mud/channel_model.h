@@ -81,7 +81,9 @@ public:
 
     //! Adds \p times the parity signal of a user who sends the packed \p row.
     void add_row(planes& signal, int user, const uint64_t* row, float times) const;
-    float energy(const planes& signal) const;
+    //! The real part of the inner product.
+    float overlap(const planes& a, const planes& b) const;
+    float energy(const planes& signal) const { return overlap(signal, signal); }
     /*!
      * For each parity bit of a user who sends \p row: what flipping it alone would add to
      * the energy of \p residual, over \p noise.

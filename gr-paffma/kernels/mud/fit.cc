@@ -263,7 +263,8 @@ void fit::check(decision& result, float parity_distance)
     float evidence = 0;
     for (int j = 0; j < d_code->users(); j++)
         if (d_slots[j].degrees > d_code->bits())
-            evidence += (d_code->slot_size() - d_code->bits()) * M_LN2 - d_slots[j].rivals;
+            evidence +=
+                (d_code->slot_size() - d_code->bits()) * M_LN2 - d_slots[j].rivals;
     result.fits &= evidence >= 0 && !d_slots_far;
     if (degrees_of_freedom() == 0)
         result.residual = d_slot_residual;
@@ -300,7 +301,8 @@ float fit::ceiling(const decision& result, float parity_distance) const
         power += own;
         trusted_power += result.reliability[j] >= trusted ? own : 0;
     }
-    if (d_slots_far || (!fits(parity_distance) && parity_distance > far_residual * expected))
+    if (d_slots_far ||
+        (!fits(parity_distance) && parity_distance > far_residual * expected))
         return far_ceiling;
     return trusted_power < min_trusted_share * power ? lonely_ceiling : 1;
 }

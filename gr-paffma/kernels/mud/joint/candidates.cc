@@ -43,7 +43,14 @@ void sieve::flush()
     for (int c = 0; c < count; c++)
         d_sums[c] += d_costs[c];
     d_bar = std::min(d_bar, least(d_sums, count) + hopeless);
+    uint16_t hopeful[batch];
+    int hopefuls = 0;
     for (int c = 0; c < count; c++) {
+        hopeful[hopefuls] = c;
+        hopefuls += d_sums[c] <= d_bar;
+    }
+    for (int i = 0; i < hopefuls; i++) {
+        const int c = hopeful[i];
         if (d_sums[c] > d_bar)
             continue;
         const int place = kept.size == candidates::capacity ? d_worst : kept.size++;

@@ -44,13 +44,15 @@ public:
     //! Empties \p kept, for a list of at most \p list_size payloads.
     void start(candidates& kept, int list_size, const float* parity_llrs);
 
-    //! Where to write the key and the row of the payload that is offered next.
+    //! Where to write the payloads that are offered next. There is room for max_offer.
+    static constexpr int max_offer = 8;
     uint64_t* next_key() { return d_keys.data() + d_waiting * d_key_words; }
     uint64_t* next_row() { return d_rows.data() + d_waiting * d_row_words; }
-    void offer(float cost)
+    float* next_cost() { return d_costs + d_waiting; }
+    void offer(int count)
     {
-        d_costs[d_waiting] = cost;
-        if (++d_waiting == batch)
+        d_waiting += count;
+        if (d_waiting > batch - max_offer)
             flush();
     }
 
@@ -58,7 +60,7 @@ public:
     void flush();
 
 private:
-    static constexpr int batch = 256;
+    static constexpr int batch = 512;
     // Nats behind the best, from which no change in the other users brings one back.
     static constexpr float hopeless = 25;
 

@@ -36,6 +36,18 @@ struct ranking {
     std::vector<uint64_t> row; //!< the hard decision's parity
 };
 
+//! All subsets of the weakest ranks. The walk takes them in one step, without a branch.
+struct weakest {
+    static constexpr int ranks = 3, size = 1 << ranks;
+
+    uint64_t flips[size];
+    float costs[size];
+    int steps[size];
+    double weight_from[size + 1] = {}; //!< of this subset and all later ones
+    std::vector<uint64_t> rows;
+};
+static_assert(weakest::size <= sieve::max_offer);
+
 class flip_search final : public list_source
 {
 public:
@@ -49,6 +61,7 @@ public:
     {
         for (ranking& ranks : d_ranks)
             ranks.row.resize(code->words());
+        d_weakest.rows.resize(weakest::size * code->words());
     }
 
     int key_words() const override { return 1; }
@@ -79,6 +92,7 @@ private:
     static constexpr int bins = 255;
 
     int budget_for(const ranking& ranks, int list_size);
+    void tabulate_weakest(int user, int budget);
     template <int fixed_words>
     double walk(int user, int budget, int list_size);
 
@@ -88,7 +102,9 @@ private:
     std::vector<float> d_weights;
     // The costs in bins, and a last one that no budget affords.
     int d_steps[ranking::capacity + 1];
-    std::vector<uint64_t> d_path; // the parity row at each depth of the walk
+    float d_counts[2][2 * bins + 1] = {}; // zeros, then a count for each budget
+    std::vector<uint64_t> d_path;         // the parity row at each depth of the walk
+    weakest d_weakest;
     sieve d_sieve;
 };
 
@@ -127,7 +143,8 @@ void flip_search::load(int user, const float* llrs, uint8_t* bits, candidate& ha
         ranks.rest[i] = rest = rest * (1.0 + ranks.weights[i]) + ranks.weights[i];
 }
 
-// Rounds the costs to whole steps, and gives the most steps that few enough flips afford.
+// Rounds the costs to whole steps, and gives the largest budget of steps that no more
+// than a list's worth of flips stay within.
 int flip_search::budget_for(const ranking& ranks, int list_size)
 {
     // Every subset of the cheapest log2(list_size) bits is under their sum, as is each
@@ -146,20 +163,22 @@ int flip_search::budget_for(const ranking& ranks, int list_size)
 
     // under[b] counts the flips of at most b steps. Each further bit raises the counts,
     // so the budget only falls, and bits that cost more than it need no counting.
-    const int scale = list_size > candidates::capacity ? bins : bins / 4;
-    float counts[2][bins + 1];
-    float* under = counts[0];
-    float* next = counts[1];
+    const int scale = list_size > 4096 ? bins : list_size > 256 ? bins / 2 : bins / 4;
+    float* under = d_counts[0] + bins;
+    float* next = d_counts[1] + bins;
     int budget = scale;
-    std::fill_n(under, budget + 1, 1);
+    std::fill_n(under, (budget | 7) + 1, 1);
     for (int i = 0; i < ranks.size; i++) {
         const float exact = std::min(ranks.costs[i] / ceiling * scale, 2.f * scale);
         const int step = d_steps[i] = std::max(int(exact + 0.5f), 1);
         if (step > budget)
             break;
-        std::copy_n(under, step, next);
-        for (int b = step; b <= budget; b++)
-            next[b] = under[b] + under[b - step];
+        for (int b = 0; b <= budget; b += 8) {
+            float sums[8];
+            for (int n = 0; n < 8; n++)
+                sums[n] = under[b + n] + under[b + n - step];
+            std::copy_n(sums, 8, next + b);
+        }
         std::swap(under, next);
         // Where many flips tie, too large a budget serves better than one far too small.
         while (budget > 0 && under[budget] > list_size &&
@@ -167,6 +186,42 @@ int flip_search::budget_for(const ranking& ranks, int list_size)
             budget--;
     }
     return budget;
+}
+
+// Tabulates the subsets of the weakest ranks, by rising cost in steps.
+void flip_search::tabulate_weakest(int user, int budget)
+{
+    const ranking& ranks = d_ranks[user];
+    const int words = d_code->words();
+    const uint64_t* q = d_code->row(user * d_code->bits());
+    int steps[weakest::ranks];
+    for (int i = 0; i < weakest::ranks; i++)
+        steps[i] = i < ranks.size && (i == 0 || steps[i - 1] <= budget)
+                       ? std::min(d_steps[i], budget + 1)
+                       : budget + 1;
+    uint64_t order[weakest::size] = { 0, 1, 2, 3, 4, 5, 6, 7 };
+    if (steps[2] < steps[0] + steps[1])
+        std::swap(order[3], order[4]);
+
+    weakest& table = d_weakest;
+    std::fill(table.rows.begin(), table.rows.end(), 0);
+    for (int n = weakest::size - 1; n >= 0; n--) {
+        double weight = 1;
+        table.flips[n] = order[n];
+        table.costs[n] = table.steps[n] = 0;
+        for (uint64_t rest = order[n]; rest; rest &= rest - 1) {
+            const int i = __builtin_ctzll(rest);
+            table.steps[n] += steps[i];
+            table.costs[n] += ranks.costs[i];
+            weight *= ranks.weights[i];
+            xor_into(table.rows.data() + n * words, q + ranks.positions[i] * words,
+                     words);
+        }
+        table.weight_from[n] = table.weight_from[n + 1] + weight;
+    }
+    // The walk starts at the next rank, whose steps are known only if it is in reach.
+    if (steps[weakest::ranks - 1] > budget)
+        d_steps[weakest::ranks] = INT32_MAX;
 }
 
 // Offers the flips within the budget to the sieve. Gives the weight of all others.
@@ -181,20 +236,37 @@ double flip_search::walk(int user, int budget, int list_size)
     } path[ranking::capacity + 1];
 
     const ranking& ranks = d_ranks[user];
+    const weakest& table = d_weakest;
     const int words = fixed_words ? fixed_words : d_code->words();
     const uint64_t* q = d_code->row(user * d_code->bits());
     uint64_t* rows = d_path.data();
     std::copy_n(ranks.row.data(), words, rows);
-    path[0] = { 0, 1, 0, budget, 0 };
+    path[0] = { 0, 1, 0, budget, std::min(weakest::ranks, ranks.size) };
     double unreached = 0;
     for (int depth = 0;;) {
-        *d_sieve.next_key() = path[depth].flips;
-        std::copy_n(rows + depth * words, words, d_sieve.next_row());
-        d_sieve.offer(path[depth].cost);
-        list_size--;
+        // The whole table is written out, and as much of it counts as the budget allows.
+        const node at = path[depth];
+        int count = 0;
+        for (int steps : table.steps)
+            count += steps <= at.budget;
+        count = std::min(count, list_size);
+        uint64_t* __restrict keys = d_sieve.next_key();
+        uint64_t* __restrict next_rows = d_sieve.next_row();
+        float* __restrict costs = d_sieve.next_cost();
+        for (int n = 0; n < weakest::size; n++) {
+            keys[n] = at.flips | table.flips[n];
+            costs[n] = at.cost + table.costs[n];
+        }
+        for (int n = 0; n < (fixed_words ? weakest::size : count); n++)
+            xor_of(next_rows + n * words, rows + depth * words,
+                   table.rows.data() + n * words, words);
+        d_sieve.offer(count);
+        list_size -= count;
+        unreached += at.weight * table.weight_from[count];
 
         while (d_steps[path[depth].next_rank] > path[depth].budget || !list_size) {
-            unreached += path[depth].weight * ranks.rest[path[depth].next_rank];
+            unreached += path[depth].weight * ranks.rest[path[depth].next_rank] *
+                         table.weight_from[0];
             if (--depth < 0)
                 return unreached;
         }
@@ -215,6 +287,7 @@ void flip_search::search(int user,
 {
     d_sieve.start(kept, list_size, parity_llrs);
     const int budget = budget_for(d_ranks[user], list_size);
+    tabulate_weakest(user, budget);
     const double unreached = d_code->words() == 1 ? walk<1>(user, budget, list_size)
                                                   : walk<0>(user, budget, list_size);
     d_sieve.flush();

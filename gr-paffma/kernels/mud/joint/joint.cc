@@ -12,6 +12,7 @@
 #include "kernels/mud/fit.h"
 #include "kernels/mud/joint/candidates.h"
 #include "kernels/mud/joint/list_math.h"
+#include "kernels/mud/joint/pair_search.h"
 #include "kernels/mud/joint/soft_cancel.h"
 #include "kernels/mud/limits.h"
 
@@ -25,6 +26,8 @@ namespace {
 // lists in proportion, but none under one vector of paths.
 constexpr int shortest_list = 8;
 constexpr int growth = 8;
+// The very first list is shorter for a user with little doubt.
+constexpr float doublings_per_nat = 1.5f;
 constexpr int max_sweeps = 8; // between one growth of the lists and the next
 
 // Message passing can lock into a wrong answer for several users at once. A frame that
@@ -33,14 +36,15 @@ struct attempt {
     int first_list, longest_list;
     float damping; // the share of a user's old means that an update keeps
 };
-constexpr attempt attempts[] = { { 32, 1 << 11, 0.1f },
+constexpr attempt attempts[] = { { 64, 1 << 11, 0.1f },
                                  { 64, 1 << 15, 0.25f },
                                  { 64, max_joint_list, 0.25f },
                                  { 64, 1 << 12, 0.5f } };
 constexpr int attempt_count = std::size(attempts);
 
-// A list is long enough when the payloads beyond it are this unlikely. Short lists are
-// held to more: they are cheap to grow, and a polar code's rows are not quite random.
+// A list is long enough when the payloads beyond it are this unlikely, times the work of
+// listing one. Short lists are held to more: they are cheap to grow, and a polar code's
+// rows are not quite random.
 constexpr int short_list = 1 << 11;
 constexpr float settled_short = 1e-6f, settled_long = 1e-3f;
 // Doubts below which one still sweep ends the sweeps, and one attempt the frame.
@@ -49,6 +53,14 @@ constexpr float sure = 1e-3f, sure_enough = 0.02f;
 constexpr float decided = 1e-6f;
 // A residual this many deviations above the noise asks for longer lists all round.
 constexpr float max_excess = 3;
+// From this many deviations on, pairs of users are tried, and changed so many times.
+constexpr float pair_excess = 1;
+constexpr int max_pair_steps = 3;
+// An unsettled frame with a residual this many deviations above the noise may hold
+// several users that are wrong together and sure of it. Each then has this much doubt.
+constexpr float locked_excess = 2.3f, locked_doubt = 0.03f;
+// Users under this share of the mean power are too weak to mislead the others.
+constexpr float weak_share = 0.6f;
 // Nats by which a doubt must exceed the parity's capacity before it is given up.
 constexpr float hopeless_margin = 4;
 
@@ -57,7 +69,7 @@ struct user_state {
     {
         current.key.resize(key_words);
         current.row.resize(row_words);
-        closest_key = current.key;
+        closest = current;
         for (ending& end : endings)
             end.key = current.key;
     }
@@ -69,8 +81,8 @@ struct user_state {
     float doubt = 0;     // the probability that it is not the best candidate
     bool decided = false, hopeless = false;
 
-    candidate current;                 // what the rebuilt signal holds
-    std::vector<uint64_t> closest_key; // what the closest signal so far held
+    candidate current; // what the rebuilt signal holds
+    candidate closest; // what the closest signal so far held
     struct ending {
         std::vector<uint64_t> key;
         float doubt = 0;
@@ -90,6 +102,7 @@ public:
           d_work(d_source->work_per_payload()),
           d_longest(std::min(options.list_size, d_source->longest_list())),
           d_cancel(*code),
+          d_pairs(*code),
           d_users(code->users(), user_state(d_key_words, code->words())),
           d_residual(*code),
           d_llrs(64 * code->words() + 8),
@@ -111,16 +124,26 @@ public:
             attempt_once();
             settled = satisfied();
         }
+        const bool paired = d_fit.excess(d_closest_parity) > pair_excess;
+        if (paired)
+            change_pairs();
         for (int j : d_order)
-            d_source->apply(j, d_users[j].closest_key.data(),
+            d_source->apply(j, d_users[j].closest.key.data(),
                             &result.bits[j * d_code->bits()]);
         const float distance = d_fit.polish(result.bits.data());
         result.effort = d_effort;
         result.cut_short = d_cut_short;
         if (!d_options.assess)
             return d_fit.check(result, distance);
-        for (int j : d_order)
-            d_doubts[j] = settled ? d_users[j].doubt : 1 - agreement(d_users[j]);
+        const bool locked = !settled && may_be_locked();
+        for (int j : d_order) {
+            const float alone = settled ? d_users[j].doubt : 1 - agreement(d_users[j]);
+            const float odds = paired ? d_pairs.odds(j) : 0;
+            d_doubts[j] = std::max(alone, odds / (1 + odds));
+            if (locked)
+                d_doubts[j] = std::max(
+                    d_doubts[j], locked_doubt * std::min(d_source->entropy(j), 1.f));
+        }
         d_fit.assess(result, d_doubts.data());
     }
 
@@ -177,7 +200,8 @@ private:
         float entropy = 0, energy = 0;
         for (int j : d_order) {
             const float own_entropy = d_source->entropy(j);
-            d_users[j].hopeless = beyond(own_entropy, d_fit.parity_energy(j), own_degrees);
+            d_users[j].hopeless =
+                beyond(own_entropy, d_fit.parity_energy(j), own_degrees);
             entropy += own_entropy;
             energy += d_fit.parity_energy(j);
         }
@@ -196,8 +220,14 @@ private:
     {
         std::fill(d_llrs.begin(), d_llrs.end(), 0);
         d_cancel.start(d_fit);
-        for (int j : d_order)
-            search(j, std::min(scaled(plan.first_list), d_cap), 0, true);
+        for (int j : d_order) {
+            int size = std::min(scaled(plan.first_list), d_cap);
+            if (d_attempts == 0 && size > shortest_list) {
+                const int doublings = doublings_per_nat * d_source->entropy(j);
+                size = std::min(size, shortest_list << std::min(doublings, 8));
+            }
+            search(j, size, 0, true);
+        }
     }
 
     void search(int j, int list_size, float damping, bool first)
@@ -244,20 +274,20 @@ private:
                             damping);
     }
 
-    // Puts a user's best candidate into the rebuilt signal, and says whether it is new.
-    bool adopt(int j)
+    // Puts one of a user's candidates into the rebuilt signal, and says whether it is
+    // new.
+    bool adopt(int j, int index)
     {
         const user_state& user = d_users[j];
         candidate& current = d_users[j].current;
-        const uint64_t* key = &user.list.keys[user.best * d_key_words];
+        const uint64_t* key = &user.list.keys[index * d_key_words];
         if (std::equal(key, key + d_key_words, current.key.begin(), std::equal_to<>()))
             return false;
         const int words = d_code->words();
         std::copy_n(key, d_key_words, current.key.begin());
-        current.cost = user.list.costs[user.best];
+        current.cost = user.list.costs[index];
         d_fit.add_row(d_residual, j, current.row.data(), 1);
-        std::copy_n(user.list.rows.begin() + user.best * words, words,
-                    current.row.begin());
+        std::copy_n(user.list.rows.begin() + index * words, words, current.row.begin());
         d_fit.add_row(d_residual, j, current.row.data(), -1);
         return true;
     }
@@ -272,7 +302,7 @@ private:
             d_closest = distance;
             d_closest_parity = parity;
             for (int j : d_order)
-                d_users[j].closest_key = d_users[j].current.key;
+                d_users[j].closest = d_users[j].current;
         }
     }
 
@@ -287,7 +317,7 @@ private:
                     d_cancel.llrs(j, d_llrs.data());
                     weigh(j, plan.damping, false);
                 }
-                changed |= adopt(j);
+                changed |= adopt(j, d_users[j].best);
                 doubt = std::max(doubt, d_users[j].doubt);
             }
             if (changed)
@@ -300,14 +330,16 @@ private:
 
     bool misfit() const { return d_fit.excess(d_closest_parity) > max_excess; }
 
-    bool wants_more(int j, bool misfit) const
+    bool wants_more(int j, bool if_short) const
     {
         const user_state& user = d_users[j];
         if (d_source->covered_by(j, user.list_size))
             return false;
+        if (!d_options.early_exit)
+            return true;
         if (user.list_size < scaled(short_list))
-            return user.unreached > settled_short || misfit || !d_options.early_exit;
-        return (user.unreached > settled_long && !user.hopeless) || !d_options.early_exit;
+            return user.unreached > settled_short * d_work || if_short;
+        return user.unreached > settled_long * d_work && !user.hopeless;
     }
 
     // The more users are in doubt, the less the parity says of each, and the less a long
@@ -325,11 +357,15 @@ private:
     // Searches further where that may help. False when it is time to stop.
     bool grow(const attempt& plan)
     {
-        const auto wanting = [&, misfit = misfit()](int j) {
-            return wants_more(j, misfit);
-        };
-        const int count = std::count_if(d_order.begin(), d_order.end(), wanting);
         d_cut_short = false;
+        // A user in doubt explains a misfit, so the others wait for its list to grow.
+        return grow_lists(plan, false) || (misfit() && grow_lists(plan, true));
+    }
+
+    bool grow_lists(const attempt& plan, bool all_short_ones)
+    {
+        const auto wanting = [&](int j) { return wants_more(j, all_short_ones); };
+        const int count = std::count_if(d_order.begin(), d_order.end(), wanting);
         if (count == 0)
             return false;
         const int longest = longest_list(plan, count);
@@ -349,6 +385,40 @@ private:
         return grown;
     }
 
+    // From the closest signal on, changes two users at once for as long as that helps.
+    void change_pairs()
+    {
+        d_residual = d_fit.parity();
+        for (int j : d_order) {
+            d_users[j].current = d_users[j].closest;
+            d_fit.add_row(d_residual, j, d_users[j].current.row.data(), -1);
+        }
+        for (int step = 0;; step++) {
+            d_pairs.start(d_fit, d_residual);
+            for (int j : d_order)
+                d_pairs.add(j, d_users[j].current, d_users[j].list);
+            const auto [first, second] = d_pairs.run();
+            if (!first || step == max_pair_steps)
+                return;
+            adopt(first->user, first->index);
+            adopt(second->user, second->index);
+            keep_if_closest();
+        }
+    }
+
+    // Whether more is left of the parity than the hopeless and the weak users explain.
+    bool may_be_locked() const
+    {
+        float mean = 0, distance = d_closest_parity;
+        for (int j : d_order)
+            mean += d_fit.parity_energy(j) / d_order.size();
+        for (int j : d_order)
+            if (const float energy = d_fit.parity_energy(j);
+                d_users[j].hopeless || energy < weak_share * mean)
+                distance -= 3 * energy;
+        return d_fit.excess(distance) > locked_excess;
+    }
+
     // How far the attempts back a user's closest candidate. Where several users are wrong
     // together, each fits well given the others, and only their wavering shows it.
     float agreement(const user_state& user) const
@@ -356,15 +426,15 @@ private:
         float sum = 0;
         for (int n = 0; n < d_attempts; n++)
             if (const auto& [key, doubt] = user.endings[n];
-                key == user.closest_key && doubt < 1)
+                key == user.closest.key && doubt < 1)
                 sum += 1 - doubt;
         return sum / d_attempts;
     }
 
-    static bool satisfied(const user_state& user)
+    bool satisfied(const user_state& user) const
     {
-        return user.unreached <= settled_long && user.doubt <= sure_enough &&
-               user.current.key == user.closest_key;
+        return user.unreached <= settled_long * d_work && user.doubt <= sure_enough &&
+               user.current.key == user.closest.key;
     }
 
     bool satisfied() const
@@ -379,6 +449,7 @@ private:
     const std::unique_ptr<list_source> d_source;
     const int d_key_words, d_work, d_longest;
     soft_cancel d_cancel;
+    pair_search d_pairs;
     std::vector<user_state> d_users;
     std::vector<int> d_order; // the users that are present, in the order of a sweep
     planes d_residual;

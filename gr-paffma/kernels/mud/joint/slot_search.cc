@@ -152,14 +152,15 @@ void slot_search::offer(int user, int path)
     uint64_t* key = d_sieve.next_key();
     for (size_t w = 0; w < size_t(d_key_words); w++) {
         const uint64_t high = 2 * w + 1 < d_codeword.size() ? d_codeword[2 * w + 1] : 0;
-        key[w] = ((high << 32 | d_codeword[2 * w]) & d_payload_columns[w]) ^
-                 slot.columns[w];
+        key[w] =
+            ((high << 32 | d_codeword[2 * w]) & d_payload_columns[w]) ^ slot.columns[w];
     }
     uint64_t* row = d_sieve.next_row();
     const uint64_t* q = d_code->row(user * d_code->bits());
     std::copy_n(slot.row.data(), words, row);
     for_each_flip(key, [=](int k) { xor_into(row, q + k * words, words); });
-    d_sieve.offer(d_list.metric(path));
+    *d_sieve.next_cost() = d_list.metric(path);
+    d_sieve.offer(1);
 }
 
 // The log of the bound at the top of this file.
@@ -193,7 +194,8 @@ void slot_search::search(int user,
     if (passed == 0) {
         std::fill_n(d_sieve.next_key(), d_key_words, 0);
         std::copy(slot.row.begin(), slot.row.end(), d_sieve.next_row());
-        d_sieve.offer(slot.cost);
+        *d_sieve.next_cost() = slot.cost;
+        d_sieve.offer(1);
     }
     d_sieve.flush();
 

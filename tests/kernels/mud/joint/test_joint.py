@@ -63,7 +63,7 @@ def test_effort_follows_the_frame_up_to_the_cap():
         _, y, n0 = noisy(code, ebn0_db, 20)
         return paffma.decode(code, y, n0, details=True, **options).effort
 
-    assert effort(9).max() == 32
+    assert effort(9).max() <= 16
     assert effort(3).min() > 1000
     assert effort(3.5).max() > 100_000
     assert effort(0).max() == 2048, "no search can help here"
