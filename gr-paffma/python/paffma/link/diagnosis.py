@@ -18,6 +18,8 @@ WEAK = "The signal is weak"
 _POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
 _MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
+_FEW = 0.01  # of the frames: more than seem not to fit by chance
+_FRAMES_PER_BREAK = 100  # about the most that pass before a broken stream is timed afresh
 _MOST_TONES = 4
 
 Report = Mapping[str, Any]
@@ -27,12 +29,10 @@ def of_link(document: Report, code: Code, decoder: str | None) -> list[str]:
     """What ails a link that has decoded frames. `decoder` is None if it is not known."""
     if not document["frames"]:
         return []
-    causes = [
-        *_of_samples(document),
-        *_of_decoder(document, decoder),
-        *_of_level(document, code, decoder),
-    ]
-    causes += _of_payloads(document, explained=bool(causes))
+    weak = _of_level(document, code, decoder)
+    causes = [*_of_samples(document), *_of_decoder(document, decoder), *weak]
+    causes += lock_findings(document) if "locked" in document else []
+    causes += [] if weak else _of_payloads(document, decoder)
     radios = document.get("radios")
     if radios is None:
         causes += _of_users(document)
@@ -127,18 +127,23 @@ def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
     ]
 
 
-def _of_payloads(document: Report, explained: bool) -> list[str]:
-    """Whether what was decoded is what was sent."""
-    found = lock_findings(document) if "locked" in document else []
-    unfit = _share(document, "frames_unfit")
-    if unfit > _MANY and not explained:
-        found.append(
+def _of_payloads(document: Report, decoder: str | None) -> list[str]:
+    """Whether the transmitters send what the receiver expects."""
+    events = document["events"]
+    breaks = sum(events.get(kind, 0) for kind in ("late", "underflows", "lost_packets"))
+    spoiled = _FRAMES_PER_BREAK * breaks + events["clipped"] + document["seams"]
+    spoiled += document["frames_interfered"] + (document["frames_cut_short"] or 0)
+    spoiled += document["frames_dispersive"] * (decoder != "joint")
+    spoiled += document["frames_misaligned"] * (decoder == "scl")
+    unfit, many = document["frames_unfit"] or 0, _MANY * document["frames"]
+    if unfit > spoiled + many:
+        return [
             f"{_frames(document, 'frames_unfit')} do not fit the code. Do all transmitters use "
             "this one? Its power ratio follows --decoder, so give every side the same --code."
-        )
-    elif not document.get("locked", True) and document["frames_unmatched"] and not explained:
-        found.append("The frames fit the code. Do the transmitters use another --seed?")
-    return found
+        ]
+    if not document.get("locked", True) and document["frames_unmatched"] > unfit + spoiled + many:
+        return ["The frames fit the code, so the transmitters use another --seed, or other data."]
+    return []
 
 
 def _of_users(document: Report) -> list[str]:
@@ -168,6 +173,11 @@ def _unexplained(document: Report) -> list[str]:
         found.append(
             "There are more errors than the Eb/N0 explains. Look for interference, compression, "
             "phase noise, a short --list-size, or a transmitter with another code."
+        )
+    elif _share(document, "frames_unfit") > _FEW:
+        found.append(
+            f"{_frames(document, 'frames_unfit')} do not fit the code and the measured channel. "
+            "Look for interference, compression, or a transmitter with another code."
         )
     if missed := document["frames_missed"]:
         found.append(

@@ -29,6 +29,7 @@ class Joining:
         wait = min(_FIRST_WAIT, plan.seconds or _FIRST_WAIT)
         first_frame = wiring.first_burst + plan.first_frame
         self._begin_at = first_frame + plan._bursts_in(wait)
+        self._keep_at: int | None = None
         self.window = Window(wiring.receiver, wiring.counter, first_frame, self._hear)
         notify(f"Listening. The count begins when the transmitters are heard, or in {wait:g} s.")
 
@@ -36,19 +37,25 @@ class Joining:
         self.window.poll()
         if not self.window.is_open and self.window.settled >= self._begin_at:
             self.window.open(self._begin_at + WARM_UP_BURSTS, self._plan.frames)
+            self._keep_at = self.window.first
+        if self._keep_at is not None and self.window.settled >= self._keep_at:
+            self._keep_at = None
+            self._roll_call.keep()
 
     def leave(self) -> None:
         """Call while the transmitters are still on."""
-        self._roll_call.freeze()
+        self._roll_call.keep()
 
     def name_culprits(self, document: Document) -> None:
         """Puts what the roll call finds in place of guesses at the same symptoms."""
         if not document["fer_with_missed"]:
             return
         findings = self._roll_call.findings(document["frequency_offset_hz"] or 0.0)
+        if not any(findings.values()):
+            return
+        document["diagnosis"] = []
         for radio in document["radios"]:
-            if finding := findings.get(radio["name"]):
-                radio["diagnosis"] = [finding]
+            radio["diagnosis"] = findings.get(radio["name"], radio["diagnosis"])
 
     def _hear(self, frame: int, snr_db: list[float]) -> None:
         everyone = all(

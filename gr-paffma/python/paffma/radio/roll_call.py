@@ -2,7 +2,7 @@
 """Finds out what each transmitter on another host is really sending.
 
 A radio whose clock is a second off sends its bursts across the others', so the synchronizer
-cannot measure it. But its test payloads are known. So the latest samples x are correlated with the
+cannot measure it. But its test payloads are known. So the samples x are correlated with the
 waveform w that the payloads give, for each offset of the clock that is likely, burst by burst:
 
     score(lag) = sum over bursts of |x * w|^2 / sum over bursts of (|x|^2 * |w|^2)
@@ -14,6 +14,7 @@ if the code is the same. This serves the diagnosis alone: no count depends on it
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -42,66 +43,69 @@ _OTHER_CODE = (
 
 class _Match(NamedTuple):
     offset: int  # seconds by which the radio's clock is ahead
-    same_code: bool
+    other_code: bool
 
 
 class RollCall(gr.sync_block):
-    """The received samples in. It keeps the latest, until `freeze`."""
+    """The received samples in. It holds the latest, and `keep` sets them aside for `findings`."""
 
     def __init__(self, plan: RadioPlan, schedule: Schedule) -> None:
         super().__init__("roll_call", in_sig=[np.complex64], out_sig=None)
         self._plan, self._period = plan, plan.format.period
         self._bursts = min(max(_MOST_SAMPLES // self._period, 8), _BURSTS)
+        self._needed = (self._bursts + 2) * self._period
         self._origin = schedule.origin
-        self._kept: deque[Samples] = deque()
-        self._count = self._end = 0  # samples kept, and the time after them since the origin
-        self._frozen = False
+        self._lock = threading.Lock()
+        self._latest: deque[Samples] = deque()
+        self._count = self._end = 0  # samples held, and the time after them since the origin
+        self._kept: list[tuple[int, Samples]] = []  # each with the time of its first
 
     def work(self, inputs: list[Samples], outputs: Any) -> int:
         samples = inputs[0]
-        if self._frozen:
-            return len(samples)
-        self._end += len(samples)
-        for tag in self.get_tags_in_window(0, 0, len(samples), pmt.intern("rx_time")):
-            samples = inputs[0][tag.offset - self.nitems_read(0) :]
-            seconds, fraction = pmt.to_python(tag.value)
-            self._end = self._ticks(seconds, fraction) - self._origin + len(samples)
-            self._kept.clear()
-            self._count = 0
-        self._kept.append(samples.copy())
-        self._count += len(samples)
-        while self._count - len(self._kept[0]) >= (self._bursts + 2) * self._period:
-            self._count -= len(self._kept.popleft())
+        with self._lock:
+            self._end += len(samples)
+            for tag in self.get_tags_in_window(0, 0, len(samples), pmt.intern("rx_time")):
+                samples = inputs[0][tag.offset - self.nitems_read(0) :]
+                self._end = self._ticks(*pmt.to_python(tag.value)) - self._origin + len(samples)
+                self._latest.clear()
+                self._count = 0
+            self._latest.append(samples.copy())
+            self._count += len(samples)
+            while self._count - len(self._latest[0]) >= self._needed:
+                self._count -= len(self._latest.popleft())
         return len(inputs[0])
 
-    def freeze(self) -> None:
-        self._frozen = True
+    def keep(self) -> None:
+        with self._lock:
+            if self._count >= self._needed:
+                self._kept.append((self._end - self._count, np.concatenate(self._latest)))
 
-    def findings(self, frequency_hz: float) -> dict[str, str]:
-        """A sentence for each radio, by name, that is found at fault. Call it after the run."""
-        if self._count < (self._bursts + 2) * self._period:
-            return {}
-        rig = self._plan.rig
-        samples = np.nan_to_num(np.concatenate(self._kept))
-        samples *= np.exp(-2j * np.pi * frequency_hz / rig.sample_rate * np.arange(len(samples)))
-        matches = {r.name: match for r in rig.transmitters if (match := self._match(r, samples))}
+    def findings(self, frequency_hz: float) -> dict[str, list[str]]:
+        """What is wrong with each radio that was recognised, by name."""
+        rig, matches = self._plan.rig, {}
+        for time, samples in self._kept:
+            phase = 2 * np.pi * frequency_hz / rig.sample_rate * np.arange(len(samples))
+            centred = (np.nan_to_num(samples) * np.exp(-1j * phase)).astype(np.complex64)
+            for radio in rig.transmitters:
+                if radio.name not in matches and (match := self._match(radio, time, centred)):
+                    matches[radio.name] = match
         offsets = {match.offset for match in matches.values()}
         if len(matches) > 1 and len(offsets) == 1 and (offset := offsets.pop()):
-            return {rig.receiver.name: _clock_finding(-offset, "those of all transmitters")}
+            finding = _clock_finding(-offset, "those of all transmitters")
+            return {name: [] for name in matches} | {rig.receiver.name: [finding]}
         return {
-            name: _clock_finding(match.offset, "the receiver's") if match.offset else _OTHER_CODE
-            for name, match in matches.items()
-            if match.offset or not match.same_code
+            name: [_clock_finding(offset, "the receiver's")] * bool(offset) + [_OTHER_CODE] * other
+            for name, (offset, other) in matches.items()
         }
 
     def _ticks(self, seconds: int, fraction: float = 0.0) -> int:
         return round((seconds + Fraction(fraction)) * Fraction(self._plan.rig.sample_rate))
 
-    def _match(self, radio: Radio, samples: Samples) -> _Match | None:
+    def _match(self, radio: Radio, time: int, samples: Samples) -> _Match | None:
         period = self._period
         for offset in _OFFSETS:
             # Each row holds one of the radio's periods, and half a period to each side.
-            first, skipped = divmod(self._end - len(samples) + self._ticks(offset), period)
+            first, skipped = divmod(time + self._ticks(offset), period)
             start = -(skipped + period // 2) % period
             first += (skipped + start + period // 2) // period
             if first < 0:
@@ -112,7 +116,8 @@ class RollCall(gr.sync_block):
             chance = _correlate(abs(rows) ** 2, abs(own) ** 2).sum(axis=0)
             score = power / np.maximum(chance, 1e-3 * chance.max() + 1e-30)
             if score[lag := score.argmax()] > _LEAST_SCORE:
-                return _Match(offset, _in_proportion(rows[:, lag : lag + period], own, shared))
+                aligned = rows[:, lag : lag + period]
+                return _Match(offset, not _in_proportion(aligned, own, shared))
         return None
 
     def _waveforms(self, radio: Radio, first: int, count: int) -> tuple[Samples, Samples]:
@@ -137,15 +142,16 @@ def _correlate(rows: NDArray[Any], waveforms: NDArray[Any]) -> NDArray[Any]:
 
 
 def _in_proportion(rows: Samples, own: Samples, shared: Samples) -> bool:
-    """Whether the shared symbols arrive with the gain that the radio's own do."""
+    """Whether the shared symbols arrive at the amplitude that the radio's own do."""
     if not shared.any():
         return True
     reference, gains = (
         (rows * part.conj()).sum(axis=1) / np.mean((abs(part) ** 2).sum(axis=1))
         for part in (own, shared)
     )
-    ratios = (gains * reference.conj()).real / np.mean(abs(reference) ** 2)
-    return abs(ratios.mean() - 1) < _AMPLITUDE_TOLERANCE + 5 * ratios.std() / len(ratios) ** 0.5
+    ratios = gains * reference.conj() / np.mean(abs(reference) ** 2)
+    error = ratios.std() / np.sqrt(2 * len(ratios))
+    return bool(abs(abs(ratios.mean()) - 1) < _AMPLITUDE_TOLERANCE + 5 * error)
 
 
 def _clock_finding(offset: int, other: str) -> str:

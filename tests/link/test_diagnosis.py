@@ -1,0 +1,53 @@
+"""The diagnosis that `ota` and `decode` share, on links whose fault is known."""
+
+import pytest
+from gnuradio import gr, paffma
+from gnuradio.paffma.link.burst_report import burst_report
+from gnuradio.paffma.link.diagnosis import of_link
+from gnuradio.paffma.link.error_report import LinkReport
+
+SIZES = {"users": 4, "bits": 32, "length": 256}
+CODE = paffma.design(**SIZES)
+
+
+def report(ebn0_db=10, sent=CODE, seed=0):
+    bursts, graph = paffma.BurstFormat(CODE, backoff_db=12), gr.top_block()
+    receiver, counter = paffma.burst_receiver(bursts, list_size=64), paffma.error_counter(CODE)
+    graph.connect(
+        paffma.transmitter(sent, seed=seed, frames=60, ports="sum"),
+        paffma.burst_framer(bursts, ports="sum"),
+        paffma.gmac(
+            CODE, ebn0_db, [0], frame_length=bursts.period, symbol_energy=bursts.amplitude**2
+        ),
+        receiver,
+        counter,
+    )
+    graph.run()
+    link = LinkReport.from_counter(counter, CODE, 1)
+    return burst_report(link, receiver.statistics(), bursts, link.counts["frames"], receiver)
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ({}, []),
+        ({"seed": 1}, ["No lock", "another --seed"]),
+        ({"sent": paffma.design(**SIZES, crc=4)}, ["do not fit the code"]),
+    ],
+)
+def test_the_true_cause_is_named_and_no_other(fault, expected):
+    found = of_link(report(**fault), CODE, "joint")
+    assert len(found) == len(expected), found
+    assert all(words in finding for words, finding in zip(expected, found, strict=True))
+
+
+@pytest.mark.parametrize("change", [{"ber": 1e-3}, {"frames_unfit": 2}, {"frames_missed": 1}])
+def test_trouble_without_a_known_cause_is_still_reported(change):
+    assert len(of_link(report() | change, CODE, "joint")) == 1
+
+
+def test_what_is_weak_depends_on_the_code():
+    document = report(3) | {"ber": 0}
+    slotted = paffma.design(users=5, slotted=True)
+    assert "weak" in of_link(document, CODE, "joint")[0]
+    assert not any("weak" in finding for finding in of_link(document, slotted, "joint"))
