@@ -22,6 +22,9 @@ py::dict statistics_of(const burst_synchronizer& synchronizer)
             values.append(user.*field);
         return values;
     };
+    py::list tones;
+    for (const auto& [frequency, level_db] : all.tones)
+        tones.append(py::dict("frequency"_a = frequency, "level_db"_a = level_db));
     using user = burst_statistics::user;
     return py::dict(
         "bursts"_a = all.bursts, "calibration_bursts"_a = all.calibration_bursts,
@@ -31,7 +34,12 @@ py::dict statistics_of(const burst_synchronizer& synchronizer)
         "frequency"_a = all.frequency, "latency"_a = all.latency, "peak"_a = all.peak,
         "present"_a = each(&user::present), "jumps"_a = each(&user::jumps),
         "snr_db"_a = each(&user::snr_db), "phase"_a = each(&user::phase),
-        "delay"_a = each(&user::delay));
+        "delay"_a = each(&user::delay), "frequencies"_a = each(&user::frequency),
+        "delay_spread"_a = each(&user::delay_spread), "tones"_a = tones,
+        "interfered"_a = all.interfered, "interference"_a = all.interference,
+        "dispersive"_a = all.dispersive, "seams"_a = all.seams, "strays"_a = all.strays,
+        "stray_present"_a = each(&user::stray_present),
+        "stray_latency"_a = all.stray_latency, "clock_ppm"_a = all.clock_ppm);
 }
 
 void bind_format(py::module_& module)

@@ -29,23 +29,33 @@ std::optional<device_time> parse_time(const pmt::pmt_t& value)
     return device_time{ *seconds, pmt::to_double(fraction) };
 }
 
+pmt::pmt_t floats(const std::vector<float>& values)
+{
+    return values.empty() ? pmt::make_f32vector(0, 0)
+                          : pmt::init_f32vector(values.size(), values);
+}
+
 //! Users' channels as people read them. An absent user has NaN throughout.
 struct readings {
-    readings(const std::vector<user_estimate>& users, double ebn0_at_unit_gain)
+    readings(const std::vector<user_estimate>& users,
+             double ebn0_at_unit_gain,
+             double hertz)
     {
         cdouble reference = 0;
-        for (const auto& [gain, late] : users) {
+        for (const auto& [gain, late, offset, spread] : users) {
             const bool present = gain != 0.0;
             reference = reference == 0.0 ? gain : reference;
             snr_db.push_back(
                 present ? 10 * std::log10(std::norm(gain) * ebn0_at_unit_gain) : NAN);
             phase.push_back(present ? std::arg(gain * std::conj(reference)) : NAN);
             delay.push_back(present ? late : NAN);
+            frequency.push_back(present ? offset * hertz : NAN);
+            delay_spread.push_back(present ? spread : NAN);
             gains.emplace_back(gain);
         }
     }
 
-    std::vector<float> snr_db, phase, delay;
+    std::vector<float> snr_db, phase, delay, frequency, delay_spread;
     std::vector<gr_complex> gains;
 };
 
@@ -122,6 +132,7 @@ private:
         d_rescheduled = false;
         d_clipped = false;
         d_reported = 0;
+        d_noise = NAN;
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
     }
@@ -133,7 +144,13 @@ private:
                         : d_bursts.full() || d_feedback.full();
     }
 
-    void flush() override { d_ending = true; }
+    void flush() override
+    {
+        d_demodulator->end();
+        while (const auto burst = d_demodulator->next())
+            deliver(*burst);
+        d_ending = true;
+    }
 
     void advance() override
     {
@@ -155,13 +172,38 @@ private:
             finish();
             flush();
         }
-        const std::lock_guard lock(d_mutex);
-        d_statistics.gaps = d_demodulator->gaps();
-        d_statistics.non_finite = d_demodulator->non_finite();
+        count_stream();
     }
 
-    //! Acts on a time tag on the next sample, and says how far it is to the next such
-    //! tag.
+    //! What the demodulator knows whether it has found bursts or not.
+    void count_stream()
+    {
+        const std::lock_guard lock(d_mutex);
+        burst_statistics& all = d_statistics;
+        all.gaps = d_demodulator->gaps();
+        all.seams = d_demodulator->seams();
+        all.non_finite = d_demodulator->non_finite();
+        all.clock_ppm = 1e6 * d_demodulator->clock_error();
+        all.tones = tones();
+        const stray_bursts& strays = d_demodulator->strays();
+        all.strays = strays.count;
+        all.stray_latency = strays.latency;
+        for (size_t j = 0; j < all.users.size(); j++)
+            all.users[j].stray_present = strays.present[j];
+    }
+
+    std::vector<burst_statistics::tone> tones() const
+    {
+        const tone_canceller& canceller = d_demodulator->canceller();
+        const double noise = std::isnan(d_noise) ? canceller.floor() : d_noise;
+        std::vector<burst_statistics::tone> all;
+        for (const auto& [frequency, power] : canceller.tones())
+            all.push_back(
+                { frequency * hertz(), 10 * std::log10(power / std::max(noise, 1e-60)) });
+        return all;
+    }
+
+    //! Acts on a time tag on the next sample, and says how far off the next such tag is.
     int untagged_samples()
     {
         size_t count = std::min<size_t>(available(), d_format->period());
@@ -184,10 +226,17 @@ private:
         const burst_estimate& estimate = *burst.estimate;
         const bool payload = burst.frame >= d_schedule.first_frame;
         if (payload) {
-            emit(frame_tags{ burst.frame, estimate.n0, estimate.gains });
+            emit(frame_tags{ burst.frame,
+                             estimate.n0,
+                             estimate.gains,
+                             estimate.uneven_noise,
+                             { estimate.taps,
+                               estimate.taps.empty() ? 0 : user_response::taps,
+                               user_response::main } });
             std::copy(estimate.symbols.begin(), estimate.symbols.end(),
                       output<gr_complex>());
         }
+        d_noise = estimate.noise * std::pow(d_format->amplitude(), 2);
         count(burst, payload);
         d_reported = burst.frame + 1;
         if (d_bursts.connected() || d_feedback.connected()) {
@@ -197,16 +246,17 @@ private:
         }
     }
 
-    double hertz(const burst_estimate& estimate) const
+    //! Of one radian per symbol.
+    double hertz() const
     {
-        return estimate.frequency * d_schedule.sample_rate /
-               d_format->samples_per_symbol();
+        return d_schedule.sample_rate / d_format->samples_per_symbol() / (2 * M_PI);
     }
 
     void count(const received_burst& burst, bool payload)
     {
         const burst_estimate& estimate = *burst.estimate;
-        const readings tracked(estimate.tracked, d_format->bit_energy() / estimate.noise);
+        const readings tracked(estimate.tracked, d_format->bit_energy() / estimate.noise,
+                               hertz());
         const std::lock_guard lock(d_mutex);
         burst_statistics& all = d_statistics;
         // Clipping turns the users' phases, and its end turns them back. No radio did
@@ -221,6 +271,8 @@ private:
             user.snr_db = tracked.snr_db[j];
             user.phase = tracked.phase[j];
             user.delay = tracked.delay[j];
+            user.frequency = tracked.frequency[j];
+            user.delay_spread = tracked.delay_spread[j];
             jumped |= estimate.jumped[j];
         }
         (payload ? all.bursts : all.calibration_bursts)++;
@@ -228,8 +280,12 @@ private:
         all.phase_jumps += blameable && jumped;
         all.misaligned +=
             payload && !align(d_format->code(), estimate.gains.data()).aligned;
+        all.dispersive += payload && estimate.dispersive;
+        all.interfered += payload && estimate.interference > 0;
+        if (payload)
+            all.interference += (estimate.interference - all.interference) / all.bursts;
         all.last_frame = burst.frame;
-        all.frequency = hertz(estimate);
+        all.frequency = estimate.frequency * hertz();
         all.latency = burst.latency;
         all.peak = burst.peak;
     }
@@ -238,8 +294,13 @@ private:
     {
         const burst_estimate& estimate = *burst.estimate;
         const readings measured(estimate.measured,
-                                d_format->bit_energy() / estimate.noise);
+                                d_format->bit_energy() / estimate.noise, hertz());
         const size_t users = measured.gains.size();
+        std::vector<float> frequencies, levels;
+        for (const auto& [frequency, level_db] : tones()) {
+            frequencies.push_back(frequency);
+            levels.push_back(level_db);
+        }
         pmt::pmt_t message = pmt::make_dict();
         for (const auto& [key, value] :
              { std::pair{ "frame", pmt::from_uint64(burst.frame) },
@@ -247,9 +308,16 @@ private:
                { "phase", pmt::init_f32vector(users, measured.phase) },
                { "delay", pmt::init_f32vector(users, measured.delay) },
                { "gains", pmt::init_c32vector(users, measured.gains) },
-               { "frequency", pmt::from_double(hertz(estimate)) },
+               { "frequency", pmt::from_double(estimate.frequency * hertz()) },
                { "latency", pmt::from_double(burst.latency) },
-               { "peak", pmt::from_double(burst.peak) } })
+               { "peak", pmt::from_double(burst.peak) },
+               { "frequencies", pmt::init_f32vector(users, measured.frequency) },
+               { "delay_spread", pmt::init_f32vector(users, measured.delay_spread) },
+               { "tone_frequencies", floats(frequencies) },
+               { "tone_levels_db", floats(levels) },
+               { "interference", pmt::from_double(estimate.interference) },
+               { "dispersive", pmt::from_bool(estimate.dispersive) },
+               { "seam", pmt::from_bool(burst.seam) } })
             message = pmt::dict_add(message, pmt::intern(key), value);
         return message;
     }
@@ -259,6 +327,7 @@ private:
     outlet d_bursts{ *this, "burst" }, d_feedback{ *this, "feedback" };
     std::vector<gr::tag_t> d_tags;
     uint64_t d_reported = 0; // frames that the feedback port has spoken of
+    double d_noise = NAN;    // of a sample, as the latest burst had it
     bool d_ending = false, d_clipped = false;
 
     mutable std::mutex d_mutex;

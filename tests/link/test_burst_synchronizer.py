@@ -69,10 +69,7 @@ def test_snr_has_no_bias_though_one_user_has_few_pilots():
 def test_the_tags_explain_the_parity_section(fmt, ebn0_db):
     got = Reception(fmt, Channel()(fmt, FRAMES, ebn0_db))
     sent = paffma.transmit(fmt.code, payloads(fmt.code, FRAMES))
-    residual = got.symbols - np.einsum("fj,fjm->fm", got.gains, sent)
-    assert np.mean(abs(residual[:, fmt.code.eps :]) ** 2) / got.n0.mean() == pytest.approx(
-        1, abs=0.2
-    )
+    assert np.mean(got.parity_misfit(sent)) == pytest.approx(1, abs=0.2)
 
 
 def test_estimation_adds_little_to_what_true_gains_leave(fmt):
@@ -345,10 +342,8 @@ def test_fuzz_no_damage_breaks_the_output_or_outlasts_itself(damages):
     assert np.isfinite(got.symbols).all() and np.isfinite(got.gains).all()
     assert ((got.n0 > 0) & np.isfinite(got.n0)).all()
     assert got.frames[-6:] == list(range(1002, 1008))
-    got.frames, got.symbols, got.n0, got.gains = (
-        v[-6:] for v in (got.frames, got.symbols, got.n0, got.gains)
-    )
-    assert not got.errors(shift=1000).any()
+    assert all((np.array(levels) > 0).all() for levels in got.noise.values())
+    assert not got.errors(shift=1000)[-6:].any()
 
 
 @pytest.mark.parametrize(

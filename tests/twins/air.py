@@ -105,10 +105,17 @@ class Reception:
         graph.run()
         self.statistics = block.statistics()
         self.symbols = np.array(sink.data(), np.complex64).reshape(-1, self.code.length)
+        self._tags = sink.tags()
         found = {"frame": [], "n0": [], "gains": []}
-        for item in sink.tags():
-            assert item.offset == len(found[str(item.key)]) * self.code.length
-            found[str(item.key)].append(pmt.to_python(item.value))
+        self.noise, self.taps = {}, {}  # by the frame's place in the output
+        for item in self._tags:
+            key, (place, within) = str(item.key), divmod(item.offset, self.code.length)
+            assert within == 0
+            if key in found:
+                assert place == len(found[key])
+                found[key].append(pmt.to_python(item.value))
+            else:
+                getattr(self, key)[place] = pmt.to_python(item.value)
         self.frames, self.n0, self.gains = (
             found["frame"],
             np.array(found["n0"]),
@@ -122,13 +129,31 @@ class Reception:
             for i in range(self._messages.num_messages())
         ]
 
+    def parity_misfit(self, sent):
+        """Each shared symbol's square error against the tags, over the noise that they claim."""
+        shared = self.code.parities // self.code.bits_per_symbol
+        misfits = []
+        for f, (symbols, users) in enumerate(zip(self.symbols, sent, strict=True)):
+            main, taps = self.taps.get(f, (0, self.gains[f]))
+            filters = np.reshape(taps, (self.code.users, -1))
+            predicted = sum(map(np.convolve, users[:, -shared:], filters))[main:][:shared]
+            power = self.n0[f] * self.noise.get(f, np.ones(shared))[-shared:]
+            misfits.append(abs(symbols[-shared:] - predicted) ** 2 / power)
+        return np.array(misfits)
+
+    def user_errors(self, decoder="joint", shift=0):
+        """Bit errors, (frames, users). Frame f carries payload f − shift."""
+        graph, sink = gr.top_block(), blocks.vector_sink_b()
+        source = blocks.vector_source_c(self.symbols.ravel(), tags=self._tags)
+        graph.connect(source, paffma.receiver(self.code, decoder, 256, threads=1), sink)
+        graph.run()
+        bits = np.array(sink.data()).reshape(-1, self.code.users, self.code.bits)
+        sent = [payloads(self.code, 1, first=max(frame - shift, 0)) for frame in self.frames]
+        return (bits != np.concatenate(sent)).sum(axis=2)
+
     def errors(self, decoder="joint", shift=0):
-        """Bit errors of the users present, frame by frame. Frame f carries payload f − shift."""
-        bits = paffma.decode(self.code, self.symbols, self.n0, decoder, 256, gains=self.gains)
-        sent = np.concatenate(
-            [payloads(self.code, 1, first=frame - shift) for frame in self.frames]
-        )
-        return ((bits != sent).sum(axis=2) * (self.gains != 0)).sum(axis=1)
+        """Bit errors of the users present, frame by frame."""
+        return (self.user_errors(decoder, shift) * (self.gains != 0)).sum(axis=1)
 
     def good_frames(self):
         return {

@@ -8,161 +8,229 @@ namespace gr::paffma {
 
 namespace {
 
-// A preamble must beat every rival within this many half symbols.
+constexpr int length = burst_format::preamble_length,
+              segment = burst_format::segment_length;
+// A candidate must beat every rival within this many half symbols.
 constexpr int rivals = 8;
 
-struct thresholds {
-    float preamble, total;
-};
-// Noise reaches these totals at about one time in 10^15, and one in 10^8.
-constexpr thresholds anywhere{ 22, 56 }, when_due{ 12, 38 };
+// Evidence, in nats. Noise reaches the first two at about one time in 2000, and makes a
+// candidate. It reaches the totals at about one time in 10^15, and one in 10^8.
+constexpr float preamble_needed = 20, steps_needed = 8;
+constexpr float total_needed = 60, total_when_due = 38;
+// What another frequency must add, for the window to be tuned to it.
+constexpr float retuning_needed = 6;
 
-//! The fraction of \p energy that a sequence of \p length unit symbols leaves
-//! unexplained.
-float unexplained(float correlation_power, float energy, int length)
+//! The share of \p energy that a sequence of \p count unit symbols explains.
+float share(float correlation_power, float energy, int count)
 {
-    return std::max(1 - correlation_power / (length * energy + 1e-30f), 1e-4f);
+    return std::min(correlation_power / (count * energy + 1e-30f), 0.9999f);
+}
+
+//! Where a parabola through three values has its top, from the middle one.
+double vertex(double left, double middle, double right)
+{
+    const double bend = 2 * middle - left - right;
+    return bend > 0 ? std::clamp((right - left) / (2 * bend), -0.5, 0.5) : 0;
 }
 
 } // namespace
 
-void burst_detector::half_symbols::fill(
-    const burst_format& format, const cfloat* samples, double time, int count, int window)
+float evidence_of(float explained, int length)
 {
+    return -(length - 1) * std::log(1 - explained);
+}
+
+double detection::pilot_match::explained_at(double delay) const
+{
+    const double place = std::clamp(2 * (delay + reach), 0.0, lags - 1.001);
+    const int lag = place;
+    return explained[lag] + (place - lag) * (explained[lag + 1] - explained[lag]);
+}
+
+burst_detector::burst_detector(burst_format::sptr format)
+    : d_format(std::move(format)),
+      d_preamble(d_format->preamble(), length),
+      d_steps(length),
+      d_pilots(d_format->pilot_symbols(0), d_format->code().users() * d_format->pilots())
+{
+    for (int k = 0; k + 1 < length; k++)
+        if ((k + 1) % segment) // the users' phases change from one segment to the next
+            d_steps.set(k, d_preamble[k + 1] * std::conj(d_preamble[k]));
+    const int searched = max_span() + rivals + length + split::block;
+    d_searched.fill(split::signal(searched));
+    d_examined.fill(split::signal(d_format->information_at(0)));
+    d_scratch = d_sums = split::signal(searched);
+    d_energies.resize(searched);
+    d_product.resize(searched);
+    d_unexplained.resize(2 * searched);
+    d_step_evidence.resize(2 * searched);
+    d_detection.users.resize(d_format->code().users());
+}
+
+const detection* burst_detector::search(burst_window& window, int span)
+{
+    const double first = burst_window::lead - rivals / 2;
     for (int half = 0; half < 2; half++) {
-        std::vector<cfloat>& y = values[half];
-        std::vector<float>& energy = energies[half];
-        y.resize(count);
-        powers.resize(count);
-        format.pulse().match(samples, time + half * format.samples_per_symbol() / 2.0,
-                             count, y.data());
-        std::transform(y.begin(), y.end(), powers.begin(),
-                       [](cfloat v) { return std::norm(v); });
-        // Summed afresh for each window: a running sum would not survive one huge sample.
-        energy.assign(count - window + 1, 0);
-        for (int k = 0; k < window; k++)
-            for (size_t i = 0; i < energy.size(); i++)
-                energy[i] += powers[i + k];
-    }
-}
-
-burst_detector::burst_detector(burst_format::sptr format) : d_format(std::move(format))
-{
-    d_sighting.slots.resize(d_format->code().users());
-}
-
-const sighting* burst_detector::search(const cfloat* samples, int span, bool expected)
-{
-    const burst_format& format = *d_format;
-    const thresholds needed = expected ? when_due : anywhere;
-    const double half_symbol = format.samples_per_symbol() / 2.0;
-    d_preamble.fill(format, samples, -rivals * half_symbol,
-                    span + rivals + format.preamble_length, format.segment_length);
-    d_evidence.resize(2 * (span + rivals));
-    for (int half = 0; half < 2; half++)
+        window.match(first + half / 2.0, span + rivals + length, d_searched[half]);
         weigh_preambles(half, span + rivals);
-
+        weigh_phase_steps(half, span + rivals);
+    }
+    const float most_unexplained = std::exp(-preamble_needed / (segment - 1));
+    const double tuning = window.tuning();
     for (int i = rivals; i < rivals + 2 * span; i++) {
-        const float* here = &d_evidence[i];
-        if (*here < needed.preamble ||
-            std::max_element(here - rivals, here + rivals + 1) != here)
+        const float *left = &d_unexplained[i], *steps = &d_step_evidence[i];
+        const bool coherent = *left < most_unexplained &&
+                              std::min_element(left - rivals, left + rivals + 1) == left;
+        if (!coherent && (*steps < steps_needed ||
+                          std::max_element(steps - rivals, steps + rivals + 1) != steps))
             continue;
-        d_sighting.time = (i - rivals) * half_symbol;
-        const float pilots = pilot_evidence(samples);
-        if (pilots == 0 || *here + pilots < needed.total)
-            continue;
-        for (int s = 0, length = format.segment_length; s < format.segments; s++)
-            d_sighting.segments[s] = correlate(d_preamble.from(i + 2 * s * length),
-                                               format.preamble() + s * length, length);
-        return &d_sighting;
+        if (const detection* found = examine(window, first + i / 2.0, coherent))
+            return found;
+        window.tune(tuning);
     }
     return nullptr;
 }
 
-/*
- * The evidence for a preamble at each of \p count symbols. While no burst is due this
- * runs at every sample, so it takes a tile of them at a time, which the compiler keeps in
- * vector registers. A dot product for each would take four times as long.
- */
-void burst_detector::weigh_preambles(int half, int count)
+const detection* burst_detector::confirm(const burst_window& window, double time)
 {
-    constexpr int length = burst_format::segment_length, tile = 16;
-    const std::vector<cfloat>& values = d_preamble.values[half];
-    d_real.resize(values.size() + tile);
-    d_imaginary.resize(d_real.size());
-    d_preamble.energies[half].resize(d_real.size());
-    for (size_t i = 0; i < values.size(); i++) {
-        d_real[i] = values[i].real();
-        d_imaginary[i] = values[i].imag();
-    }
-    for (int first = 0; first < count; first += tile) {
-        std::array<float, tile> product;
-        product.fill(1);
-        for (int start = 0; start < burst_format::preamble_length; start += length) {
-            std::array<float, tile> re{}, im{};
-            for (int k = start; k < start + length; k++) {
-                // Each known symbol is 1, -1, j or -j.
-                const cfloat known = d_format->preamble()[k];
-                const float sign = known.real() + known.imag(),
-                            other = known.real() - known.imag();
-                const float* a =
-                    (known.imag() == 0 ? d_real : d_imaginary).data() + first + k;
-                const float* b =
-                    (known.imag() == 0 ? d_imaginary : d_real).data() + first + k;
-                for (int i = 0; i < tile; i++) {
-                    re[i] += sign * a[i];
-                    im[i] += other * b[i];
-                }
-            }
-            const float* energy = &d_preamble.energies[half][first + start];
-            for (int i = 0; i < tile; i++)
-                product[i] *=
-                    unexplained(re[i] * re[i] + im[i] * im[i], energy[i], length);
-        }
-        for (int i = first; i < std::min(count, first + tile); i++)
-            d_evidence[2 * i + half] = -(length - 1) * std::log(product[i - first]);
-    }
+    const float preamble = preamble_evidence(window, time);
+    const float pilots = pilot_evidence(window);
+    return pilots > 0 && preamble + pilots >= total_when_due ? &d_detection : nullptr;
 }
 
-float burst_detector::pilot_evidence(const cfloat* samples)
+void burst_detector::weigh_preambles(int half, int count)
+{
+    const split::view symbols = d_searched[half], sums = d_sums;
+    split::sliding_energy(symbols, segment, count + length - segment, d_energies.data());
+    std::fill_n(d_product.begin(), count, 1.f);
+    for (int start = 0; start < length; start += segment) {
+        split::clear(sums, count);
+        split::correlate(symbols + start, d_preamble + start, segment, count, sums);
+        for (int i = 0; i < count; i++)
+            d_product[i] *= 1 - share(std::norm(sums[i]), d_energies[start + i], segment);
+    }
+    for (int i = 0; i < count; i++)
+        d_unexplained[2 * i + half] = d_product[i];
+}
+
+void burst_detector::weigh_phase_steps(int half, int count)
+{
+    const split::view y = d_searched[half], steps = d_scratch, sums = d_sums;
+    float* inverse = d_energies.data();
+    for (int k = 0; k < count + length; k++)
+        inverse[k] = 1 / std::sqrt(std::norm(y[k]) + 1e-30f);
+    for (int k = 0; k + 1 < count + length; k++)
+        steps.re[k] =
+            (y.re[k + 1] * y.re[k] + y.im[k + 1] * y.im[k]) * inverse[k] * inverse[k + 1];
+    for (int k = 0; k + 1 < count + length; k++)
+        steps.im[k] =
+            (y.im[k + 1] * y.re[k] - y.re[k + 1] * y.im[k]) * inverse[k] * inverse[k + 1];
+    split::clear(sums, count);
+    split::correlate(steps, d_steps, length - 1, count, sums);
+    for (int i = 0; i < count; i++)
+        d_step_evidence[2 * i + half] =
+            std::norm(sums[i]) / (length - burst_format::segments);
+}
+
+const detection* burst_detector::examine(burst_window& window, double time, bool coherent)
+{
+    // Most candidates are noise, so the cheapest test that can reject one comes first.
+    const float preamble = preamble_evidence(window, time);
+    const split::view symbols = d_examined[0];
+    if (coherent && preamble + pilot_evidence(window) < total_needed)
+        return nullptr;
+    window.match(time, length, symbols);
+    const double offset = best_offset();
+    if (offset == 0 && !coherent)
+        return nullptr;
+    window.tune(window.tuning() + offset);
+    const float tuned = preamble_evidence(window, time);
+    if (tuned < preamble_needed)
+        return nullptr;
+    const float pilots = pilot_evidence(window);
+    return pilots > 0 && tuned + pilots >= total_needed ? &d_detection : nullptr;
+}
+
+//! Of the preamble in d_examined. Zero unless another is clearly better, and will do.
+double burst_detector::best_offset()
+{
+    constexpr int side = 25;
+    constexpr double spacing = max_offset / side;
+    std::array<float, 2 * side + 1> evidence;
+    for (int i = -side; i <= side; i++) {
+        split::rotate(d_examined[0], 1, -i * spacing, length, d_scratch);
+        evidence[i + side] = preamble_evidence(d_scratch);
+    }
+    const float* best = std::max_element(evidence.begin() + 1, evidence.end() - 1);
+    if (*best < std::max(evidence[side] + retuning_needed, preamble_needed))
+        return 0;
+    return (best - &evidence[side] + vertex(best[-1], best[0], best[1])) * spacing;
+}
+
+float burst_detector::preamble_evidence(split::view symbols)
+{
+    float unexplained = 1;
+    for (int s = 0; s < burst_format::segments; s++) {
+        const split::view part = symbols + s * segment;
+        d_detection.segments[s] = split::dot(part, d_preamble + s * segment, segment);
+        unexplained *= 1 - share(std::norm(d_detection.segments[s]),
+                                 split::dot(part, part, segment).real(), segment);
+    }
+    return -(segment - 1) * std::log(unexplained);
+}
+
+float burst_detector::preamble_evidence(const burst_window& window, double time)
+{
+    d_detection.time = time;
+    window.match(time, length, d_examined[0]);
+    return preamble_evidence(d_examined[0]);
+}
+
+float burst_detector::pilot_evidence(const burst_window& window)
 {
     const burst_format& format = *d_format;
     const int users = format.code().users();
-    d_slots.fill(format, samples,
-                 d_sighting.time + format.preamble_length * format.samples_per_symbol(),
-                 format.information_at(0) - format.preamble_length, format.pilots());
+    const double first = d_detection.time + format.pilots_at(0) - detection::reach;
+    const int count =
+        format.information_at(0) - format.pilots_at(0) + 2 * detection::reach;
+    for (int half = 0; half < 2; half++)
+        window.match(first + half / 2.0, count, d_examined[half]);
     // The best of so many slots and lags gets this far by chance.
-    const float chance = std::log(16.f * users);
+    const float chance = std::log(20.f * users);
     float sum = 0;
-    for (int user = 0; user < users; user++)
-        sum += std::max(0.f, time_slot(user) - chance);
+    for (int user = 0; user < users; user++) {
+        match_pilots(user);
+        sum += std::max(0.f, d_detection.users[user].evidence - chance);
+    }
     return sum;
 }
 
-float burst_detector::time_slot(int user)
+void burst_detector::match_pilots(int user)
 {
-    const burst_format& format = *d_format;
-    const int length = format.pilots(), lags = 2 * sighting::reach + 1;
-    const int first = 2 * (format.pilots_at(user) - format.pilots_at(0));
-    sighting::slot& slot = d_sighting.slots[user];
-    std::array<float, lags> height;
-    for (int lag = 0; lag < lags; lag++) {
-        const cfloat sum =
-            correlate(d_slots.from(first + lag), format.pilot_symbols(user), length);
-        height[lag] = std::sqrt(std::norm(sum));
-        slot.evidence[lag] =
-            -(length - 1) *
-            std::log(unexplained(std::norm(sum), d_slots.energy(first + lag), length));
+    constexpr int lags = detection::lags;
+    const int count = d_format->pilots();
+    const int first = d_format->pilots_at(user) - d_format->pilots_at(0);
+    detection::pilot_match& match = d_detection.users[user];
+    std::array<float, lags> power;
+    for (int half = 0; half < 2; half++) {
+        const split::view symbols = d_examined[half] + first;
+        split::clear(d_sums, split::block);
+        split::correlate(symbols, d_pilots + user * count, count, split::block, d_sums);
+        split::sliding_energy(symbols, count, split::block, d_energies.data());
+        for (int lag = half; lag < lags; lag += 2) {
+            power[lag] = std::norm(d_sums[lag / 2]);
+            match.explained[lag] = share(power[lag], d_energies[lag / 2], count);
+        }
     }
-    const int best = std::max_element(height.begin(), height.end()) - height.begin();
-    double lag = best;
-    if (best > 0 && best < lags - 1) { // the top of a parabola through three points
-        const double left = height[best] - height[best - 1],
-                     right = height[best] - height[best + 1];
-        lag += (left - right) / (2 * (left + right));
-    }
-    slot.delay = (lag - sighting::reach) / 2;
-    return slot.evidence[best];
+    const int best = std::max_element(power.begin(), power.end()) - power.begin();
+    match.delay = best / 2.0 - detection::reach;
+    match.evidence = 0;
+    if (best == 0 || best == lags - 1) // the peak lies beyond reach
+        return;
+    match.delay += vertex(std::sqrt(power[best - 1]), std::sqrt(power[best]),
+                          std::sqrt(power[best + 1])) /
+                   2;
+    match.evidence = evidence_of(match.explained[best], count);
 }
 
 } // namespace gr::paffma

@@ -1,27 +1,33 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/format.h"
+#include "kernels/burst/window.h"
 
 #include <array>
 
 namespace gr::paffma {
 
 //! A burst that has been found, and its users' timing as far as their pilots tell.
-struct sighting {
-    //! Pilots are tried at every half symbol, this many to each side of the preamble's
-    //! time.
-    static constexpr int reach = 2 * burst_format::slot_gap;
+struct detection {
+    //! Pilots are tried at every half symbol, up to so many symbols early or late.
+    static constexpr int reach = 3, lags = 4 * reach + 1;
 
-    struct slot {
-        double delay;                              //!< symbols after the preamble's time
-        std::array<float, 2 * reach + 1> evidence; //!< in nats, at each lag tried
+    struct pilot_match {
+        double delay;                      //!< symbols after the preamble's time
+        float evidence;                    //!< there, in nats
+        std::array<float, lags> explained; //!< the share of the energy, at each lag
+
+        //! The same between the lags.
+        double explained_at(double delay) const;
     };
 
-    double time;                                         //!< of the preamble, in samples
+    double time;                                         //!< of the preamble
     std::array<cfloat, burst_format::segments> segments; //!< the correlation of each
-    std::vector<slot> slots;
+    std::vector<pilot_match> users;
 };
+
+//! The evidence, in nats, if \p length known symbols explain such a share of the energy.
+float evidence_of(float explained, int length);
 
 /*!
  * \brief Finds bursts by their preamble, and confirms them by their pilots.
@@ -30,51 +36,49 @@ struct sighting {
  * -(n - 1) ln(1 - r) is exponential with mean one for white noise of any level. This is
  * the evidence. Summed over segments and pilot slots it needs no gain, phase or noise
  * level, and a silent user only leaves its term out.
+ *
+ * A segment bears an offset of 2% of the symbol rate. For more, the search also
+ * correlates the phase steps y[k + 1] conj(y[k]) / |y[k + 1] y[k]| with the preamble's,
+ * all of which an offset turns alike. At each candidate it then tunes the window to the
+ * frequency at which the segments give the most evidence.
  */
 class burst_detector
 {
 public:
-    //! Symbols that search() reads before its first time.
-    static constexpr int lookbehind = 4 + burst_pulse::reach + 1;
-    static constexpr int max_span = 256;
+    //! Radians per symbol to each side of the window's tuning: a quarter of the symbol
+    //! rate, and a little more.
+    static constexpr double max_offset = 1.75;
 
     explicit burst_detector(burst_format::sptr format);
 
-    //! Symbols that search() reads after its last time.
-    int lookahead() const { return d_format->information_at(0) + lookbehind; }
+    //! The most symbols that one search covers.
+    int max_span() const { return d_format->code().length(); }
 
-    /*!
-     * \brief The first burst whose preamble starts within \p span symbols from \p
-     * samples. \param expected a burst is due there, so less evidence will do \return
-     * null if there is none
-     */
-    const sighting* search(const cfloat* samples, int span, bool expected);
+    //! The first burst whose preamble starts within \p span symbols after the window's
+    //! lead, or null. If there is one, the window is left tuned to it.
+    const detection* search(burst_window& window, int span);
+    //! The burst that is due at \p time, for which less evidence will do, or null.
+    const detection* confirm(const burst_window& window, double time);
 
 private:
-    //! Matched-filter outputs on and between the symbols, indexed in half symbols.
-    struct half_symbols {
-        void fill(const burst_format& format,
-                  const cfloat* samples,
-                  double time,
-                  int count,
-                  int window);
-        const cfloat* from(int index) const { return &values[index % 2][index / 2]; }
-        //! Of \p window symbols from there on.
-        float energy(int index) const { return energies[index % 2][index / 2]; }
-
-        std::array<std::vector<cfloat>, 2> values;
-        std::array<std::vector<float>, 2> energies;
-        std::vector<float> powers;
-    };
-
     void weigh_preambles(int half, int count);
-    float pilot_evidence(const cfloat* samples);
-    float time_slot(int user);
+    void weigh_phase_steps(int half, int count);
+    const detection* examine(burst_window& window, double time, bool coherent);
+    double best_offset();
+    float preamble_evidence(split::view symbols);
+    float preamble_evidence(const burst_window& window, double time);
+    float pilot_evidence(const burst_window& window);
+    void match_pilots(int user);
 
     burst_format::sptr d_format;
-    half_symbols d_preamble, d_slots;
-    std::vector<float> d_evidence, d_real, d_imaginary;
-    sighting d_sighting;
+    split::signal d_preamble, d_steps, d_pilots; // the known symbols
+    // The matched filter's outputs, on and between the symbols.
+    std::array<split::signal, 2> d_searched, d_examined;
+    split::signal d_scratch, d_sums;
+    std::vector<float> d_energies, d_product;
+    // For each half symbol. The first is exp(-evidence / 15), which saves logarithms.
+    std::vector<float> d_unexplained, d_step_evidence;
+    detection d_detection;
 };
 
 } // namespace gr::paffma

@@ -7,230 +7,322 @@ namespace gr::paffma {
 
 namespace {
 
-// Squared symbols are summed in runs this long: the slope is sure within pi / 32 a
-// symbol.
-constexpr int max_run = 16;
-constexpr double max_search = 0.1;
-constexpr double tiny = 1e-12;
+// Radians of error in each advance that no averaging removes, such as an echo leaves.
+constexpr double bias[burst_frequency::terms] = { 0.06, 0.02, 0.015, 0.05 };
+constexpr double preamble_bias = 0.03;
+constexpr double preamble_baseline = burst_format::segment_length;
+// Groups are formed and aliases chosen in so many bursts after a change, then rarely.
+constexpr int settling = 48, search_interval = 32;
+// The nats by which a user's own terms may fall short at its group's frequency.
+constexpr double max_misfit = 12;
+// Users whose steps differ by less, in radians, may share a frequency in any case.
+constexpr double same_step = 0.02;
+// The step's weight in the choice among the peaks, in nats to each side.
+constexpr double step_weight = 2;
+constexpr double max_search = 0.1, tiny = 1e-12;
 
-cdouble sum(const cfloat* values, int count)
-{
-    cfloat total = 0;
-    for (int i = 0; i < count; i++)
-        total += values[i];
-    return total;
-}
+double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
 
-cdouble with_magnitude(cdouble phasor, double magnitude)
+//! The phasor, with \p error radians added to its standard deviation.
+cdouble with_error(cdouble phasor, double error)
 {
-    const double norm = std::norm(phasor);
-    return norm > 0 ? phasor * (magnitude / std::sqrt(norm)) : 0;
+    return phasor / (1 + magnitude(phasor) * error * error);
 }
 
 double middle(int first, int count) { return first + (count - 1) / 2.0; }
 
 } // namespace
 
-cdouble sum_of_squares(const cfloat* symbols, int count)
-{
-    float real = 0, half_imaginary = 0;
-    for (int i = 0; i < count; i++) {
-        const float x = symbols[i].real(), y = symbols[i].imag();
-        real += x * x - y * y;
-        half_imaginary += x * y;
-    }
-    return { real, 2 * half_imaginary };
-}
-
 burst_frequency::burst_frequency(burst_format::sptr format)
-    : d_format(std::move(format)),
-      d_pilots(d_format->code().users() * d_format->pilots()),
-      d_scratch(d_format->code().bits()),
-      d_snr(d_format->code().users()),
-      d_turns(d_snr.size())
+    : d_format(std::move(format)), d_users(d_format->code().users())
 {
 }
 
-void burst_frequency::update(const sighting& seen,
-                             const cfloat* pilots,
-                             const cfloat* information)
+void burst_frequency::assume(double frequency)
+{
+    for (user_state& user : d_users)
+        user.frequency = frequency;
+}
+
+double burst_frequency::baseline(int user, int index) const
 {
     const burst_format& format = *d_format;
-    const int users = format.code().users(), length = format.pilots();
-    measure_levels(pilots);
-    if (d_total_snr <= 0)
-        return;
-    measure_slope(information);
-
-    double precision = tiny;
-    for (int user = 0; user < users; user++) {
-        cfloat* slot = &d_pilots[user * length];
-        derotate(slot, length, d_coarse.value(), -middle(0, length), slot);
-        const auto [phasor, lever] = d_turns[user] = information_turn(user, information);
-        precision += std::sqrt(std::norm(phasor)) * lever * lever;
+    const int power = 2 * format.code().bits_per_symbol();
+    const int slot = format.code().slot_size() / format.code().bits_per_symbol();
+    switch (index) {
+    case pilot_halves:
+        return format.pilots() / 2;
+    case slot_blocks:
+        return power * split::block;
+    case slot_halves:
+        return power * slot / 2.0;
+    default:
+        return power * (middle(format.information_at(user), slot) -
+                        middle(format.pilots_at(user), format.pilots()));
     }
-    d_fine.update(likeliest(seen), 1 / precision);
 }
 
-void burst_frequency::measure_levels(const cfloat* pilots)
+burst_frequency::term burst_frequency::term_of(int user, int index) const
 {
-    const int users = d_snr.size(), length = d_format->pilots();
-    const cfloat* known = d_format->pilot_symbols(0);
-    for (size_t i = 0; i < d_pilots.size(); i++)
-        d_pilots[i] = pilots[i] * std::conj(known[i]);
-    const double energy = correlate(pilots, pilots, d_pilots.size()).real();
-    double left = energy;
-    for (int user = 0; user < users; user++)
-        left -= d_snr[user] = std::norm(pilot_sum(user)) / length;
-    const double noise =
-        std::max({ left, 1e-5 * energy, 1e-30 }) / (users * (length - 1));
-    d_total_snr = 0;
-    // A slot that holds little more than noise would only add noise.
-    for (double& snr : d_snr)
-        d_total_snr += snr = snr > 4 * noise ? (snr / noise - 1) / length : 0;
+    const int power = index == pilot_halves ? 1 : 2 * d_format->code().bits_per_symbol();
+    return { with_error(d_users[user].advances[index].sum(), power * bias[index]),
+             baseline(user, index) };
 }
 
-void burst_frequency::measure_slope(const cfloat* information)
+void burst_frequency::update(const std::vector<reading>& users,
+                             const detection& found,
+                             double tuning,
+                             double noise)
 {
-    const code& code = d_format->code();
-    const int half = d_format->pilots() / 2;
-    const int run = std::clamp(code.bits() / 2, 1, max_run),
-              steps = code.bits() / run - 1;
-    cdouble pilot_step = 0, information_step = 0;
-    double run_precision = tiny, heard = 0;
-    for (int user = 0; user < code.users(); user++) {
-        if (d_snr[user] == 0)
-            continue;
-        const cfloat* slot = &d_pilots[2 * half * user];
-        pilot_step += sum(slot + half, half) * std::conj(sum(slot, half));
-        cdouble previous = 0;
-        for (int i = 0; i <= steps; i++) {
-            const cdouble next =
-                sum_of_squares(information + user * code.bits() + i * run, run);
-            information_step += next * std::conj(previous);
-            previous = next;
+    const int count = users.size();
+    bool changed = false;
+    for (int j = 0; j < count; j++) {
+        changed |= users[j].present != (d_users[j].group >= 0);
+        if (!users[j].present)
+            d_users[j].advances = {};
+        for (int i = 0; i < terms && users[j].present; i++)
+            changed |= d_users[j].advances[i].update(
+                users[j].advances[i] * std::polar(1.0, value(j) * baseline(j, i)));
+    }
+    d_unsettled = changed ? settling : std::max(d_unsettled - 1, 0);
+
+    const double length = d_format->information_at(0);
+    if (d_shared && (d_bursts < 8 || d_own_variance * length * length > 4e-4))
+        measure_preamble(users, found, tuning, noise);
+    else
+        d_preamble = {};
+
+    const bool search = d_unsettled > 0 || d_bursts % search_interval == 0;
+    d_bursts++;
+    if (search)
+        regroup(users);
+    for (int j = 0; j < count; j++)
+        if (d_users[j].group == j)
+            solve(j, users, search);
+    for (int j = 0; j < count && search; j++)
+        if (users[j].present && misfit(j) > max_misfit && leave_group(j))
+            solve(j, users, true);
+    // A user who appears most likely has the frequency of the others.
+    const auto heard =
+        std::find_if(d_users.begin(), d_users.end(),
+                     [](const user_state& user) { return user.group >= 0; });
+    for (user_state& user : d_users)
+        if (user.group < 0 && heard != d_users.end())
+            user.frequency = heard->frequency;
+}
+
+void burst_frequency::regroup(const std::vector<reading>& users)
+{
+    std::vector<int> order;
+    for (size_t j = 0; j < users.size(); j++) {
+        d_users[j].group = -1;
+        if (users[j].present)
+            order.push_back(j);
+    }
+    // Those whose drift is known best found the groups.
+    std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
+        return users[a].drift_variance < users[b].drift_variance;
+    });
+    std::vector<int> founders;
+    for (int j : order) {
+        double least = 1;
+        d_users[j].group = j;
+        for (int i : founders) {
+            const double distance =
+                std::abs(std::remainder(users[j].drift - users[i].drift, 2 * M_PI)) /
+                (4 * std::sqrt(users[j].drift_variance + users[i].drift_variance) +
+                 same_step);
+            if (distance < least)
+                least = distance, d_users[j].group = i;
         }
-        const double snr = d_snr[user] * code.mu_inf() / d_format->bit_energy();
-        run_precision += run * snr / (2 * squaring_loss(snr));
-        heard++;
+        if (d_users[j].group == j)
+            founders.push_back(j);
     }
-    // Between runs the errors cancel, but for the two ends and the noise times itself.
-    const double by_information = std::pow(2.0 * run * steps, 2) * run_precision /
-                                  (2 + 2 * steps * heard / run_precision);
-    const double by_pilots =
-        std::pow(half, 3) * d_total_snr / squaring_loss(half * d_total_snr / heard);
-    const double precision = by_information + by_pilots + tiny;
-    d_coarse.update((by_information * std::arg(information_step) / (2 * run) +
-                     by_pilots * std::arg(pilot_step) / half) /
-                        precision,
-                    1 / precision);
+    d_shared = founders.size() <= 1;
 }
 
-cdouble burst_frequency::pilot_sum(int user) const
+//! Returns false if the user was alone already.
+bool burst_frequency::leave_group(int user)
 {
-    return sum(&d_pilots[user * d_format->pilots()], d_format->pilots());
+    const int group = d_users[user].group;
+    int heir = group == user ? -1 : group;
+    for (int j = 0; j < int(d_users.size()); j++)
+        if (j != user && d_users[j].group == group)
+            d_users[j].group = heir = heir < 0 ? j : heir;
+    d_users[user].group = user;
+    d_shared &= heir < 0;
+    return heir >= 0;
 }
 
-burst_frequency::turn burst_frequency::information_turn(int user,
-                                                        const cfloat* information)
+//! Collects the terms of a group, or of all users present for a negative one.
+void burst_frequency::gather(int group, bool coarse_only)
 {
-    const burst_format& format = *d_format;
-    const int bits = format.code().bits();
-    derotate(information + user * bits, bits, d_coarse.value(), -middle(0, bits),
-             d_scratch.data());
-    const double snr = d_snr[user] * format.code().mu_inf() / format.bit_energy() + tiny;
-    const double variance = 2 / (format.pilots() * d_snr[user] + tiny) +
-                            2 * squaring_loss(snr) / (bits * snr);
-    const cdouble before = std::conj(pilot_sum(user));
-    return { with_magnitude(sum_of_squares(d_scratch.data(), bits) * before * before,
-                            1 / variance),
-             2 * (middle(format.information_at(user), bits) -
-                  middle(format.pilots_at(user), format.pilots())) };
+    d_terms.clear();
+    for (size_t j = 0; j < d_users.size(); j++)
+        for (int i = 0; i < (coarse_only ? slot_halves : terms); i++)
+            if (group < 0 || d_users[j].group == group)
+                d_terms.push_back(term_of(j, i));
+    const double error = preamble_bias * preamble_baseline / d_format->pilots_at(0);
+    if (d_shared && group >= 0)
+        d_terms.push_back({ with_error(d_preamble.sum(), error), preamble_baseline });
 }
 
-double burst_frequency::likeliest(const sighting& seen)
+void burst_frequency::solve(int group, const std::vector<reading>& users, bool search)
 {
-    find_candidates();
-    if (d_candidates.size() == 1)
-        return refined(d_candidates[0]);
-    double best = d_coarse.value(), best_score = -INFINITY;
-    for (double candidate : d_candidates) {
-        const double frequency = refined(candidate);
-        double score =
-            preamble_fit(seen, frequency) -
-            std::pow(frequency - d_coarse.value(), 2) / (4 * d_coarse.variance());
-        for (const auto& [phasor, lever] : d_turns)
-            score += (phasor * std::polar(1.0, -frequency * lever)).real();
-        if (score > best_score) {
-            best = frequency;
-            best_score = score;
-        }
+    const double period = d_format->symbols() + d_format->guard();
+    const term step{ with_error(d_step.sum() * std::polar(1.0, users[group].drift),
+                                std::sqrt(users[group].drift_variance)),
+                     period };
+    solution found = d_users[group];
+    if (search) {
+        gather(group, true);
+        found = coarse(found.frequency);
     }
-    return best;
+    gather(group, false);
+    found = search ? best_peak(found, step) : refined(found.frequency);
+    d_own_variance = found.variance;
+
+    const double offset =
+        std::arg(step.phasor * std::polar(1.0, -found.frequency * period)) / period;
+    const double step_variance = 1 / (magnitude(step.phasor) * period * period + tiny);
+    const double both = found.variance + step_variance;
+    if (offset * offset < 9 * both) {
+        found.frequency += offset * found.variance / both;
+        found.variance *= step_variance / both;
+    }
+    for (user_state& user : d_users)
+        if (user.group == group)
+            static_cast<solution&>(user) = found;
 }
 
-//! The frequencies near the coarse one at which the turns' likelihood has a peak.
-void burst_frequency::find_candidates()
+//! The least-squares fit to the angles, each taken nearest to what \p guess gives.
+burst_frequency::solution burst_frequency::coarse(double guess) const
 {
-    const double step = 0.2 / d_format->parity_at();
-    const int side = std::min(6 * std::sqrt(d_coarse.variance()), max_search) / step;
-    const double lowest = d_coarse.value() - side * step;
-    d_likelihood.assign(2 * side + 1, 0);
-    for (auto [phasor, lever] : d_turns) {
-        const cdouble advance = std::polar(1.0, -step * lever);
-        phasor *= std::polar(1.0, -lowest * lever);
-        for (double& likelihood : d_likelihood) {
-            likelihood += phasor.real();
+    // Terms of one baseline are added first, since one alone may be mostly noise.
+    std::vector<term> sums;
+    for (const term& next : d_terms) {
+        const auto same = std::find_if(sums.begin(), sums.end(), [&](const term& sum) {
+            return sum.baseline == next.baseline;
+        });
+        if (same == sums.end())
+            sums.push_back(next);
+        else
+            same->phasor += next.phasor;
+    }
+    double moment = 0, precision = tiny;
+    for (const auto& [phasor, baseline] : sums) {
+        const double weight = magnitude(phasor) * baseline;
+        moment += weight * std::arg(phasor * std::polar(1.0, -guess * baseline));
+        precision += weight * baseline;
+    }
+    return { guess + moment / precision, 1 / precision };
+}
+
+//! One step of Newton's method.
+burst_frequency::solution burst_frequency::refined(double guess) const
+{
+    double gradient = 0, precision = tiny;
+    for (const auto& [phasor, baseline] : d_terms) {
+        gradient += baseline * (phasor * std::polar(1.0, -guess * baseline)).imag();
+        precision += magnitude(phasor) * baseline * baseline;
+    }
+    return { guess + gradient / precision, 1 / precision };
+}
+
+burst_frequency::solution burst_frequency::best_peak(solution range, const term& step)
+{
+    const double spacing = 0.2 / d_format->parity_at();
+    const int side = 2 + std::min(5 * std::sqrt(range.variance), max_search) / spacing;
+    const double lowest = range.frequency - side * spacing;
+    // A long guard gives the step more aliases than the grid can tell apart.
+    const double weight = step.baseline * spacing < 1 ? step_weight : 0;
+    const term tip{ step.phasor * (weight / (magnitude(step.phasor) + step_weight)),
+                    step.baseline };
+    d_terms.push_back(tip);
+    d_grid.assign(2 * side + 1, 0);
+    for (auto [phasor, baseline] : d_terms) {
+        const cdouble advance = std::polar(1.0, -spacing * baseline);
+        phasor *= std::polar(1.0, -lowest * baseline);
+        for (double& sum : d_grid) {
+            sum += phasor.real();
             phasor *= advance;
         }
     }
-    d_candidates.clear();
-    for (int i = 0; i <= 2 * side; i++)
-        if ((i == 0 || d_likelihood[i] > d_likelihood[i - 1]) &&
-            (i == 2 * side || d_likelihood[i] >= d_likelihood[i + 1]))
-            d_candidates.push_back(lowest + i * step);
-}
+    d_terms.pop_back();
 
-//! The least-squares fit to the turns, each taken as the value nearest to what \p guess
-//! gives.
-double burst_frequency::refined(double guess) const
-{
-    double moment = 0, precision = tiny;
-    for (const auto& [phasor, lever] : d_turns) {
-        const double weight = std::sqrt(std::norm(phasor)) * lever;
-        moment += weight * std::arg(phasor * std::polar(1.0, -guess * lever));
-        precision += weight * lever;
+    // A parabola's top tells the peaks apart where the grid alone is too coarse.
+    const double* grid = d_grid.data();
+    double best = 0, highest = -INFINITY;
+    for (int i = 0; i <= 2 * side; i++) {
+        double height = grid[i], offset = 0;
+        if (i > 0 && i < 2 * side && grid[i] > grid[i - 1] && grid[i] >= grid[i + 1]) {
+            const double slope = (grid[i + 1] - grid[i - 1]) / 2;
+            offset = slope / (2 * grid[i] - grid[i - 1] - grid[i + 1]);
+            height += slope * offset / 2;
+        }
+        if (height > highest)
+            highest = height, best = lowest + (i + offset) * spacing;
     }
-    return guess + moment / precision;
+    return refined(best);
 }
 
-//! The evidence, in nats, that the pilots turned back at \p frequency give the preamble.
-double burst_frequency::preamble_fit(const sighting& seen, double frequency) const
+//! The nats by which the user's terms fall short of their most, at its frequency.
+double burst_frequency::misfit(int user) const
 {
-    constexpr int segments = burst_format::segments;
+    double sum = 0;
+    for (int i = 0; i < terms; i++) {
+        const auto [phasor, baseline] = term_of(user, i);
+        sum += magnitude(phasor) -
+               (phasor * std::polar(1.0, -value(user) * baseline)).real();
+    }
+    return sum;
+}
+
+//! Finds the frequency at which the pilots, turned back, best predict the preamble.
+void burst_frequency::measure_preamble(const std::vector<reading>& users,
+                                       const detection& found,
+                                       double tuning,
+                                       double noise)
+{
+    constexpr int segments = burst_format::segments, size = burst_format::segment_length;
     const burst_format& format = *d_format;
-    std::array<cfloat, segments> observed;
-    derotate(seen.segments.data(), segments, frequency * format.segment_length,
-             -middle(0, segments), observed.data());
-    std::array<cdouble, segments> predicted{};
-    for (int user = 0; user < format.code().users(); user++) {
-        const double lever = middle(format.pilots_at(user), format.pilots()) -
-                             middle(0, format.preamble_length);
-        const cdouble gain =
-            pilot_sum(user) * std::polar(double(d_snr[user] > 0), -frequency * lever);
+    const auto square_error = [&](double offset) {
+        std::array<cdouble, segments> predicted{};
+        for (size_t j = 0; j < users.size(); j++) {
+            const double back = middle(format.pilots_at(j), format.pilots());
+            const cdouble gain = users[j].in_preamble * std::polar(1.0, -offset * back);
+            for (int s = 0; s < segments && users[j].present; s++)
+                predicted[s] += gain * cdouble(format.segment_phases(j)[s]);
+        }
+        double sum = 0;
         for (int s = 0; s < segments; s++)
-            predicted[s] += gain * cdouble(format.segment_phases(user)[s]);
-    }
-    double agreement = 0, ours = 1e-100, theirs = 1e-100;
-    for (int s = 0; s < segments; s++) {
-        agreement += (cdouble(observed[s]) * std::conj(predicted[s])).real();
-        ours += std::norm(predicted[s]);
-        theirs += std::norm(cdouble(observed[s]));
-    }
-    // Skew keeps even the right frequency from explaining all of it.
-    const double explained =
-        0.97 * std::pow(std::max(agreement, 0.0), 2) / (ours * theirs);
-    return -(segments - 0.5) * std::log(1 - explained);
+            sum += std::norm(cdouble(found.segments[s]) -
+                             predicted[s] * std::polar(size * format.preamble_level(),
+                                                       offset * middle(s * size, size)));
+        return sum;
+    };
+
+    const auto heard = std::find_if(users.begin(), users.end(),
+                                    [](const reading& user) { return user.present; });
+    gather(-1, true);
+    const solution range = coarse(value(heard - users.begin()));
+    const double spacing = 0.5 / format.information_at(0);
+    const int side = 3 + std::min(5 * std::sqrt(range.variance), max_search) / spacing;
+    const double lowest = range.frequency - side * spacing;
+    d_grid.resize(2 * side + 1);
+    for (int i = 0; i <= 2 * side; i++)
+        d_grid[i] = square_error(lowest + i * spacing - tuning);
+    const double* best = &*std::min_element(d_grid.begin() + 1, d_grid.end() - 1);
+    const double bend = best[-1] - 2 * best[0] + best[1];
+    if (!(bend > 0) || best[0] > std::min(best[-1], best[1]))
+        return;
+    const double frequency =
+        lowest + (best - d_grid.data() + (best[-1] - best[1]) / (2 * bend)) * spacing;
+    // The pilots' own errors add about as much as the noise.
+    const double error = std::max(2 * size * noise, best[0] / (segments - 1));
+    const double precision = bend / (spacing * spacing * error);
+    d_preamble.update(std::polar(precision / (preamble_baseline * preamble_baseline),
+                                 frequency * preamble_baseline));
 }
 
 } // namespace gr::paffma

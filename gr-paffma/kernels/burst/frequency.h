@@ -6,58 +6,101 @@
 
 namespace gr::paffma {
 
-using cdouble = std::complex<double>;
-
-//! The sum of the squares of BPSK symbols: their power at twice their phase, without
-//! bias.
-cdouble sum_of_squares(const cfloat* symbols, int count);
-
-//! By what factor squaring raises the noise on symbols whose Es/N0 is \p snr.
-inline double squaring_loss(double snr) { return 1 + 0.5 / std::max(snr, 1e-6); }
-
 /*!
- * \brief The frequency offset that all users share, in radians per symbol.
+ * \brief Each user's frequency offset w, in radians per symbol.
  *
- * The phase slope inside each pilot slot and each user's information symbols is coarse
- * but unambiguous. The turn from a user's pilots to its information symbols, hundreds of
- * symbols later, is fine but known only modulo pi; the slope, and how well the pilots
- * then predict the preamble, pick among its values. The phase from one burst to the next
- * is not used, since a USRP may reset its oscillator at each.
+ * The phase advances by w b between two places that lie a baseline b apart. Data hide
+ * the phase, but raising symbols to the power M (2 for BPSK, 4 for QPSK) strips them,
+ * and makes the baseline M times as long. Each user measures four advances:
+ *
+ *     between the halves of its pilots           b = pilots / 2     coarse, unambiguous
+ *     between adjacent blocks of its slot        b = 8 M
+ *     between the halves of its slot             b = M n / 2
+ *     from its pilots to its slot                b = M x hundreds   fine, many aliases
+ *
+ * Each is summed over the bursts as a phasor A_i (see angle_tracker), which gives
+ *
+ *     ln L(w) = sum_i Re(A_i exp(-i w b_i)),    variance = 1 / sum_i |A_i| b_i^2.
+ *
+ * The first two bound the search, and the highest peak within is refined by Newton's
+ * method. Users whose phases keep step from burst to burst share an oscillator, so their
+ * terms are added: their baselines differ, which removes the aliases. A user whose own
+ * terms contradict the result is solved alone.
+ *
+ * Two more terms serve slots too weak to be stripped. If all users share one frequency,
+ * their pilots predict the preamble. And the step from burst to burst, with b = period,
+ * is the finest of all. But a USRP may reset its mixer at each burst, so the step only
+ * tips the choice among the peaks, and refines the one chosen if it agrees with it.
  */
 class burst_frequency
 {
 public:
-    explicit burst_frequency(burst_format::sptr format);
+    enum { pilot_halves, slot_blocks, slot_halves, pilots_to_slot, terms };
 
-    //! Takes in the pilot slots and the information symbols of one burst, user by user.
-    void update(const sighting& seen, const cfloat* pilots, const cfloat* information);
-
-    double value() const { return d_fine.value(); }
-    double variance() const { return d_fine.variance(); }
-
-private:
-    //! A phase measured between two places, which the frequency times \p lever explains.
-    struct turn {
-        cdouble phasor; //!< its magnitude is one over the phase's variance
-        double lever;
+    //! What one burst says of one user.
+    struct reading {
+        bool present = false;
+        //! The advances, less those that value() explains.
+        std::array<cdouble, terms> advances{};
+        cdouble in_preamble = 0; //!< its gain there, had it the phase of its pilots
+        //! Its step from burst to burst, less the users' common one.
+        double drift = 0, drift_variance = 0;
     };
 
-    void measure_levels(const cfloat* pilots);
-    void measure_slope(const cfloat* information);
-    turn information_turn(int user, const cfloat* information);
-    cdouble pilot_sum(int user) const;
-    double likeliest(const sighting& seen);
-    void find_candidates();
-    double refined(double guess) const;
-    double preamble_fit(const sighting& seen, double frequency) const;
+    explicit burst_frequency(burst_format::sptr format);
+
+    double value(int user) const { return d_users[user].frequency; }
+    double variance(int user) const { return d_users[user].variance; }
+    //! Where to start from, for every user.
+    void assume(double frequency);
+    void assume(int user, double frequency) { d_users[user].frequency = frequency; }
+
+    //! \p noise is N0, and the window was tuned to \p tuning.
+    void update(const std::vector<reading>& users,
+                const detection& found,
+                double tuning,
+                double noise);
+    //! Takes in the users' common step from one burst to the next, as for angle_tracker.
+    void update_step(cdouble step) { d_step.update(step); }
+
+private:
+    struct term {
+        cdouble phasor;
+        double baseline;
+    };
+    struct solution {
+        double frequency = 0, variance = 1;
+    };
+    struct user_state : solution {
+        std::array<angle_tracker, terms> advances;
+        int group = -1; //!< one user of its group; -1 while it is absent
+    };
+
+    double baseline(int user, int index) const;
+    term term_of(int user, int index) const;
+    void measure_preamble(const std::vector<reading>& users,
+                          const detection& found,
+                          double tuning,
+                          double noise);
+    void regroup(const std::vector<reading>& users);
+    bool leave_group(int user);
+    void solve(int group, const std::vector<reading>& users, bool search);
+    void gather(int group, bool coarse_only);
+    solution coarse(double guess) const;
+    solution refined(double guess) const;
+    solution best_peak(solution range, const term& step);
+    double misfit(int user) const;
 
     burst_format::sptr d_format;
-    burst_tracker<double> d_coarse{ 64 }, d_fine{ 32 };
-    std::vector<cfloat> d_pilots, d_scratch; // the pilots have their sequence removed
-    std::vector<double> d_snr;               // of each user's pilot symbols
-    double d_total_snr = 0;
-    std::vector<turn> d_turns;
-    std::vector<double> d_likelihood, d_candidates;
+    std::vector<user_state> d_users;
+    angle_tracker d_preamble, d_step;
+    bool d_shared = true;      // all users are in one group
+    double d_own_variance = 1; // of that group, without the step
+    long d_bursts = 0;
+    int d_unsettled = 0; // bursts for which the groups are formed anew each time
+
+    std::vector<term> d_terms;
+    std::vector<double> d_grid;
 };
 
 } // namespace gr::paffma

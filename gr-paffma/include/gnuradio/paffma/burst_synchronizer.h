@@ -18,6 +18,13 @@ struct burst_statistics {
         uint64_t jumps = 0;   //!< of its phase against the other users'
         //! As tracked up to the latest burst, or NaN if it was absent from that.
         double snr_db = NAN, phase = NAN, delay = NAN;
+        double frequency = NAN;     //!< Hz
+        double delay_spread = NAN;  //!< rms symbols; zero if one tap explains it
+        uint64_t stray_present = 0; //!< stray bursts in which it was heard
+    };
+    struct tone {
+        double frequency; //!< Hz
+        double level_db;  //!< over the noise in the whole sampled band
     };
 
     uint64_t bursts = 0;             //!< put out
@@ -32,11 +39,21 @@ struct burst_statistics {
     double latency = NAN;   //!< seconds by which the latest burst came after its time
     double peak = NAN;      //!< the largest I or Q in it
     std::vector<user> users;
+
+    std::vector<tone> tones = {}; //!< being subtracted now, strongest first
+    uint64_t interfered = 0;      //!< bursts put out that interference has hit
+    double interference = 0;      //!< the share of all bursts' symbols that it has hit
+    uint64_t dispersive = 0; //!< bursts put out that one gain a user does not explain
+    uint64_t seams = 0;      //!< moves of the bursts' grid that no `rx_time` told of
+    uint64_t strays = 0;     //!< bursts off that grid, in the periods searched for them
+    double stray_latency = NAN; //!< seconds from a burst of the grid to the latest stray
+    double clock_ppm = NAN;     //!< by how much the bursts lie too far apart
 };
 
 /*!
  * \brief Samples in; m symbols of each burst out, tagged `frame`, `n0` and `gains`.
  *
+ * Tags `noise` and `taps` are added where interference or multipath call for them.
  * Port `burst` has a dictionary for each burst found. Port `feedback` has the same, and
  * between them one with only `frame` when that frame's time has passed without a burst.
  */
@@ -53,8 +70,7 @@ public:
 
     //! Starts afresh, so call it before samples flow.
     virtual void set_start_time(std::optional<device_time> start_time) = 0;
-    //! Likewise. The true channel of each user, from a simulation, replaces the
-    //! estimates.
+    //! Likewise. Each user's true channel, from a simulation, replaces the estimates.
     virtual void tell(const std::vector<user_path>& paths) = 0;
     //! Any thread may ask.
     virtual burst_statistics statistics() const = 0;

@@ -96,6 +96,7 @@ class burst_receiver(gr.hier_block2):
             (synchronizer, "burst"),
             (synchronizer, "feedback"),
             (detector, "pdus"),
+            (detector, "packets"),
         ):
             self.message_port_register_hier_out(port)
             self.msg_connect(block, port, self, port)
@@ -109,3 +110,6 @@ class burst_receiver(gr.hier_block2):
     def counts(self) -> dict[str, int]:
         """The detector's, as `receiver` has them."""
         return self._detector.counts()
+
+    def packet_counts(self) -> dict[str, Any]:
+        return self._detector.packet_counts()

@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/burst/equalizer.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+constexpr int taps = user_response::taps, main = user_response::main,
+              reach = user_response::reach;
+// Symbols of two users that are further apart than this hardly disturb each other.
+constexpr int overlap = 7;
+// A response's symbols reach so far before and after its own.
+constexpr int before = main, after = taps - 1 - main;
+
+//! tanh, within 0.02, in a form that vectorises.
+float soft_sign(float x)
+{
+    x = std::min(std::max(x, -3.f), 3.f);
+    return x * (27 + x * x) / (27 + 9 * x * x);
+}
+
+} // namespace
+
+burst_equalizer::burst_equalizer(burst_format::sptr format)
+    : d_format(std::move(format)),
+      d_pilots(d_format->pilot_symbols(0), d_format->code().users() * d_format->pilots()),
+      d_decided(d_format->code().length()),
+      d_gathered(std::max(slot(), d_format->pilots()) + 2 * (reach + overlap)),
+      d_sent(d_gathered),
+      d_crosstalk(2 * overlap + 1),
+      d_undecided(d_format->code().length())
+{
+    d_remainder.fill(split::signal(d_format->unused_at()));
+    d_lack.fill(split::signal(taps));
+}
+
+void burst_equalizer::load(const burst_window& window, double time, double stretch)
+{
+    // The preamble is left out, so that it does not pass for an echo of the first pilots.
+    const int first = burst_format::preamble_length;
+    for (int half = 0; half < 2; half++)
+        window.match(time + first * (1 + stretch) + half / 2.0,
+                     d_format->unused_at() + taps + reach - first,
+                     d_remainder[half] + first, stretch);
+}
+
+void burst_equalizer::filter(const user_response::halves& input,
+                             int position,
+                             const user_response& response,
+                             const equalizer& equalizer,
+                             int count,
+                             split::view out)
+{
+    const int side = response.dispersive() ? reach : 0;
+    const split::view gathered = side ? d_gathered : out;
+    split::clear(gathered, count + 2 * side);
+    for (int half = 0; half < 2; half++)
+        split::correlate(input[half] + (position - main - side), response.paths()[half],
+                         taps, count + 2 * side, gathered);
+    if (side) {
+        split::clear(out, count);
+        split::correlate(gathered, equalizer.taps, 2 * reach + 1, count, out);
+    }
+}
+
+void burst_equalizer::equalize(const user_response& response,
+                               int position,
+                               int count,
+                               split::view out)
+{
+    filter(d_remainder, position, response, response.linear(), count, out);
+}
+
+//! The symbols times the user's gain, between zeros.
+split::view burst_equalizer::as_received(const user& user,
+                                         split::view symbols,
+                                         int position,
+                                         int count)
+{
+    split::rotate(symbols, user.gain * std::polar(1.0, user.frequency * position),
+                  user.frequency, count, d_sent);
+    split::clear(d_sent + count, taps);
+    return d_sent;
+}
+
+void burst_equalizer::add(
+    const user& user, split::view symbols, int position, int count, float scale)
+{
+    const split::view sent = as_received(
+        { user.gain * double(scale), user.frequency, nullptr }, symbols, position, count);
+    for (int half = 0; half < 2; half++)
+        split::correlate(sent - (taps - 1), user.response->convolver()[half], taps,
+                         count + before + after, d_remainder[half] + (position - before));
+}
+
+void burst_equalizer::decide(int index,
+                             const user& user,
+                             split::view symbols,
+                             const float* noise)
+{
+    const code& code = d_format->code();
+    const int count = slot(), first = index * count;
+    const float level = code.slot_amplitude(), power = code.mu_inf();
+    const float slope = 2 * level * std::norm(user.gain);
+    const split::view decided = d_decided + first;
+    for (int k = 0; k < count; k++)
+        decided.re[k] = level * soft_sign(slope * symbols.re[k] / noise[k]);
+    if (code.bits_per_symbol() == 2) {
+        for (int k = 0; k < count; k++)
+            decided.im[k] = level * soft_sign(slope * symbols.im[k] / noise[k]);
+        decided.im[count - 1] *= code.slot_size() % 2 == 0;
+    }
+    for (int k = 0; k < count; k++)
+        d_undecided[first + k] = std::max(power - std::norm(decided[k]), 0.f);
+}
+
+//! Adds the power that \p count symbols of another user, which start \p offset symbols
+//! after a slot, bring through the filters of that slot's user.
+void burst_equalizer::add_crosstalk(const user& from,
+                                    const float* undecided,
+                                    int offset,
+                                    int count,
+                                    const user_response& to,
+                                    const equalizer& equalizer,
+                                    float* noise)
+{
+    filter(from.response->response(), main - overlap, to, equalizer, 2 * overlap + 1,
+           d_crosstalk);
+    const float power = std::norm(from.gain);
+    const int first = std::max(0, -overlap - offset);
+    for (int i = first; i < std::min(count, slot() + overlap - offset); i++) {
+        const int at = offset + i, last = std::min(slot() - 1, at + overlap);
+        for (int k = std::max(0, at - overlap); k <= last; k++)
+            noise[k] += power * undecided[i] * std::norm(d_crosstalk[k - at + overlap]);
+    }
+}
+
+void burst_equalizer::count_noise(const std::vector<user>& users,
+                                  int index,
+                                  const equalizer& equalizer,
+                                  const float* outside,
+                                  float* noise)
+{
+    const code& code = d_format->code();
+    const int count = slot(), shared = (code.users() - index) * count;
+    const user_response& own = *users[index].response;
+    const float model_error = own.error() * std::norm(users[index].gain) * code.mu_inf();
+    for (int k = 0; k < count; k++)
+        noise[k] = (outside[index * count + k] + model_error) * float(equalizer.noise);
+    const int near = 1 + (overlap - 1) / count;
+    for (int j = std::max(0, index - near); j < std::min(code.users(), index + near + 1);
+         j++)
+        if (j != index && users[j].gain != 0.0)
+            add_crosstalk(users[j], &d_undecided[j * count], (j - index) * count, count,
+                          own, equalizer, noise);
+    if (shared >= count + overlap)
+        return;
+    std::array<float, overlap> unknown;
+    unknown.fill(code.mu_red());
+    for (const user& other : users)
+        if (other.gain != 0.0)
+            add_crosstalk(other, unknown.data(), shared,
+                          std::min(overlap, code.shared_symbols().size), own, equalizer,
+                          noise);
+}
+
+void burst_equalizer::separate(const std::vector<user>& users,
+                               split::view symbols,
+                               float* noise)
+{
+    const burst_format& format = *d_format;
+    const int count = slot(), all = users.size() * count, pilots = format.pilots();
+    d_outside.assign(noise, noise + all);
+    std::fill(d_undecided.begin(), d_undecided.end(), format.code().mu_inf());
+    const auto each_user = [&](auto work) {
+        for (size_t j = 0; j < users.size(); j++)
+            if (users[j].gain != 0.0)
+                work(int(j), users[j], format.information_at(j), int(j * count));
+    };
+
+    each_user([&](int j, const user& user, int, int first) {
+        count_noise(users, j, user.response->linear(), d_outside.data(), noise + first);
+    });
+    each_user([&](int j, const user& user, int position, int first) {
+        decide(j, user, symbols + first, noise + first);
+        add(user, d_decided + first, position, count, -1);
+        add(user, d_pilots + j * pilots, format.pilots_at(j), pilots,
+            -format.pilot_level());
+    });
+    each_user([&](int j, const user& user, int position, int first) {
+        const user_response& response = *user.response;
+        add(user, d_decided + first, position, count, 1);
+        filter(d_remainder, position, response, response.best(), count, symbols + first);
+        split::rotate(symbols + first,
+                      std::polar(1.0, -user.frequency * position) / user.gain,
+                      -user.frequency, count, symbols + first);
+        if (response.dispersive() && format.code().bits_per_symbol() == 1)
+            std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
+        count_noise(users, j, response.best(), d_outside.data(), noise + first);
+        decide(j, user, symbols + first, noise + first);
+        add(user, d_decided + first, position, count, -1);
+    });
+
+    const int shared = format.code().shared_symbols().size;
+    each_user([&](int, const user& user, int, int first) {
+        for (int k = std::max(first, all - after); k < first + count; k++)
+            for (int r = 0; r < shared && all + r - k <= after; r++)
+                noise[all + r] +=
+                    std::norm(user.gain) * d_undecided[k] *
+                    std::norm(user.response->response()[0][main + all + r - k]);
+    });
+}
+
+std::optional<burst_equalizer::lack>
+burst_equalizer::lack_of(int index, const user& user, double n0)
+{
+    const burst_format& format = *d_format;
+    for (split::signal& sums : d_lack)
+        split::clear(sums, taps);
+    double energy = 0, noise = 0;
+    const auto correlate = [&](split::view symbols, int position, int count,
+                               double level) {
+        const split::view near = remainder(position - before);
+        const int span = count + before + after;
+        const double left = split::dot(near, near, span).real() / double(count);
+        // Even a wrong response leaves less than this. The rest is interference.
+        if (!(left <
+              (3 * n0 + std::norm(user.gain) * format.code().mu_inf()) * span / count))
+            return;
+        const split::view sent =
+            as_received({ user.gain * level, user.frequency }, symbols, position, count);
+        for (int half = 0; half < 2; half++)
+            split::correlate(d_remainder[half] + (position - main), sent, count, taps,
+                             d_lack[half]);
+        const double own = split::dot(sent, sent, count).real();
+        energy += own;
+        noise += own * std::max(left, n0);
+    };
+    correlate(d_pilots + index * format.pilots(), format.pilots_at(index),
+              format.pilots(), format.pilot_level());
+    correlate(d_decided + index * slot(), format.information_at(index), slot(), 1);
+    if (!(energy > 10 * n0))
+        return {};
+
+    lack result{ {}, noise / (energy * energy) };
+    for (int l = 0; l < 2 * taps; l++)
+        result.values[l] = cfloat(cdouble(d_lack[l % 2][l / 2]) / energy);
+    return result;
+}
+
+} // namespace gr::paffma

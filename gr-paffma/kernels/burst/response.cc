@@ -1,0 +1,302 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/burst/response.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+constexpr int size = 2 * user_response::taps;
+using values = user_response::values;
+
+// Half symbols oversample the pulse's band, so R is inverted with this on its diagonal.
+// Steps of learning use more, or they would blow up the noise at the band's edges.
+constexpr double loading = 0.003, step_loading = 0.05;
+// Noise puts the variance into each of about so many dimensions of the deviation.
+constexpr double dimensions = 16;
+constexpr double memory = 32;
+// A settled response changes so slowly that its filters serve for several bursts.
+constexpr int settled = 16, bursts_per_design = 4;
+
+double time_of(int tap) { return tap / 2.0 - user_response::main; }
+
+//! Solves a Hermitian, positive definite system in place, by Gaussian elimination.
+template <typename T, size_t n>
+void eliminate(std::array<std::array<T, n>, n> matrix, std::array<T, n>& right)
+{
+    for (size_t i = 0; i < n; i++)
+        for (size_t row = i + 1; row < n; row++) {
+            const cdouble ratio = std::conj(matrix[i][row]) / std::real(matrix[i][i]);
+            T factor;
+            if constexpr (std::is_same_v<T, double>)
+                factor = ratio.real();
+            else
+                factor = ratio;
+            for (size_t column = row; column < n; column++)
+                matrix[row][column] -= factor * matrix[i][column];
+            right[row] -= factor * right[i];
+        }
+    for (size_t i = n; i-- > 0;) {
+        for (size_t column = i + 1; column < n; column++)
+            right[i] -= matrix[i][column] * right[column];
+        right[i] /= std::real(matrix[i][i]);
+    }
+}
+
+using matrix = std::array<std::array<float, size>, size>;
+
+matrix inverse_of(const matrix& symmetric, double added)
+{
+    std::array<std::array<double, size>, size> loaded;
+    for (int row = 0; row < size; row++) {
+        std::copy(symmetric[row].begin(), symmetric[row].end(), loaded[row].begin());
+        loaded[row][row] += added;
+    }
+    matrix inverse;
+    for (int column = 0; column < size; column++) {
+        std::array<double, size> unit{};
+        unit[column] = 1;
+        eliminate(loaded, unit);
+        std::copy(unit.begin(), unit.end(), inverse[column].begin());
+    }
+    return inverse;
+}
+
+//! The transpose of \p columns times \p x.
+values times(const matrix& columns, const values& x)
+{
+    std::array<float, size> re{}, im{};
+    for (int column = 0; column < size; column++)
+        for (int row = 0; row < size; row++) {
+            re[row] += columns[column][row] * x[column].real();
+            im[row] += columns[column][row] * x[column].imag();
+        }
+    values result;
+    for (int row = 0; row < size; row++)
+        result[row] = { re[row], im[row] };
+    return result;
+}
+
+cfloat inner(const values& a, const values& b)
+{
+    cfloat sum = 0;
+    for (int l = 0; l < size; l++)
+        sum += std::conj(a[l]) * b[l];
+    return sum;
+}
+
+} // namespace
+
+struct user_response::basis {
+    const burst_pulse& pulse;
+    std::array<float, 2 * size> rc{}; //!< at every half symbol
+    matrix r{}, inverse{}, damped_inverse{};
+    double width = 0; //!< the variance in time of a flat user's |h|^2
+};
+
+std::shared_ptr<const user_response::basis>
+user_response::basis_of(const burst_pulse& pulse)
+{
+    basis made{ pulse };
+    for (int l = 0; l < 2 * size; l++)
+        made.rc[l] = pulse.response(l / 2.0);
+    double energy = 0;
+    for (int row = 0; row < size; row++) {
+        for (int column = 0; column < size; column++)
+            made.r[row][column] = made.rc[std::abs(row - column)];
+        const double power = std::pow(pulse.response(time_of(row)), 2);
+        energy += power;
+        made.width += power * time_of(row) * time_of(row);
+    }
+    made.width /= energy;
+    made.inverse = inverse_of(made.r, loading);
+    made.damped_inverse = inverse_of(made.r, step_loading);
+    return std::make_shared<basis>(made);
+}
+
+user_response::user_response(std::shared_ptr<const basis> basis)
+    : d_basis(std::move(basis))
+{
+    d_paths.fill(split::signal(taps));
+    d_response = d_convolver = d_paths;
+}
+
+void user_response::set_delay(double delay)
+{
+    if (d_dispersive || std::abs(delay - d_delay) < 0.004)
+        return;
+    d_delay = delay;
+    for (int l = 0; l < size; l++)
+        d_plain[l] = d_basis->pulse.response(time_of(l) - delay);
+    d_plain = times(d_basis->inverse, d_plain);
+    d_stale = true;
+}
+
+void user_response::forget()
+{
+    d_deviation = {};
+    d_bursts = 0;
+    d_dispersive = false;
+    d_stale = true;
+}
+
+void user_response::shift(double symbols)
+{
+    matrix later;
+    for (int column = 0; column < size; column++)
+        for (int row = 0; row < size; row++)
+            later[column][row] = d_basis->pulse.response((row - column) / 2.0 - symbols);
+    for (values* paths : { &d_plain, &d_deviation })
+        *paths = times(d_basis->inverse, times(later, *paths));
+    d_delay += symbols;
+    d_stale = true;
+}
+
+void user_response::update_paths()
+{
+    values a = d_plain;
+    for (int l = 0; l < size && d_dispersive; l++)
+        a[l] += d_deviation[l];
+    values h = times(d_basis->r, a);
+    d_norm = std::sqrt(std::max(inner(a, h).real(), 1e-12f));
+    for (int l = 0; l < size; l++) {
+        d_unit_paths[l] = a[l] /= d_norm;
+        d_unit_response[l] = h[l] /= d_norm;
+        d_paths[l % 2].set(l / 2, a[l]);
+        d_response[l % 2].set(l / 2, h[l]);
+        d_convolver[l % 2].set(taps - 1 - l / 2, std::conj(h[l]));
+    }
+    if (d_dispersive)
+        measure_spread(h);
+}
+
+//! Paths widen |h|^2 by their own spread. Those in quadrature also leave 3.7 spread^2 of
+//! the energy that no delay explains, which is the surer measure of a small spread.
+void user_response::measure_spread(const values& response)
+{
+    double energy = 0, first = 0, second = 0;
+    for (int l = 0; l < size; l++) {
+        const double power = std::norm(response[l]) - d_variance / (d_norm * d_norm);
+        energy += power;
+        first += power * time_of(l);
+        second += power * time_of(l) * time_of(l);
+    }
+    energy = std::max(energy, 0.1);
+    d_centre = std::clamp<double>(first / energy, 1 - main, main - 1);
+    const double widening = second / energy - d_centre * d_centre - d_basis->width;
+    const int near = 2 * (d_centre + main);
+    const double peak =
+        std::max(std::norm(response[near]), std::norm(response[near + 1]));
+    d_spread = std::sqrt(std::max({ widening, (0.8 - peak) / 3.7, 0.0025 }));
+}
+
+void user_response::design(double snr, bool widely_linear)
+{
+    d_stale |= d_dispersive && std::abs(snr - d_snr) > 0.3 * d_snr;
+    if (!d_stale)
+        return;
+    d_stale = false;
+    d_snr = snr;
+    update_paths();
+    if (!d_dispersive) {
+        split::clear(d_linear.taps, 2 * reach + 1);
+        d_linear.taps.set(reach, 1);
+        d_linear.noise = 1;
+        d_best = d_linear;
+        return;
+    }
+    // G is the paths' autocorrelation, convolved with the raised cosine.
+    std::array<cdouble, 2 * reach + 1> g{};
+    for (int apart = 0; apart < size; apart++) {
+        cfloat sum = 0;
+        for (int l = 0; l + apart < size; l++)
+            sum += std::conj(d_unit_paths[l]) * d_unit_paths[l + apart];
+        for (int lag = 0; lag <= 2 * reach; lag++) {
+            g[lag] += sum * d_basis->rc[std::abs(2 * lag - apart)];
+            if (apart > 0 && 2 * lag + apart < 2 * size)
+                g[lag] += std::conj(sum) * d_basis->rc[2 * lag + apart];
+        }
+    }
+    const double noise = 1 / snr + 0.003; // which keeps the system positive definite
+    solve(g, noise, d_linear);
+    d_best = d_linear;
+    if (!widely_linear)
+        return;
+    for (cdouble& value : g)
+        value.imag(0);
+    solve(g, noise / 2, d_best);
+}
+
+void user_response::solve(const std::array<cdouble, 2 * reach + 1>& g,
+                          double noise,
+                          equalizer& out)
+{
+    constexpr int length = 2 * reach + 1;
+    std::array<std::array<cdouble, length>, length> system{};
+    for (int row = 0; row < length; row++) {
+        for (int column = row; column < length; column++)
+            system[row][column] = std::conj(g[column - row]);
+        system[row][row] += noise;
+    }
+    std::array<cdouble, length> f{};
+    f[reach] = 1;
+    eliminate(system, f);
+    const double centre = f[reach].real(), gain = 1 - noise * centre;
+    const bool sound = centre > 0 && gain > 1e-6; // garbage may have been learned
+    for (int i = 0; i < length; i++)
+        out.taps.set(i, sound ? cfloat(f[i] / gain) : cfloat(i == reach));
+    out.noise = sound ? std::max(centre / gain, 1.0) : 1;
+}
+
+cfloat user_response::at(double time) const
+{
+    const double place = std::clamp(2 * (time + main), 0.0, size - 1.001);
+    const int l = place;
+    return d_unit_response[l] +
+           float(place - l) * (d_unit_response[l + 1] - d_unit_response[l]);
+}
+
+double user_response::error() const
+{
+    return d_dispersive ? dimensions * d_variance / (d_norm * d_norm) : 0;
+}
+
+bool user_response::learn(values lack, double variance, double snr, bool again)
+{
+    if (again && d_bursts > 1)
+        return false;
+    // More or less of the same response is the gain's concern.
+    const cfloat along = inner(d_unit_paths, lack);
+    for (int l = 0; l < size; l++)
+        lack[l] -=
+            along * d_unit_response[l] + float(d_dispersive * loading) * d_unit_paths[l];
+    const values change = times(d_basis->damped_inverse, lack);
+    const double most = d_bursts > 1 ? 0.2 + 3 * dimensions * variance : 100;
+    if (!(inner(change, lack).real() < most)) {
+        forget();
+        return true;
+    }
+
+    // Early bursts weigh less, since their decisions rested on a worse response.
+    d_bursts = again ? 1 : d_bursts + 1;
+    const float weight = std::max(2.0 / (d_bursts + 1), 1 / memory);
+    for (int l = 0; l < size; l++)
+        d_deviation[l] += weight * (d_dispersive ? change[l] * float(d_norm)
+                                                 : change[l] - d_deviation[l]);
+    d_variance = std::pow(1 - weight, 2) * d_variance + weight * weight * variance;
+
+    // What one tap leaves unexplained must be real, and must matter beside the noise.
+    const double energy = inner(d_deviation, times(d_basis->r, d_deviation)).real();
+    const double needed =
+        2.25 * dimensions * d_variance + std::clamp(0.1 / snr, 0.003, 0.012);
+    const bool was = d_dispersive;
+    d_dispersive = energy > (was ? needed / 2 : needed);
+    d_stale |=
+        was != d_dispersive ||
+        (d_dispersive && (d_bursts < settled || d_bursts % bursts_per_design == 0));
+    return d_dispersive && d_bursts == 1;
+}
+
+} // namespace gr::paffma
