@@ -1,20 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`paffma decode`: the error counts of a recording."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..support import files
+from ..support.units import hertz
 from . import options, output
+from .burst_options import BURST, Hertz, burst_options, rate
+from .interrupt import interruptible
 
 if TYPE_CHECKING:
-    from ..recording.reader import Recording, Transmission
+    from ..recording.recording import Recording, Transmission
+    from ..recording.source import Tuning
 
-SIZES = ("users", "bits", "length", "eps", "crc", "pas")
-BURST = ("samples_per_symbol", "rolloff", "pilots", "guard")
 RUN = ("seed", "first_frame", "frames", "decoder", "list_size")
+DEFAULT_STEP = 2
 
 
 @click.command()
@@ -22,22 +28,28 @@ RUN = ("seed", "first_frame", "frames", "decoder", "list_size")
 @click.option(
     "--format",
     "sample_format",
-    metavar="[cf32|ci16]",
-    help="The samples' type.  [default: by the metadata or suffix, else cf32]",
+    metavar="TYPE",
+    help="cf32, ci16, cs8, cu8, cf64, or any complex SigMF datatype.  "
+    "[default: by the header or suffix, else cf32]",
 )
-@click.option("--sample-rate", metavar="RATE", help="Of a raw file, such as 1M.")
-@click.option("--samples-per-symbol", type=int, default=2, help="Of the file.")
-@click.option("--rolloff", type=float, default=0.5, help="Of the pulse.")
-@click.option("--pilots", type=int, help="Pilot symbols per user.  [default: up to 16]")
-@click.option("--guard", type=int, default=64, help="Symbols between bursts.")
-@options.users
-@options.bits
-@options.length
-@options.eps
-@options.crc
-@options.pas
-@options.code_file
-@options.decoder
+@click.option("--channel", type=options.Count(0), help="Of a file that has several.  [default: 0]")
+@rate("--sample-rate", "Of the file, such as 2.4M, if it does not say.")
+@rate("--symbol-rate", "Of the transmitters, such as 500k. The file is resampled to suit.")
+@click.option(
+    "--samples-per-symbol",
+    type=options.Number(1, 2000),
+    default=DEFAULT_STEP,
+    help="Of the file, in place of the two rates.",
+)
+@click.option(
+    "--frequency", type=Hertz(), metavar="HZ", help="The transmitters', if the file says its own."
+)
+@click.option(
+    "--offset", type=Hertz(), metavar="HZ", help="From the file's centre to the signal's."
+)
+@click.option("--swap-iq", is_flag=True, help="Mirror the spectrum.")
+@burst_options
+@options.code_options
 @options.list_size
 @options.seed
 @click.option("--first-frame", type=options.Count(0, 2**40), default=0, help="Skip earlier ones.")
@@ -48,7 +60,7 @@ RUN = ("seed", "first_frame", "frames", "decoder", "list_size")
 def command(
     file: Path,
     sample_format: str | None,
-    sample_rate: str | None,
+    channel: int | None,
     max_ber: float | None,
     out: Path | None,
     as_json: bool,
@@ -56,62 +68,127 @@ def command(
 ) -> None:
     """Decode a recording and count its errors.
 
+    FILE is SigMF, raw samples, WAV, .npy, or GNU Radio's File Meta; - is standard input.
+
     A SigMF recording from `paffma ota --record` needs no options, and gives that run's counts.
-    For a raw file or another tool's SigMF, give the code, burst format and seed that were sent.
+    For any other, give the code, seed and symbol rate that were sent, as `paffma generate` prints.
     """
     from rich.text import Text
 
     from ..link.burst_report import summary, user_table
     from ..recording.reader import open_recording
     from ..recording.replay import replay
-    from ..recording.writer import sigmf_paths
 
-    recording = _at_rate(open_recording(file, sample_format), sample_rate)
-    if out and out.expanduser().resolve() in [
-        p.resolve() for p in (recording.path, *sigmf_paths(file))
-    ]:
-        raise ValueError(f"--out {out} would overwrite the recording. Name another file.")
-    link = _amended(recording, recording.link, settings) if recording.link else _described(settings)
-    document = replay(recording, link)
-    findings = map(Text, document["diagnosis"])
-    lines = [Text(), *summary(document), *findings]
+    with open_recording(file, sample_format, channel) as recording:
+        if out is not None:
+            files.check_output(out, files.LINK_REPORT, recording.paths)
+        own = recording.link
+        tuning = _tuning(recording, settings)
+        link = _amended(recording, own, settings) if own else _described(settings)
+        with interruptible() as interrupt, output.console(stderr=True).status("") as status:
+
+            def watch(counts: Mapping[str, Any]) -> None:
+                status.update(
+                    Text(f"{counts['frames']:,} frames, {counts['frame_errors']:,} wrong")
+                )
+
+            document = replay(recording, link, tuning, watch, interrupt)
+    lines = [Text(), *summary(document), *map(Text, document["diagnosis"])]
     output.report(document, user_table(document), *lines, as_json=as_json, out=out)
     if as_json:
         for finding in document["diagnosis"]:
             click.echo(f"paffma: {finding}", err=True)
     if not document["frames"]:
-        raise RuntimeError(f"no frame was found in {recording.path}.")
+        raise RuntimeError(f"no frame was found in {recording.name}.")
     output.check_ber(document, max_ber, "ber_with_missed")
 
 
-def _at_rate(recording: "Recording", text: str | None) -> "Recording":
-    from ..support.checks import number
-    from ..support.units import FREQUENCY, hertz, quantity
+def _tuning(recording: "Recording", settings: dict[str, Any]) -> "Tuning":
+    """Where the options and the metadata put the bursts. The recording gets the rates given."""
+    from ..recording.source import Tuning
 
-    if text is None:
-        return recording
-    rate = number("--sample-rate", quantity("--sample-rate", text, FREQUENCY), 1, 1e10)
-    if recording.sample_rate and abs(rate - recording.sample_rate) > 1e-6 * rate:
+    step = _step(recording, settings)
+    offset = _offset(recording, settings, step)
+    if offset and recording.sample_rate is None:
+        raise ValueError(f"{recording.name} does not say its sample rate. Give --sample-rate.")
+    share = offset / (recording.sample_rate or 1)
+    if abs(share) > 0.5:
         raise ValueError(
-            f"--sample-rate {text} contradicts the recording's sample rate, "
-            f"{hertz(recording.sample_rate)}. Leave it out."
+            f"The signal would lie {hertz(offset)} from the centre of {recording.name}, outside "
+            "the band that it holds. Check --frequency or --offset."
         )
-    return replace(recording, sample_rate=recording.sample_rate or rate)
+    return Tuning(step, share, settings["swap_iq"])
+
+
+def _step(recording: "Recording", settings: dict[str, Any]) -> float:
+    """The file's samples per symbol."""
+    from ..recording.source import STEP_RANGE
+
+    said, step = recording.sample_rate, settings["samples_per_symbol"]
+    sample_rate = recording.sample_rate = settings["sample_rate"] or said
+    if said and sample_rate and not math.isclose(sample_rate, said, rel_tol=1e-6):
+        recording.notes.append(
+            f"--sample-rate replaces the {hertz(said)} that {recording.name} says."
+        )
+    symbol_rate = recording.symbol_rate = settings["symbol_rate"] or recording.symbol_rate
+    if symbol_rate is None:
+        return step
+    if sample_rate is None:
+        if not options.given("samples_per_symbol"):
+            raise ValueError(
+                f"{recording.name} does not say its sample rate, which --symbol-rate needs. "
+                "Give --sample-rate."
+            )
+        recording.sample_rate = symbol_rate * step
+        return step
+    ratio = sample_rate / symbol_rate
+    rates = f"{hertz(sample_rate)} and a symbol rate of {hertz(symbol_rate)} give {ratio:g}"
+    if options.given("samples_per_symbol") and not math.isclose(step, ratio, rel_tol=1e-6):
+        raise ValueError(
+            f"--samples-per-symbol {step:g} contradicts the rates: {rates}. Leave it out."
+        )
+    if not STEP_RANGE[0] <= ratio <= STEP_RANGE[1]:
+        raise ValueError(
+            f"The sample rate is wrong, or the symbol rate: {rates} samples per symbol, and from "
+            f"{STEP_RANGE[0]:g} to {STEP_RANGE[1]:g} are read. Write rates like 2.4M or 500k."
+        )
+    return round(ratio) if math.isclose(ratio, round(ratio), rel_tol=1e-7) else ratio
+
+
+def _offset(recording: "Recording", settings: dict[str, Any], step: float) -> float:
+    """In Hz, from the file's centre to the signal's."""
+    if settings["offset"] is not None:
+        if settings["frequency"] is not None:
+            raise ValueError("--frequency and --offset say the same thing. Give one of them.")
+        return settings["offset"]
+    if settings["frequency"] is not None:
+        if recording.frequency is None:
+            raise ValueError(
+                f"{recording.name} does not say what it was tuned to. In place of --frequency, "
+                "give --offset: the transmitters' frequency less the receiver's."
+            )
+        return settings["frequency"] - recording.frequency
+    if recording.carrier is not None and recording.frequency is not None:
+        return recording.carrier - recording.frequency
+    if recording.band and recording.sample_rate:
+        (low, high), symbol_rate = recording.band, recording.sample_rate / step
+        offset = (low + high) / 2 - (recording.frequency or 0)
+        like_ours = 0.8 < (high - low) / symbol_rate < 3
+        if like_ours and 0.1 * symbol_rate < abs(offset) < recording.sample_rate / 2:
+            recording.notes.append(f"Its annotations put the signal {hertz(offset)} off centre.")
+            return offset
+    return 0
 
 
 def _described(settings: dict[str, Any]) -> "Transmission":
     """The link that the options describe."""
-    from ..code.design import design
     from ..link.burst import BurstFormat
-    from ..recording.reader import Transmission
+    from ..recording.recording import Transmission
 
-    sizes = {name: settings[name] for name in SIZES}
-    if settings["code_file"]:
-        code = options.load_code(settings["code_file"], **sizes)
-    else:
-        code = design(**sizes, decoder=settings["decoder"])
-    burst_format = BurstFormat(code, **{name: settings[name] for name in BURST})
-    return Transmission(burst_format, **{name: settings[name] for name in RUN})
+    run = {name: settings[name] for name in RUN}
+    code = options.chosen_code(settings)
+    burst_format = BurstFormat(code, DEFAULT_STEP, **{name: settings[name] for name in BURST})
+    return Transmission(burst_format, **run)
 
 
 def _amended(
@@ -119,16 +196,17 @@ def _amended(
 ) -> "Transmission":
     """A recording's own link, with the choices that are still the receiver's to make."""
     code = link.burst_format.code
-    for owner, names in ((code, SIZES), (link.burst_format, BURST)):
-        for name in filter(options.given, names):
-            if settings[name] != getattr(owner, name):
-                flag = "--" + name.replace("_", "-")
-                raise ValueError(
-                    f"{flag} {settings[name]} contradicts {recording.path}, which was made with "
-                    f"{getattr(owner, name)}. Leave out {flag}."
-                )
+    options.check_agreement(
+        code, Path(recording.name), {name: settings[name] for name in options.CODE_OPTIONS}
+    )
+    for name in filter(options.given, BURST):
+        if settings[name] != (made := getattr(link.burst_format, name)):
+            raise ValueError(
+                f"--{name} {settings[name]} contradicts {recording.name}, which was made with "
+                f"{made}. Leave out --{name}."
+            )
     if settings["code_file"] and options.load_code(settings["code_file"]) != code:
-        raise ValueError(f"{recording.path} was made with another code. Leave out --code.")
+        raise ValueError(f"{recording.name} was made with another code. Leave out --code.")
 
     changes = {name: settings[name] for name in filter(options.given, RUN)}
     if changes.get("decoder", link.decoder) != link.decoder:

@@ -1,147 +1,249 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a recording does not say: which frames it holds, and why it seems to hold none."""
+"""Why a recording gives no bursts, or none that fit.
 
+Every burst opens with the same preamble and pilots. So the samples correlate with themselves one
+period later, whatever their rate and tuning, and at any Eb/N0 that can be decoded. The lag of that
+peak gives the rate, and the turn from one lag to the next the tuning. A fault is named only if the
+excerpt decodes once it is mended.
+"""
+
+import io
+import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pmt
-from gnuradio import blocks, gr
-from numpy.typing import NDArray
 
-from .. import _native
 from ..link.burst import BurstFormat
-from ..link.burst_receiver import burst_receiver, burst_synchronizer
-from .reader import SAMPLE_FORMATS, Recording, Transmission, recording_source
+from ..support.units import hertz
+from .formats import COMMON, SampleFormat, Samples
+from .receiver import Receiver
+from .recording import Recording, Stream, Transmission
+from .source import STEP_RANGE, Tuning, recording_source
 
-MAX_FIRST_FRAME = 2**22
-# Enough decided bits that no frame number in that range fits them by chance.
-WANTED_BITS, LEAST_BITS = 1024, 128
-EXCERPT_SAMPLES, EXCERPTS = 2**17, 32
-ANCHOR_SECONDS = 10**8
+_TRIAL_FRAMES = 8
+_TRIAL_LIST_SIZE = 64
+_LEAST_BYTES, _MOST_BYTES = 2**21, 2**26  # of an excerpt
+_RATE_TOLERANCE = 1.5e-4  # the synchronizer follows a sample clock that is so far off
+_OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
 
 
-def locate(
-    recording: Recording, link: Transmission, sample_rate: float
-) -> tuple[Recording, Transmission] | None:
-    """Give a recording without times the ones that number its frames. None if it has no bursts.
+def excerpt_bytes(recording: Recording, tuning: Tuning, burst_format: BurstFormat) -> int:
+    samples = 2 * _TRIAL_FRAMES * _period_symbols(burst_format) * tuning.step
+    return min(max(_LEAST_BYTES, round(samples) * recording.sample_format.size), _MOST_BYTES)
 
-    Like any bit error tester, this finds its place by matching the first payloads decoded.
-    """
-    code = link.burst_format.code
-    frames, gains, bits = _first_frames(recording, link.burst_format, sample_rate)
-    if not frames:
+
+@dataclass(frozen=True)
+class _Reading:
+    sample_format: SampleFormat
+    tuning: Tuning
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    loss: float  # the BER, with missed frames guessed
+    fitting: int  # frames that are frames of the code, whatever their payloads
+
+    def beats(self, other: "_Outcome") -> bool:
+        if self.loss < 0.3 and self.loss < other.loss / 2 - 0.005:
+            return True
+        return other.loss > 0.4 and self.fitting > 2 * other.fitting + 1
+
+
+class Probe:
+    """Looks into an `excerpt` of a recording, which was read with `tuning` and gave little."""
+
+    def __init__(
+        self, recording: Recording, link: Transmission, tuning: Tuning, excerpt: bytes
+    ) -> None:
+        self._recording, self._link, self._excerpt = recording, link, excerpt
+        self._given = _Reading(recording.sample_format, tuning)
+        self._symbols = _period_symbols(link.burst_format)
+        burst = link.burst_format.burst_samples / link.burst_format.samples_per_symbol
+        self._burst_samples = round(burst * tuning.step)
+        self._samples = self._decoded(recording.sample_format)
+        self._repetition = _repetition(self._samples, self._symbols)
+
+    def misreading(self) -> str | None:
+        """What is wrong with the way it was read, if another way does much better."""
+        best, outcome = self._given, self._try(self._given)
+        formats = list(dict.fromkeys([best.sample_format, *map(SampleFormat.named, COMMON)]))
+        if outcome.loss < 0.3:  # samples of another size would have given nothing
+            formats = [one for one in formats if one.size == formats[0].size]
+        for sample_format in formats:
+            for tuning in self._tunings(sample_format):
+                reading = _Reading(sample_format, tuning)
+                if reading == self._given or outcome.loss < 0.01:
+                    continue
+                if (tried := self._try(reading)).beats(outcome):
+                    best, outcome = reading, tried
+        return " ".join(self._differences(best)) or None
+
+    def other_period(self) -> str | None:
+        """A sentence, if the signal repeats, but not as the burst format does."""
+        if self._repetition is None:
+            return None
+        symbols = self._repetition[0] / self._given.tuning.step
+        if math.isclose(symbols, self._symbols, abs_tol=0.5):
+            return None
+        return (
+            f"Its signal repeats every {symbols:,.1f} symbols, but the bursts of this code and "
+            f"format come every {self._symbols:,}. Give the transmitters' --code, or its --users, "
+            "--bits and --length, and their --pilots, --guard and --symbol-rate."
+        )
+
+    def is_too_short(self) -> bool:
+        return len(self._samples) < self._burst_samples
+
+    def absence(self) -> str:
+        """What it holds, where no way of reading it finds a burst."""
+        samples = self._samples
+        if self.is_too_short():
+            return (
+                f"It is cut short: it has {len(samples):,} samples, and one burst takes "
+                f"{self._burst_samples:,}."
+            )
+        if (samples == samples[0]).all():
+            return "Its samples are all the same. Did the receiver run?"
+        if self._repetition:
+            return self.other_period() or (
+                "Its signal repeats as the bursts should, but is too weak or distorted to be "
+                "found. Check the gains, and that the transmitters have this code and --rolloff."
+            )
+        return (
+            "Nothing in it repeats as bursts do, at any rate or tuning: it holds noise or other "
+            "signals. Were the transmitters on, and the receiver tuned to them?"
+        )
+
+    def _decoded(self, sample_format: SampleFormat) -> Samples:
+        whole = len(self._excerpt) - len(self._excerpt) % sample_format.size
+        parts = sample_format.decode(self._excerpt[:whole]).view(np.float32)
+        with np.errstate(invalid="ignore"):
+            parts[~(abs(parts) < 1e15)] = 0
+        return parts.view(np.complex64)
+
+    def _tunings(self, sample_format: SampleFormat) -> list[Tuning]:
+        """The ways in which this type of samples may hold bursts, the fewest changes first."""
+        given = self._given.tuning
+        same = sample_format == self._given.sample_format
+        found = (
+            self._repetition if same else _repetition(self._decoded(sample_format), self._symbols)
+        )
+        if found is None:
+            # One burst cannot repeat, so a short file is simply tried.
+            short = len(self._excerpt) < 4 * self._symbols * given.step * sample_format.size
+            return [given, replace(given, swap_iq=not given.swap_iq)] if short else []
+        step, centre = found[0] / self._symbols, found[1]
+        steps = [given.step]
+        if abs(step / given.step - 1) > _RATE_TOLERANCE and step <= STEP_RANGE[1]:
+            steps.append(step)
+        tunings = []
+        for swap_iq, one in itertools.product([given.swap_iq, not given.swap_iq], steps):
+            tunings.append(Tuning(one, given.offset, swap_iq))
+            offset = -centre if swap_iq else centre
+            if abs(offset - given.offset) * one > _OFFSET_TOLERANCE:
+                tunings.append(Tuning(one, offset, swap_iq))
+        return tunings
+
+    def _try(self, reading: _Reading) -> _Outcome:
+        link, code = self._link, self._link.burst_format.code
+        excerpt = Recording("", Stream(io.BytesIO(self._excerpt)), reading.sample_format)
+        source = recording_source(excerpt, reading.tuning)
+        trial = replace(link, start_time=None, first_frame=0, list_size=_TRIAL_LIST_SIZE)
+        with Receiver(source, trial, most_bursts=_TRIAL_FRAMES) as receiver:
+            receiver.run()
+        counts, decoded = receiver.counter.counts(), receiver.detector.counts()
+        sent = max(_TRIAL_FRAMES * code.users * code.bits, counts["bits"])
+        if len(self._excerpt) < _LEAST_BYTES:  # the whole file, which may hold fewer frames
+            room = len(self._excerpt) / reading.sample_format.size / reading.tuning.step
+            sent = max(
+                min(sent, int(room / self._symbols) * code.users * code.bits), counts["bits"], 1
+            )
+        loss = (counts["bit_errors"] + (sent - counts["bits"]) / 2) / sent
+        return _Outcome(loss, decoded["frames"] - decoded["frames_unfit"])
+
+    def _differences(self, right: _Reading) -> list[str]:
+        given, tuning, found = self._given, right.tuning, []
+        if right.sample_format != given.sample_format:
+            found.append(
+                f"The sample format is wrong: the samples are {right.sample_format}, not "
+                f"{given.sample_format}. Use --format {right.sample_format}."
+            )
+        if tuning.step != given.tuning.step:
+            found.append(self._wrong_rate(tuning.step))
+        if tuning.swap_iq != given.tuning.swap_iq:
+            cure = "Use" if tuning.swap_iq else "Leave out"
+            found.append(f"Its spectrum is mirrored. {cure} --swap-iq.")
+        if tuning.offset != given.tuning.offset:
+            found.append(self._wrong_tuning(tuning))
+        return found
+
+    def _wrong_rate(self, step: float) -> str:
+        recording, given = self._recording, self._given.tuning.step
+        # Rates are round numbers, and the measurement is good to a few parts in 10^5.
+        step = next(
+            rounded
+            for digits in range(1, 8)
+            if abs((rounded := float(f"{step:.{digits}g}")) / step - 1) < 6e-5
+        )
+        cure = f"Use --samples-per-symbol {step:g}."
+        if recording.sample_rate and recording.symbol_rate:
+            rate = float(f"{recording.symbol_rate * step:.6g}")
+            cure = (
+                f"If the symbol rate is {hertz(recording.symbol_rate)}, use --sample-rate "
+                f"{rate:.0f}. Or else use --symbol-rate {recording.sample_rate / step:.0f}."
+            )
+        return (
+            f"The sample rate is wrong: it has {step:g} samples per symbol, not {given:.6g}. {cure}"
+        )
+
+    def _wrong_tuning(self, tuning: Tuning) -> str:
+        if rate := self._recording.sample_rate:
+            offset = float(f"{tuning.offset * rate:.2g}")
+            if abs(offset / rate - tuning.offset) * tuning.step > 0.05:
+                offset = round(tuning.offset * rate)
+            place, cure = hertz(offset), f"Use --offset {offset:.0f}."
+        else:
+            place = f"{tuning.offset:+.3f} of the sample rate"
+            cure = "Give --sample-rate, and that share of it as --offset."
+        return (
+            f"The tuning is off: the bursts lie about {place} from the file's centre, and only a "
+            f"quarter of the symbol rate is searched. {cure}"
+        )
+
+
+def _period_symbols(burst_format: BurstFormat) -> int:
+    return burst_format.period // burst_format.samples_per_symbol
+
+
+def _repetition(samples: Samples, shortest: int) -> tuple[float, float] | None:
+    """The period in samples of what repeats in them, and its centre in cycles per sample."""
+    size = min(len(samples), 2**22)
+    size -= size % 2 ** max(size.bit_length() - 4, 0)  # a length that is quick to transform
+    shortest //= 8  # the code may be another one too
+    if size < max(2**13, 4 * shortest):
+        return None
+    power = abs(np.fft.fft(samples[:size].astype(complex))) ** 2
+    # Tones correlate at every lag, so their bands are turned down to the level around them.
+    bands = power.reshape(32, 32, -1)
+    levels = bands.mean(axis=2, keepdims=True) + 1e-300
+    bands *= np.minimum(1, 4 * np.median(levels, axis=1, keepdims=True) / levels)
+    correlation = np.fft.ifft(power)[: size // 2]
+    sizes = abs(correlation)
+    # Noise passes 6 times its median at one lag in 10^11.
+    floor = max(6 * float(np.median(sizes)), 0.002 * float(sizes[0]))
+    peak = shortest + int(np.argmax(sizes[shortest:-1]))
+    if not sizes[peak] > floor:
         return None
 
-    # The very first bursts of a run are the likeliest to be spoiled, so the last come first.
-    payloads = [
-        (user, frames[i] - frames[0], bits[i, user].tolist())
-        for i in reversed(range(len(frames)))
-        for user in np.argsort(-abs(gains[i]))[: np.count_nonzero(gains[i])].tolist()
-    ][: math.ceil(WANTED_BITS / code.bits)]
-    number = 0
-    if len(payloads) * code.bits >= LEAST_BITS:
-        number = _native.match_payloads(link.seed, payloads, MAX_FIRST_FRAME)
-    if number is None:
-        raise ValueError(
-            f"{recording.path} holds bursts, but not the payloads of seed {link.seed} for "
-            f"{code.users} users of {code.bits} bits. Give the transmitters' --seed and --code, "
-            "and their --pilots and --guard if those were set."
-        )
-    whole, samples = divmod((number - frames[0]) * link.burst_format.period, sample_rate)
-    timed = replace(recording, stamps={0: (ANCHOR_SECONDS + int(whole), samples / sample_rate)})
-    first_frame = max(link.first_frame, number)
-    return timed, replace(link, start_time=(ANCHOR_SECONDS, 0.0), first_frame=first_frame)
+    def has_multiples(count: int) -> bool:
+        lags = np.rint(np.arange(1, count) * peak / count).astype(int)
+        return bool((sizes[lags] > max(floor, 0.05 * sizes[peak])).all())
 
-
-def _first_frames(
-    recording: Recording, burst_format: BurstFormat, sample_rate: float
-) -> tuple[list[int], list[NDArray[np.complex64]], NDArray[np.uint8]]:
-    """The numbers, gains and bits of a few frames, as if the file began at the start time."""
-    code = burst_format.code
-    size = code.users * code.bits
-    graph, source, sink = gr.top_block(), recording_source(recording), blocks.vector_sink_b()
-    receiver = burst_receiver(burst_format, sample_rate=sample_rate, list_size=64, threads=1)
-    graph.connect(source, receiver, blocks.head(1, size * max(6, WANTED_BITS // size)), sink)
-    graph.run()
-    source.check()
-    bits = np.array(sink.data(), np.uint8).reshape(-1, code.users, code.bits)
-    frames, gains = (
-        [pmt.to_python(tag.value) for tag in sink.tags() if str(tag.key) == key]
-        for key in ("frame", "gains")
-    )
-    return frames, gains, bits
-
-
-def likely_cause(recording: Recording, burst_format: BurstFormat) -> str | None:
-    """Why no burst was found, if some other reading of the file finds one."""
-    step = burst_format.samples_per_symbol
-    for name in sorted(SAMPLE_FORMATS, key=lambda name: name != recording.sample_format):
-        samples = _loudest(replace(recording, sample_format=name), 3 * burst_format.period)
-        causes = []
-        if name != recording.sample_format:
-            causes.append(
-                f"The sample format is wrong: they are {name}, not {recording.sample_format}. "
-                f"Use --format {name}."
-            )
-        if _has_bursts(samples, burst_format):
-            return " ".join(causes) or None
-        if _has_bursts(samples.conj(), burst_format):
-            return " ".join([*causes, "Its spectrum is mirrored: swap I and Q."])
-        for found in _samples_per_symbol(samples):
-            if _has_bursts(_resampled(samples, step / found), burst_format):
-                return " ".join([*causes, _wrong_rate(found, step)])
-    if recording.samples < burst_format.burst_samples:
-        return f"It is cut short: one burst alone takes {burst_format.burst_samples:,} samples."
-    return None
-
-
-def _wrong_rate(found: float, expected: int) -> str:
-    cure = f"Resample it by {expected / found:.5g}, or record at the transmitters' rate."
-    if abs(found - round(found)) < 1e-4 * found:
-        cure = f"Use --samples-per-symbol {round(found)}."
-    return (
-        f"The sample rate is wrong: it has {found:.4g} samples per symbol, not {expected}. {cure}"
-    )
-
-
-def _loudest(recording: Recording, at_least: int) -> NDArray[np.complex64]:
-    """The excerpt most likely to hold bursts, with samples that cannot be real ones zeroed."""
-    count = min(max(EXCERPT_SAMPLES, at_least), recording.samples)
-
-    def excerpt(first: int) -> NDArray[np.complex64]:
-        parts = recording.read(first, count).view(np.float32)
-        with np.errstate(invalid="ignore"):
-            return np.where(abs(parts) < 1e9, parts, np.float32(0)).view(np.complex64)
-
-    starts = np.unique(np.linspace(0, recording.samples - count, EXCERPTS).astype(np.int64))
-    return max(map(excerpt, starts.tolist()), key=lambda samples: float(abs(samples).sum()))
-
-
-def _has_bursts(samples: NDArray[np.complex64], burst_format: BurstFormat) -> bool:
-    graph, synchronizer = gr.top_block(), burst_synchronizer(burst_format, start_time=None)
-    graph.connect(blocks.vector_source_c(samples), synchronizer, blocks.null_sink(8))
-    graph.run()
-    return synchronizer.statistics()["bursts"] > 0
-
-
-def _samples_per_symbol(samples: NDArray[np.complex64]) -> list[float]:
-    """Candidates, from the spectral line that pulse-shaped symbols leave in their power."""
-    width = 256
-    if len(samples) < 16 * width:
-        return []
-    spectrum = abs(np.fft.rfft(abs(samples).astype(float) ** 2))
-    rates = np.arange(len(spectrum)) / len(samples)
-    bands = np.array_split(spectrum, len(spectrum) // width)
-    prominence = np.concatenate([band / (np.median(band) + 1e-300) for band in bands])
-    line = rates[np.argmax(np.where(rates > 1 / 34, prominence, 0))]
-    # Below two samples per symbol, the line is seen at its alias.
-    return [1 / line, 1 / (1 - line)] if line else []
-
-
-def _resampled(samples: NDArray[np.complex64], ratio: float) -> NDArray[np.complex64]:
-    spectrum = np.fft.fft(samples)
-    result = np.zeros(round(len(samples) * ratio), complex)
-    half = min(len(spectrum), len(result)) // 2
-    result[:half], result[-half:] = spectrum[:half], spectrum[-half:]
-    return np.fft.ifft(result).astype(np.complex64)
+    # The highest peak may be a multiple of the period, as in a short file played in a loop.
+    count = next(filter(has_multiples, range(peak // shortest, 0, -1)))
+    before, top, after = sizes[peak - 1 : peak + 2]
+    lag = peak + (after - before) / (2 * max(2 * top - before - after, 1e-3 * top))
+    turn = correlation[peak + 1] * correlation[peak].conj()
+    turn += correlation[peak] * correlation[peak - 1].conj()
+    return float(lag) / count, float(np.angle(turn)) / (2 * np.pi)

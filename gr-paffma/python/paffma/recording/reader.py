@@ -1,237 +1,214 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opens a recording, SigMF or raw, and plays it into a flowgraph in constant memory."""
+"""Opens a recording of any kind, which it tells by its names and its first bytes."""
 
-import bisect
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+import lzma
+import sys
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
 
-import numpy as np
-import pmt
-from gnuradio import gr
-from numpy.typing import NDArray
-
-from ..code.decoder import checked_list_size
-from ..code.ep_code import from_document
-from ..code.limits import DECODERS, MAX_SEED
-from ..link.burst import MAX_FRAMES, BurstFormat, split_time
 from ..support import files
-from ..support.checks import choice, integer, number, shown
-from ..support.units import hertz
-from .writer import ARCHIVE, DATA, META, VERSION, sigmf_paths
+from . import containers
+from .formats import SampleFormat
+from .metadata import ARCHIVE, DATA, META, Metadata, sigmf_paths
+from .recording import Recording, Stream, check_channel
 
-# The type of I and Q, and full scale.
-SAMPLE_FORMATS = {"cf32": ("<f4", 1), "ci16": ("<i2", 2**15)}
-INTEGER_SUFFIXES = (".ci16", ".sc16", ".cs16")
-REQUIRED = (
-    "version",
-    "code",
-    "burst",
-    "symbol_rate",
-    "start_time",
-    "seed",
-    "first_frame",
-    "decoder",
-)
-OPTIONAL = ("frames", "list_size", "samples", "frames_sent")
+STANDARD_INPUT = "-"
+#: What reading a damaged file or archive can raise.
+DAMAGE = (OSError, EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
-Stamp = tuple[int, float]
+_ZIP = b"PK\3\4"
+_COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh91AY", _ZIP)
+_TEXT = frozenset(b"\t\n\r" + bytes(range(32, 127)))
 
 
-@dataclass(frozen=True)
-class Transmission:
-    """What a receiver must know of the run. No `start_time` means that it is yet to be found."""
+@contextmanager
+def open_recording(
+    path: files.PathLike, sample_format: str | None = None, channel: int | None = None
+) -> Iterator[Recording]:
+    """A SigMF recording by any of its names, a file with a header, or else raw samples.
 
-    burst_format: BurstFormat
-    start_time: Stamp | None = None
-    seed: int = 0
-    first_frame: int = 0
-    frames: int | None = None
-    decoder: str = "joint"
-    list_size: int | None = None
-    frames_sent: int | None = None
-
-
-@dataclass(frozen=True)
-class Recording:
-    """A file of samples, with what its metadata says. Only our own recordings have a `link`."""
-
-    path: Path
-    sample_format: str
-    size: int  # in bytes
-    sample_rate: float | None = None
-    stamps: Mapping[int, Stamp] = field(default_factory=dict)
-    link: Transmission | None = None
-    samples_written: int | None = None
-
-    @property
-    def sample_bytes(self) -> int:
-        return 2 * np.dtype(SAMPLE_FORMATS[self.sample_format][0]).itemsize
-
-    @property
-    def samples(self) -> int:
-        return self.size // self.sample_bytes
-
-    def read(self, first: int, count: int) -> NDArray[np.complex64]:
-        kind, full_scale = SAMPLE_FORMATS[self.sample_format]
-        count = min(count, self.samples - first)
-        parts = np.fromfile(self.path, kind, 2 * count, offset=first * self.sample_bytes)
-        if len(parts) < 2 * count:
-            raise OSError(f"{self.path} was cut short while it was being read.")
-        scaled = parts if full_scale == 1 else parts / np.float32(full_scale)
-        return scaled.astype(np.float32, copy=False).view(np.complex64)
-
-    def shortfall(self) -> str | None:
-        """A sentence on how the file is cut short, if that can be told."""
-        if self.samples_written is not None and self.samples < self.samples_written:
-            lack = f"it holds {self.samples:,} of the {self.samples_written:,} samples recorded"
-        elif self.size % self.sample_bytes:
-            lack = f"it ends inside a {self.sample_format} sample"
-        else:
-            return None
-        return f"{self.path} is cut short: {lack}. Was the copy interrupted, or the disk full?"
-
-
-def open_recording(path: files.PathLike, sample_format: str | None = None) -> Recording:
-    """A SigMF recording by any of its names, or else a raw file.
-
-    `sample_format` overrides the metadata, or what a raw file's suffix suggests.
+    "-" is standard input. `sample_format` overrides what the file or its suffix says.
     """
-    given = Path(path).expanduser()
-    suffix = given.suffix.lower()
-    meta, data = sigmf_paths(given)
-    if sample_format is not None:
-        sample_format = choice("format", sample_format, SAMPLE_FORMATS)
-    if suffix == ARCHIVE and given.is_file():
-        raise ValueError(
-            f"{path} is a SigMF archive. Unpack it with tar, and name its {META} file."
-        )
-    if suffix == META:
-        meta = given
-    elif suffix == DATA:
-        data = given
-    if suffix == META or (meta.is_file() and (suffix == DATA or not given.is_file())):
-        document = files.read_json(meta)
-        size = _size(data)
-        with files.naming(meta):
-            return _from_metadata(document, data, size, sample_format)
-    guess = "ci16" if suffix in INTEGER_SUFFIXES else "cf32"
-    return Recording(given, sample_format or guess, _size(given))
+    chosen = None if sample_format is None else SampleFormat.named(sample_format)
+    with ExitStack() as stack:
+        recording = _Opener(stack, chosen, channel or 0).open(path)
+        channels = recording.channels * recording.rows
+        with files.naming(recording.name):
+            check_channel(channel or 0, channels)
+        recording.channel = channel or 0
+        if channel is None and channels > 1:
+            recording.notes.append(
+                f"{recording.name} has {channels} channels, and this is channel 0. "
+                "Choose another with --channel."
+            )
+        yield recording
 
 
-def _size(path: Path) -> int:
-    try:
-        if path.exists() and not path.is_file():
-            raise ValueError(f"{path} is not a regular file. Name a file of samples.")
-        with path.open("rb") as file:
-            size = file.seek(0, 2)
-    except OSError as error:
-        raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if not size:
-        raise ValueError(f"{path} is empty: it was cut short, or nothing was recorded.")
-    return size
+class _Opener:
+    def __init__(self, stack: ExitStack, sample_format: SampleFormat | None, channel: int) -> None:
+        self._stack, self._format, self._channel = stack, sample_format, channel
+        self._paths: list[Path] = []
 
+    def open(self, path: files.PathLike) -> Recording:
+        if str(path) == STANDARD_INPUT:
+            recording = self._standard_input()
+        elif meta := _metadata_of(given := Path(path).expanduser()):
+            recording = self._sigmf(meta, given)
+        else:
+            archive = Path(f"{given}{ARCHIVE}")
+            recording = self._file(archive if archive.is_file() and not given.exists() else given)
+        recording.paths = self._paths
+        return recording
 
-def _from_metadata(
-    document: Mapping[str, Any], data: Path, size: int, sample_format: str | None
-) -> Recording:
-    head, captures = document.get("global"), document.get("captures", [])
-    if not isinstance(head, dict):
-        raise ValueError("not SigMF metadata: it has no 'global' object. Is it the right file?")
-    if not isinstance(captures, list) or not all(isinstance(c, dict) for c in captures):
-        raise ValueError("'captures' must be a list of objects.")
-    own = {key.removeprefix("paffma:"): v for key, v in head.items() if key.startswith("paffma:")}
-    link = _link(own) if own else None
-    if head.get("core:num_channels", 1) != 1 or any(c.get("core:header_bytes") for c in captures):
-        raise ValueError("it has several channels, or headers. Extract one channel's samples.")
-    rate = head.get("core:sample_rate")
-    if rate is not None or link:
-        rate = number("core:sample_rate", rate, 1, 1e10)
-    if link and rate:
-        _check_rate(rate, number("paffma:symbol_rate", own["symbol_rate"], 0), link.burst_format)
-    stamps = {
-        integer("core:sample_start", capture.get("core:sample_start")): split_time(
-            "paffma:rx_time", capture["paffma:rx_time"]
-        )
-        for capture in captures
-        if link and "paffma:rx_time" in capture
-    }
-    written = integer("paffma:samples", own["samples"]) if "samples" in own else None
-    sample_format = sample_format or _sample_format(head.get("core:datatype"))
-    return Recording(data, sample_format, size, rate, stamps, link, written)
-
-
-def _sample_format(datatype: object) -> str:
-    name = str(datatype).strip().lower().removesuffix("_le")
-    if name not in SAMPLE_FORMATS:
-        raise ValueError(
-            f"core:datatype is {shown(datatype)}, and only cf32_le and ci16_le are read. "
-            "Convert the samples, or give --format if the label is wrong."
-        )
-    return name
-
-
-def _check_rate(sample_rate: float, symbol_rate: float, burst_format: BurstFormat) -> None:
-    sent = symbol_rate * burst_format.samples_per_symbol
-    if abs(sample_rate - sent) > 1e-9 * sent:
-        raise ValueError(
-            f"the sample rate is wrong: core:sample_rate is {hertz(sample_rate)}, but the bursts "
-            f"were recorded at {hertz(sent)}. Correct it, or resample the data back."
-        )
-
-
-def _link(own: Mapping[str, Any]) -> Transmission:
-    with files.naming("among its paffma: keys"):
-        files.check_version(own, VERSION)
-        files.check_keys(own, REQUIRED, OPTIONAL)
-    with files.naming("paffma:code"):
-        code = from_document(own["code"])
-    with files.naming("paffma:burst"):
-        burst_format = BurstFormat.from_dict(code, own["burst"])
-    counts = {
-        key: integer(f"paffma:{key}", own[key], 0, MAX_FRAMES)
-        for key in ("first_frame", "frames", "frames_sent")
-        if key in own
-    }
-    decoder = choice("paffma:decoder", own["decoder"], DECODERS)
-    return Transmission(
-        burst_format,
-        split_time("paffma:start_time", own["start_time"]),
-        integer("paffma:seed", own["seed"], 0, MAX_SEED),
-        decoder=decoder,
-        list_size=checked_list_size(decoder, own.get("list_size")),
-        **counts,
-    )
-
-
-class recording_source(gr.sync_block):
-    """No input; a recording's samples out, with their ``rx_time`` tags. Then call `check`."""
-
-    def __init__(self, recording: Recording) -> None:
-        super().__init__("recording_source", in_sig=None, out_sig=[np.complex64])
-        self._recording = recording
-        self._marks = sorted(recording.stamps)
-        self._error: OSError | None = None
-        self.position = 0
-
-    def work(self, inputs: Any, outputs: list[NDArray[np.complex64]]) -> int:
-        first = self.position
+    def _stream(self, path: Path) -> Stream:
+        self._paths.append(path)
         try:
-            samples = self._recording.read(first, len(outputs[0]))
-        except OSError as error:  # raised here, it would hang the flowgraph
-            self._error = error
-            return gr.WORK_DONE.value
-        outputs[0][: len(samples)] = samples
-        self.position += len(samples)
-        low, high = (bisect.bisect_left(self._marks, at) for at in (first, self.position))
-        for mark in self._marks[low:high]:
-            seconds, fraction = self._recording.stamps[mark]
-            time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
-            self.add_item_tag(0, mark, pmt.intern("rx_time"), time)
-        return len(samples) or gr.WORK_DONE.value
+            if path.is_dir():
+                raise ValueError(f"{path} is a folder. Name a file of samples.")
+            file = self._stack.enter_context(path.open("rb", buffering=0))
+        except OSError as error:
+            raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+        return Stream(file, pipe=not path.is_file())
 
-    def check(self) -> None:
-        """Raise the error that ended the stream early, if one did."""
-        if self._error is not None:
-            raise self._error
+    def _standard_input(self) -> Recording:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("Standard input has no samples. Pipe some into it, or name a file.")
+        self._paths.append(Path("/dev/stdin"))
+        file = open(sys.stdin.fileno(), "rb", buffering=0, closefd=False)  # noqa: SIM115
+        return self._by_content(Path("standard input"), Stream(file, pipe=True))
+
+    def _file(self, path: Path) -> Recording:
+        if path.suffix.lower() == ".sigmf-collection":
+            raise ValueError(f"{path} is a SigMF collection. Name one of its recordings.")
+        # File Meta's detached headers may be named in place of their samples.
+        path = path.with_suffix("") if path.suffix == ".hdr" else path
+        stream, detached = self._stream(path), Path(f"{path}.hdr")
+        if path.is_file() and _is_archive(stream.peek(512)):
+            return self._archive(path)
+        headers = self._stream(detached) if detached.is_file() else None
+        return self._by_content(path, stream, headers)
+
+    def _by_content(self, path: Path, stream: Stream, headers: Stream | None = None) -> Recording:
+        name, start = str(path), stream.peek(512)
+        with files.naming(name):
+            if containers.is_wav(start):
+                recording = containers.wav(name, stream)
+            elif containers.is_npy(start):
+                recording = containers.numpy_array(name, stream, self._channel)
+            elif containers.is_file_meta(start):
+                recording = containers.file_meta(name, stream, stream)
+            elif headers and containers.is_file_meta(headers.peek(512)):
+                recording = containers.file_meta(name, stream, headers)
+            else:
+                self._refuse_others(path, start)
+                recording = Recording(name, stream, SampleFormat.of_suffix(path))
+        recording.sample_format = self._format or recording.sample_format
+        return recording
+
+    def _refuse_others(self, path: Path, start: bytes) -> None:
+        """What has no header that we know is raw samples, unless it is clearly something else."""
+        if not start:
+            raise ValueError("it is empty. Was anything recorded?")
+        if _is_archive(start):
+            raise ValueError("it is an archive, or compressed. Name its file, or unpack it.")
+        if self._format:
+            return
+        if path.suffix.lower() == DATA:
+            raise ValueError(
+                f"its metadata, {sigmf_paths(path)[0].name}, is missing. Put that beside it, or "
+                "give --format to read the bare samples."
+            )
+        if path.suffix.lower() in (".wav", ".npy", ARCHIVE):
+            raise ValueError(
+                f"it does not begin as {path.suffix} files do. If it is raw, give --format."
+            )
+        if _TEXT.issuperset(start) and b"\n" in start and b" " in start:
+            raise ValueError("it is text, not samples. Is it the right file?")
+
+    def _sigmf(self, meta: Path, given: Path) -> Recording:
+        self._paths.append(meta)
+        metadata = Metadata(files.read_json(meta))
+        usual = given if given.suffix.lower() == DATA else sigmf_paths(meta)[1]
+        with files.naming(meta):
+            data = meta.parent / metadata.dataset(usual.name)
+            if metadata.head.get("core:metadata_only") and not data.exists():
+                raise ValueError("it is metadata only, and comes with no samples.")
+        if data.exists() and not data.is_file():
+            raise ValueError(f"{data} is not a regular file. Name a file of samples.")
+        stream = self._stream(data)
+        with files.naming(meta):
+            return metadata.recording(str(data), stream, data.stat().st_size, self._format)
+
+    def _archive(self, path: Path) -> Recording:
+        """The one recording in a SigMF archive, which is read in place."""
+        with files.naming(path):
+            try:
+                members = self._members(path)
+                metas = [name for name in members if name.suffix.lower() == META]
+                metas = [name for name in metas if not name.name.startswith("._")]  # from macOS
+                if len(metas) != 1:
+                    raise ValueError(
+                        f"this archive holds {len(metas)} SigMF recordings. Unpack it, and name "
+                        "the file to decode."
+                    )
+                metadata = _read_metadata(metas[0], members[metas[0]][1]())
+                data = metas[0].parent / metadata.dataset(metas[0].with_suffix(DATA).name)
+                if data not in members:
+                    raise ValueError(f"this archive lacks its samples, {data}.")
+                size, opened = members[data]
+                return metadata.recording(str(path), Stream(opened()), size, self._format)
+            except (*DAMAGE, RuntimeError):
+                raise ValueError(
+                    "it is a damaged archive, or compressed and no SigMF archive. Unpack it, or "
+                    "pipe the samples into `paffma decode -`."
+                ) from None
+
+    def _members(self, path: Path) -> dict[PurePosixPath, tuple[int, Callable[[], IO[bytes]]]]:
+        """Each file's size, and what opens it."""
+        if zipfile.is_zipfile(path) and not tarfile.is_tarfile(path):
+            zipped = self._stack.enter_context(zipfile.ZipFile(path))
+            return {
+                PurePosixPath(item.filename): (item.file_size, partial(zipped.open, item))
+                for item in zipped.infolist()
+            }
+        tar = self._stack.enter_context(tarfile.open(path))  # noqa: SIM115
+        return {
+            PurePosixPath(item.name): (item.size, partial(tarfile.ExFileObject, tar, item))
+            for item in tar
+            if item.isfile()
+        }
+
+
+def _is_archive(start: bytes) -> bool:
+    return start.startswith(_COMPRESSED) or start[257:262] == b"ustar"
+
+
+def _metadata_of(given: Path) -> Path | None:
+    """The SigMF metadata that a name stands for: its own, its dataset's, or their stem."""
+    suffix, meta = given.suffix.lower(), sigmf_paths(given)[0]
+    if suffix == META:
+        return given
+    if meta.is_file() and (suffix == DATA or not given.is_file()):
+        return meta
+    for beside in (meta, given.parent / f"{given.stem}{META}"):
+        with suppress(ValueError):
+            if beside.is_file() and Metadata(files.read_json(beside)).dataset("") == given.name:
+                return beside
+    return None
+
+
+def _read_metadata(name: PurePosixPath, member: IO[bytes]) -> Metadata:
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(member.read(files.MAX_BYTES + 1))
+        copy.flush()
+        try:
+            return Metadata(files.read_json(copy.name))
+        except ValueError as error:
+            raise ValueError(str(error).replace(copy.name, str(name))) from None

@@ -2,92 +2,118 @@
 """Decodes a recording with the blocks of a live run, and so gets that run's counts."""
 
 import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from threading import Event
 from typing import Any
 
-from gnuradio import gr
-
-from ..link.burst_receiver import burst_receiver
-from ..link.burst_report import burst_report
-from ..link.error_counter import error_counter
+from ..link import diagnosis
+from ..link.burst_report import Document, burst_report
 from ..link.error_report import LinkReport
-from .probe import likely_cause, locate
-from .reader import Recording, Transmission, recording_source
+from .probe import Probe, excerpt_bytes
+from .receiver import Receiver
+from .recording import Recording, Transmission
+from .source import Tuning, recording_source
 
-DEFAULT_RATE = 1e6
-GUESSING_BER = 0.4
+_SUSPECT_BER = 0.01  # above it, the file may have been misread
+_USELESS_BER = 0.1  # above it, the counts of a misread file are not even shown
+_CLIPPED_SHARE = 1e-3
 
 
-def replay(recording: Recording, link: Transmission) -> dict[str, Any]:
+def replay(
+    recording: Recording,
+    link: Transmission,
+    tuning: Tuning | None = None,
+    watch: Callable[[Mapping[str, Any]], None] = lambda counts: None,
+    interrupt: Event | None = None,
+) -> Document:
     """The report of a recording, with what seems wrong with it under ``diagnosis``.
 
-    Raises ValueError if it holds bursts, but not in the way it is said to.
+    `watch` is shown the counts on the way, and `interrupt` ends the recording where it is.
+    Raises ValueError if it holds bursts, but not in the way it is said to, and RuntimeError if
+    another tool's recording holds none.
     """
-    began = time.monotonic()
-    rate = recording.sample_rate or DEFAULT_RATE
-    if link.start_time is None:
-        located = locate(recording, link, rate)
-        if located is None:
-            _blame_reading(recording, link)
-            raise RuntimeError(
-                f"{recording.path} holds no bursts. Were the transmitters on, and the receiver "
-                "tuned to them? If so, check --samples-per-symbol and --rolloff."
-            )
-        recording, link = located
-
-    code = link.burst_format.code
-    graph, source = gr.top_block(), recording_source(recording)
-    receiver = burst_receiver(
-        link.burst_format,
-        sample_rate=rate,
-        start_time=link.start_time,
-        first_frame=link.first_frame,
-        frames=link.frames,
-        decoder=link.decoder,
-        list_size=link.list_size,
+    tuning = tuning or Tuning(link.burst_format.samples_per_symbol)
+    source = recording_source(
+        recording, tuning, excerpt_bytes(recording, tuning, link.burst_format)
     )
-    counter = error_counter(code, seed=link.seed)
-    graph.connect(source, receiver, counter)
-    graph.run()
-    source.check()
-
-    statistics = receiver.statistics()
-    if statistics["last_frame"] is None:
-        _blame_reading(recording, link)
-    frames_sent = link.frames_sent
-    if frames_sent is None:  # those up to the last one found are all that is known
-        frames_sent = max(0, (statistics["last_frame"] or 0) + 1 - link.first_frame)
-    counts = LinkReport.from_counter(counter, code, time.monotonic() - began)
-    document = burst_report(counts, statistics, link.burst_format, frames_sent)
-    if recording.sample_rate is None:
-        document["frequency_offset_hz"] = None
-    if recording.link is None:
-        document["latency_seconds"] = None
-    document["diagnosis"] = _diagnosis(recording, link, document, statistics["non_finite"])
+    document = _count(source, link, watch, interrupt or Event())
+    found = _of_clipping(source, document)
+    found += diagnosis.of_link(document, link.burst_format.code, link.decoder)
+    if not document["frames"] or document["ber_with_missed"] > _SUSPECT_BER:
+        found = _with_cause(source, link, document, found)
+    document["diagnosis"] = recording.notes + found
     return document
 
 
-def _blame_reading(recording: Recording, link: Transmission) -> None:
-    cause = likely_cause(recording, link.burst_format) or recording.shortfall()
-    if cause:
-        raise ValueError(f"No burst was found in {recording.path}. {cause}")
+def _count(
+    source: recording_source,
+    link: Transmission,
+    watch: Callable[[Mapping[str, Any]], None],
+    interrupt: Event,
+) -> Document:
+    def wanted(counts: Mapping[str, Any]) -> bool:
+        watch(counts)
+        return not interrupt.is_set()
+
+    began, burst_format, timed = time.monotonic(), link.burst_format, link.start_time is not None
+    with Receiver(source, link) as receiver:
+        receiver.run(wanted)
+    statistics = receiver.synchronizer.statistics()
+    report = LinkReport.from_counter(receiver.counter, burst_format.code, time.monotonic() - began)
+    frames_sent = report.counts["frames"] + report.counts["frames_skipped"]
+    if timed and link.frames_sent is not None and not interrupt.is_set():
+        frames_sent = link.frames_sent
+    elif timed:  # those up to the last one found are all that is known
+        last = statistics["last_frame"]
+        frames_sent = 0 if last is None else max(0, last + 1 - link.first_frame)
+    if source.peak > 1.001 or source.tuning != Tuning(burst_format.samples_per_symbol):
+        statistics["clipped"] = 0  # the synchronizer's full scale was not the converter's
+    hertz = source.recording.sample_rate is not None
+    document = burst_report(report, statistics, burst_format, frames_sent, receiver.detector, hertz)
+    if not timed:
+        document["latency_seconds"] = None
+    document["bursts"] = statistics["bursts"] + statistics["calibration_bursts"]
+    return document
 
 
-def _diagnosis(
-    recording: Recording, link: Transmission, document: dict[str, Any], bad: int
+def _of_clipping(source: recording_source, document: Document) -> list[str]:
+    share = source.at_rail / max(2 * source.samples, 1)
+    if share < _CLIPPED_SHARE or source.peak > 1.001 or document["events"]["clipped"]:
+        return []
+    return [f"{share:.1%} of the samples are at full scale. Lower the receive gain."]
+
+
+def _with_cause(
+    source: recording_source, link: Transmission, document: Document, found: list[str]
 ) -> list[str]:
-    findings = [recording.shortfall()]
-    if bad:
-        findings.append(f"{bad:,} samples were not finite numbers, and were taken as zero.")
-    if link.decoder == "scl" and document["frames_misaligned"] > document["frames"] / 2:
-        findings.append("The users are not aligned, as SCL needs. Use --decoder joint.")
-    elif document["ber"] > GUESSING_BER:
-        findings.append(
-            f"The bits are no better than guesses. Is {link.seed} the transmitters' seed, and were "
-            "no samples removed from the file?"
-        )
-    elif recording.link is None and document["fer"] > 0.9:
-        findings.append(
-            "Nearly every frame has errors. If the Eb/N0 measured should be enough, the "
-            "transmitters used another code: give their --code, or their --decoder and --pas."
-        )
-    return [finding for finding in findings if finding]
+    """The findings for a recording that gave few frames, or bad ones."""
+    recording = source.recording
+    name, frames = recording.name, document["frames"]
+    if document["bursts"] and not frames:
+        return [f"All {document['bursts']:,} bursts lie before frame {link.first_frame:,}."]
+    excerpt, offset = source.excerpt()
+    probe = Probe(recording, link, replace(source.tuning, offset=offset), excerpt)
+    failure = f"Nothing in {name} fits." if frames else f"No burst was found in {name}."
+    if misreading := probe.misreading():
+        if not frames or document["ber_with_missed"] > _USELESS_BER:
+            raise ValueError(f"{failure} {misreading}")
+        return [misreading]
+
+    if not frames:
+        found = [probe.absence(), *found, *diagnosis.of_spectrum(document)]
+        if probe.is_too_short() or probe.other_period():
+            raise ValueError(" ".join([failure, *found[:1], *recording.notes]))
+        if recording.link is None:
+            raise RuntimeError(" ".join([failure, *found, *recording.notes]))
+    elif document["frames_unmatched"] > frames / 2 and not document["locked"]:
+        found = [period] if (period := probe.other_period()) else found
+        if recording.link is None:
+            raise ValueError(
+                " ".join(
+                    [f"{name} holds bursts, but not the payloads of seed {link.seed}.", *found]
+                )
+            )
+    elif period := probe.other_period():
+        found = [period, *found]
+    return found

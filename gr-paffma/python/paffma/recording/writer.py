@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Writes what a radio receives as a SigMF recording that holds all it takes to decode it."""
 
-import json
 import time
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -12,22 +13,35 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import __version__
-from ..code.ep_code import to_document
 from ..link.burst import BurstFormat, Time, checked_format, split_time
 from ..support import files
 from ..support.optional import require
+from .formats import SampleFormat
+from .metadata import describe, sigmf_paths, tuned_to
+from .recording import Stamp, Transmission
 
-VERSION = 1
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
-SAMPLE_BYTES = 8
+SAMPLE_FORMAT = SampleFormat.named("cf32")
+SAMPLE_BYTES = SAMPLE_FORMAT.size
 
 
-def sigmf_paths(path: files.PathLike) -> tuple[Path, Path]:
-    """The metadata file and the data file, from the name of either or their common stem."""
-    given = Path(path).expanduser()
-    stem = given.with_suffix("") if given.suffix.lower() in (META, DATA, ARCHIVE) else given
-    return Path(f"{stem}{META}"), Path(f"{stem}{DATA}")
+def new_sigmf(path: files.PathLike, overwrite: bool = False) -> tuple[Path, Path]:
+    """The metadata file and data file of a recording that is to be written, if it can be."""
+    require("sigmf", "Writing SigMF")
+    if Path(path).expanduser().is_dir():
+        raise ValueError(f"{path} is a folder. Name the recording, as in {Path(path, 'run')}.")
+    meta, data = sigmf_paths(path)
+    for target, other in ((meta, data), (data, meta)):
+        files.check_output(target, files.RECORDING, [other])
+        if target.exists() and not overwrite:
+            raise ValueError(f"{target} exists. Use another name, or remove it.")
+    return meta, data
+
+
+def write_metadata(path: Path, document: Mapping[str, Any], validate: bool = True) -> None:
+    recording = require("sigmf", "Writing SigMF").SigMFFile(metadata=document)
+    if validate:
+        recording.validate()
+    files.write_atomically(path, recording.dumps() + "\n")
 
 
 class Recorder(gr.sync_block):
@@ -53,30 +67,21 @@ class Recorder(gr.sync_block):
         list_size: int | None = None,
         overwrite: bool = False,
     ) -> None:
-        self._sigmf = require("sigmf", "Recording")
-        if Path(path).expanduser().is_dir():
-            raise ValueError(f"{path} is a folder. Name the recording, as in {Path(path, 'run')}.")
-        self.meta_path, self.data_path = sigmf_paths(path)
-        for target in (self.meta_path, self.data_path):
-            files.check_writable(target)
-            if target.exists() and not overwrite:
-                raise ValueError(f"{target} exists. Record under another name, or remove it.")
-        self._link = {
-            "version": VERSION,
-            "code": to_document(checked_format(burst_format).code),
-            "burst": burst_format.to_dict(),
-            "symbol_rate": sample_rate / burst_format.samples_per_symbol,
-            "start_time": split_time("start_time", start_time),
-            "seed": seed,
-            "first_frame": first_frame,
-            "frames": frames,
-            "decoder": decoder,
-            "list_size": list_size,
-        }
+        self.meta_path, self.data_path = new_sigmf(path, overwrite)
+        self._link = Transmission(
+            checked_format(burst_format),
+            start_time=split_time("start_time", start_time),
+            seed=seed,
+            first_frame=first_frame,
+            frames=frames,
+            decoder=decoder,
+            list_size=list_size,
+        )
         super().__init__("recorder", in_sig=[np.complex64], out_sig=None)
         self._rate = float(sample_rate)
-        self._tuning = {} if frequency is None else {"core:frequency": float(frequency)}
-        self._captures: dict[int, dict[str, Any]] = {0: dict(self._tuning)}
+        self._tuning = tuned_to(frequency)
+        self._stamps: dict[int, Stamp] = {}  # by the number of their sample in the file
+        self._began = ""
         self._file: Any = None
         self._bytes = 0
         self._described: float | None = None
@@ -84,7 +89,11 @@ class Recorder(gr.sync_block):
         self._error: OSError | None = None
 
     def set_start_time(self, start_time: Time) -> None:
-        self._link["start_time"] = split_time("start_time", start_time)
+        self._link = replace(self._link, start_time=split_time("start_time", start_time))
+        self._stale = True
+
+    def set_frames(self, first_frame: int, frames: int | None) -> None:
+        self._link = replace(self._link, first_frame=first_frame, frames=frames)
         self._stale = True
 
     def connect(self, graph: gr.top_block, source: Any) -> None:
@@ -108,10 +117,9 @@ class Recorder(gr.sync_block):
                 with file:
                     if self._bytes % SAMPLE_BYTES:
                         file.truncate(samples * SAMPLE_BYTES)
-                self._link["samples"] = samples
                 if self._error is None:
-                    self._link["frames_sent"] = frames_sent
-                self._describe(validate=True)
+                    self._link = replace(self._link, frames_sent=frames_sent)
+                self._describe(samples)
             except OSError as error:
                 self._error = self._error or error
         if self._error is not None:
@@ -125,47 +133,40 @@ class Recorder(gr.sync_block):
         if self._file is None:
             self._file = self.data_path.open("wb", buffering=0)
             now = datetime.now(timezone.utc)
-            self._captures[0]["core:datetime"] = now.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+            self._began = now.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
         first = self._bytes // SAMPLE_BYTES - self.nitems_read(0)
         for tag in self.get_tags_in_window(0, 0, len(samples), pmt.intern("rx_time")):
             try:
                 stamp = split_time("rx_time", pmt.to_python(tag.value))
             except (TypeError, ValueError):
                 continue
-            self._captures.setdefault(first + tag.offset, dict(self._tuning))["paffma:rx_time"] = (
-                stamp
-            )
+            self._stamps[first + tag.offset] = stamp
             self._stale = True
         # Overflows come in runs, and writing the metadata for each would cause more.
         if self._stale and (self._described is None or time.monotonic() > self._described + 1):
-            self._describe(validate=False)
+            self._describe(None)
         data = samples.astype("<c8", copy=False).view(np.uint8).data
         while data:
             written = self._file.write(data)
             self._bytes += written
             data = data[written:]
 
-    def _describe(self, validate: bool) -> None:
-        link = {f"paffma:{key}": value for key, value in self._link.items() if value is not None}
-        document = {
-            "global": {
-                "core:datatype": "cf32_le",
-                "core:sample_rate": self._rate,
-                "core:recorder": f"gr-paffma {__version__}",
-                "core:description": "PA-FFMA bursts. Decode them with `paffma decode`.",
-                "core:extensions": [
-                    {"name": "paffma", "version": f"{VERSION}.0.0", "optional": True}
-                ],
-                **link,
-            },
-            "captures": [
-                {"core:sample_start": start, **capture}
-                for start, capture in sorted(self._captures.items())
-            ],
-            "annotations": [],
-        }
-        recording = self._sigmf.SigMFFile(metadata=json.loads(json.dumps(document)))
-        if validate:
-            recording.validate()
-        files.write_atomically(self.meta_path, recording.dumps() + "\n")
+    def _describe(self, samples: int | None) -> None:
+        """`samples` is the length, once that is final."""
+        document = describe(SAMPLE_FORMAT, self._rate, self._link, self._captures(), samples)
+        write_metadata(self.meta_path, document, validate=samples is not None)
         self._described, self._stale = time.monotonic(), False
+
+    def _captures(self) -> list[dict[str, Any]]:
+        """Their global_index tells any SigMF reader how many samples each overflow lost."""
+        captures: list[dict[str, Any]] = []
+        lost, first = 0, min(self._stamps, default=0)
+        for start in sorted({0, *self._stamps}):
+            captures.append({"core:sample_start": start, **self._tuning})
+            if stamp := self._stamps.get(start):
+                seconds = (stamp[0] - self._stamps[first][0]) + (stamp[1] - self._stamps[first][1])
+                lost = max(lost, min(round(seconds * self._rate) - (start - first), 2**62))
+                captures[-1]["paffma:rx_time"] = stamp
+            captures[-1]["core:global_index"] = start + lost
+        captures[0]["core:datetime"] = self._began
+        return captures
