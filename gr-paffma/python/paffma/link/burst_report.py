@@ -75,14 +75,13 @@ def burst_report(
         return finite(value) if hertz else None
 
     document = link.with_missed(frames_sent) if link else _uncounted(statistics, frames_sent)
-    unknown = [math.nan] * len(statistics["snr_db"])
     for user in document["users"]:
         index = user["user"]
         user["snr_db"] = finite(statistics["snr_db"][index])
         user["phase_deg"] = finite(math.degrees(statistics["phase"][index]))
         user["delay_symbols"] = finite(statistics["delay"][index])
-        user["delay_spread_symbols"] = finite(statistics.get("delay_spread", unknown)[index])
-        user["frequency_hz"] = frequency(statistics.get("frequencies", unknown)[index])
+        user["delay_spread_symbols"] = finite(statistics["delay_spread"][index])
+        user["frequency_hz"] = frequency(statistics["frequencies"][index])
     decoded = receiver.counts() if receiver else {}
     return {
         **document,
@@ -93,16 +92,16 @@ def burst_report(
         "latency_seconds": finite(statistics["latency"]),
         "peak": finite(statistics["peak"]),
         "frames_misaligned": statistics["misaligned"],
-        "frames_dispersive": statistics.get("dispersive", 0),
-        "frames_interfered": statistics.get("interfered", 0),
+        "frames_dispersive": statistics["dispersive"],
+        "frames_interfered": statistics["interfered"],
         "frames_unfit": decoded.get("frames_unfit"),
         "frames_cut_short": decoded.get("frames_cut_short"),
-        "interference": finite(statistics.get("interference", 0)),
-        "seams": statistics.get("seams", 0),
+        "interference": finite(statistics["interference"]),
+        "seams": statistics["seams"],
         "samples_not_finite": statistics["non_finite"],
         "tones": [
             {"frequency_hz": frequency(tone["frequency"]), "level_db": tone["level_db"]}
-            for tone in statistics.get("tones", ())
+            for tone in statistics["tones"]
         ],
         "events": {
             "overflows": statistics["gaps"],

@@ -160,10 +160,12 @@ class Session:
         plan, parts = self._plan, self._parts
         # Bursts that are still on their way count as neither sent nor missed.
         searched = parts.synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
-        statistics = parts.synchronizer.statistics()
         if self.window:
             self.window.poll()
-        counts = self.window.counts if self.window else parts.counter and parts.counter.counts()
+            statistics, counts = self.window.statistics(), self.window.counts
+        else:
+            statistics = parts.synchronizer.statistics()
+            counts = parts.counter and parts.counter.counts()
         sent = self.frames_sent()
         if not (final or self.window):
             missed = max(min(searched // plan.format.period, sent) - statistics["bursts"], 0)

@@ -26,7 +26,9 @@ from .window import Window
 
 Floats = NDArray[np.float64]
 
-_CHECK_BURSTS = 64  # they measure one user to about 0.1 dB
+# The bursts of a check hold so many bits of a user, and symbols: 0.1 dB needs both.
+_CHECK_BITS, _CHECK_SYMBOLS = 2**12, 2**16
+_CHECK_RANGE = 64, 2048  # bursts
 _MEAN_TOLERANCE_DB, _RADIO_TOLERANCE_DB = 0.12, 0.3
 _ATTEMPTS = 8
 _STRETCH_FRAMES = 4096  # then the levels are corrected again, since real radios drift
@@ -77,6 +79,9 @@ class Sweep:
             [np.isin(range(self._plan.code.users), radio.users) for radio in self._radios]
         )
         self._stretch = max(_STRETCH_FRAMES, _STRETCH_LAGS * self._plan.lag)
+        code = self._plan.code
+        enough = max(_CHECK_BITS // code.bits, _CHECK_SYMBOLS // code.length)
+        self._check_bursts = int(np.clip(enough, *_CHECK_RANGE))
         self._lead = max(_VIRTUAL_LEAD, self._plan.lag)
         # For each burst of the stretch and each radio: its users' mean Eb/N0, or NaN.
         self._readings = np.full((self._stretch, len(self._radios)), np.nan)
@@ -146,7 +151,7 @@ class Sweep:
         self._window.open(first, min(frames or self._stretch, self._stretch), errors)
         self._readings[:] = np.nan
         self._began = time.perf_counter()
-        end = self._window.first + _CHECK_BURSTS
+        end = self._window.first + self._check_bursts
         for show in self._until(lambda: self._window.settled >= end, lambda: end):
             if show:
                 self._watch(asked, "setting the levels")
@@ -154,15 +159,15 @@ class Sweep:
         if self._window.counts["frame_offset"]:
             self._fail()
         # A radio that is heard only now and then is read too high.
-        heard = np.isfinite(self._readings[:_CHECK_BURSTS]).mean(axis=0) > 0.5
-        return np.where(heard, self._measured_db(_CHECK_BURSTS), np.nan)
+        heard = np.isfinite(self._readings[: self._check_bursts]).mean(axis=0) > 0.5
+        return np.where(heard, self._measured_db(self._check_bursts), np.nan)
 
     def _count(self, asked: float) -> bool:
         """Counts the stretch to its end. True if that finishes the point."""
         window, saved_at = self._window, time.monotonic()
 
         def end() -> int:
-            return window.first + max(window.frames_passed, _CHECK_BURSTS)
+            return window.first + max(window.frames_passed, self._check_bursts)
 
         try:
             for show in self._until(lambda: window.done, end):
@@ -180,7 +185,7 @@ class Sweep:
 
     def _update(self) -> bool:
         window = self._window
-        measured = self._measured_db(max(window.frames_passed, _CHECK_BURSTS))
+        measured = self._measured_db(max(window.frames_passed, self._check_bursts))
         return self._results.update(
             window.counts | window.decoder_counts(),
             window.frames_passed - window.counts["frames"],

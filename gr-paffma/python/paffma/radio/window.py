@@ -12,6 +12,7 @@ from .events import Mailbox
 
 _FRAME, _SNR = map(pmt.intern, ("frame", "snr_db"))
 _NEVER = 2**62
+_STATISTICS = ("clipped", "gaps", "seams", "misaligned", "dispersive", "interfered")
 _DECODER_KEYS = ("frames_unfit", "frames_cut_short")
 
 
@@ -48,6 +49,7 @@ class Window:
         self.first: int = self._counter._count_window(first, frames, errors)
         self._frames, self._errors = frames or _NEVER, errors or _NEVER
         self._decoder_before = self._receiver.counts()
+        self._statistics_before = self._receiver.statistics()
         self.done = False
         self.poll()
 
@@ -59,7 +61,7 @@ class Window:
                 self._last_found = frame
                 snr_db = pmt.f32vector_elements(pmt.dict_ref(message, _SNR, pmt.PMT_NIL))
                 self._on_burst(frame, snr_db)
-        decoder = self._receiver.counts()
+        decoder, statistics = self._receiver.counts(), self._receiver.statistics()
         counts = self._counter.counts()
         counted = max(self._first_decoded - 1, counts["last_tag"] or 0)
         decoding = counted < self._last_found
@@ -68,7 +70,9 @@ class Window:
             return
         if not counts["frames"]:
             self._decoder_before = decoder
-        self.counts, self._decoder = counts, decoder
+        if (statistics["last_frame"] or 0) < self.first:
+            self._statistics_before = statistics
+        self.counts, self._decoder, self._statistics = counts, decoder, statistics
         # The counter learns of missed frames only from the next one that is found.
         failed = counts["frame_errors"] + counts["frames_incomplete"]
         end = min(self._frames, counts["frames"] - failed + self._errors)
@@ -76,8 +80,14 @@ class Window:
         self.frames_passed: int = min(max(passed, counts["window_frames"]), end)
         self.done = counts["window_done"] or self.frames_passed == end
 
+    def statistics(self) -> dict[str, Any]:
+        """The synchronizer's, with its counts over the window, to within one poll's frames."""
+        now, before = self._statistics, self._statistics_before
+        jumps = [late - early for late, early in zip(now["jumps"], before["jumps"], strict=True)]
+        return now | {key: now[key] - before[key] for key in _STATISTICS} | {"jumps": jumps}
+
     def decoder_counts(self) -> dict[str, int]:
-        """What the decoder counted over the window, to within the frames of one poll."""
+        """The decoder's, likewise."""
         return {
             key: min(self._decoder[key] - self._decoder_before[key], self.counts["frames"])
             for key in _DECODER_KEYS
