@@ -191,6 +191,13 @@ def test_a_b210s_clock_may_be_parts_in_a_billion_off(rate):
     assert radios.notes == []
 
 
+@pytest.mark.parametrize(("rate", "slides"), [(200e3, True), (500e3, False), (2e6, False)])
+def test_transmitters_that_would_slide_apart_get_a_note(rate, slides):
+    radios, _ = spied(rig_of("", ("model=b210", 0), ("model=n210", 0), sample_rate=rate))
+    radios.set_up()
+    assert ["tx0: its rate is" in note for note in radios.notes] == [True] * slides
+
+
 @pytest.mark.parametrize(("rate", "offset"), [(7.68e6, 7.68e6), (10e6, 10e6), (20e6, 8.5e6)])
 def test_the_default_offset_stays_in_a_b210s_band(rate, offset):
     radios, log = spied(rig_of("model=b210", ("model=b210", 0), sample_rate=rate))

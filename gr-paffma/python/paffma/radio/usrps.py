@@ -23,6 +23,7 @@ LENGTH_TAG = "packet_len"
 _NOTICE = 1.0  # seconds, for a timed command and for the first burst
 _SYNTHESIZER_STEP = 1.0  # Hz: what a radio's read-back may lose besides its mixer's step
 _TRIAL_SAMPLES = 100  # less than any packet
+_HARMLESS_RATE_ERROR = 1e-12
 _FLAT_BAND = 0.4  # of the master clock, to each side of the oscillator
 _SIGNAL_WIDTH = 1.5  # symbol rates
 
@@ -118,6 +119,7 @@ class Usrps:
         self._clocks.lock_references()
         yield "Every reference is locked."
         self._set_rates()
+        self._note_slip()
         yield f"Every radio runs at {hertz(rig.sample_rate)}."
         self._make_streamers()
         yield "Every stream opens."
@@ -187,6 +189,24 @@ class Usrps:
         if drooping:
             harm = "The radio's filter then droops, which distorts the signal and lowers the SNR."
             self._note(sentence(drooping, f"{harm} {self._better_rates()}"))
+
+    def _note_slip(self) -> None:
+        """A stream is timed only at its start, so transmitters whose rates differ slide apart. So
+        do alike ones that are a little off, if they start at different times."""
+        rig = self.rig
+        errors = [(c, c.rate(rig.sample_rate) / rig.sample_rate - 1) for g in self._sending for c in g]
+        values = [error for _, error in errors] + [0.0] * rig.is_split
+        spread = max(values, default=0) - min(values, default=0)
+        if spread > _HARMLESS_RATE_ERROR and len(rig.transmitters) > 1:
+            seconds = rig.samples_per_symbol / rig.sample_rate / spread
+            off = [(c, f"its rate is {1e9 * e:+.1f} parts in 10^9 off") for c, e in errors if abs(e) > _HARMLESS_RATE_ERROR]
+            self._note(
+                sentence(
+                    off,
+                    f"Transmitters may slide apart by a symbol in {seconds:.0f} s. For longer "
+                    "runs, take a rate that a B2xx makes exactly, such as 500 kHz, 1 MHz or 2 MHz.",
+                )
+            )
 
     def _better_rates(self) -> str:
         wanted = self.rig.sample_rate
