@@ -166,7 +166,9 @@ air::send(const std::vector<lane>& lanes, size_t count, bool end_of_burst, doubl
         pass_idle_time();
     }
 
-    const size_t taken = std::min<size_t>(count, capacity);
+    // Room is made a whole packet at a time, so one that filled the queue would keep out
+    // the samples that the receiver needs to get past it.
+    const size_t taken = std::min<size_t>(count, capacity / 4);
     const present state{ moment(d_now), d_origin, d_rate };
     // An empty end of burst is how a sink says that it has stopped.
     const bool stopped = count == 0 && end_of_burst;

@@ -169,7 +169,7 @@ def test_a_chosen_rate_is_said(model, rate):
 
 def test_a_poor_rate_is_noted_and_a_refusal_names_rates_that_work():
     (note,) = pair("n310", sample_rate=1e6).notes
-    assert "tx0: 1 MHz is an odd fraction of its 125 MHz clock" in note
+    assert "rx, tx0: 1 MHz is an odd fraction of the 125 MHz master clock" in note
     assert "1.25 MHz" in note
     for model, rate in [("x410", 1e6), ("n210", 100e3), ("x310", 3e6), ("n210", 50e6)]:
         with pytest.raises(RuntimeError, match="Set sample_rate to") as refusal:

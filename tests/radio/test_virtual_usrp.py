@@ -74,6 +74,14 @@ def test_a_full_queue_pushes_back():
     assert taken < 2**16 + 600
 
 
+def test_one_long_burst_in_large_pieces_keeps_moving():
+    bench = Bench("delay=9999")
+    feed = timed([0], np.full(300_000, 0.5))
+    feed.set_min_output_buffer(0, 2**18)
+    bench.sink("skew=9999", feed)
+    assert np.count_nonzero(np.abs(bench.run(330_000)) > 0.25) == 300_000
+
+
 def test_i_and_q_clip_separately_on_both_sides():
     bench = Bench()
     bench.sink("level=-20", timed([100], np.full(100, 3 + 0.5j)))

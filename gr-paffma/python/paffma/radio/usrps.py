@@ -15,7 +15,7 @@ from .channels import Channel, Wait, blaming, channels_of, lagging, refuse, sent
 from .clocks import LOCK_TIME, Clocks
 from .rig import rates
 from .rig.families import Family, family_of
-from .rig.limits import check_limits
+from .rig.limits import check_limits, names_of
 from .rig.rig import Radio, Rig
 
 LENGTH_TAG = "packet_len"
@@ -182,24 +182,31 @@ class Usrps:
                 f"the nearest round rate to {hertz(rates.USUAL_RATE)} that suits them all."
             )
         drooping = [
-            (c, f"{hertz(wanted)} is an odd fraction of its {hertz(c.clock())} clock")
-            for c in self._channels
-            if rates.Converter(c.family, c.clock()).droops(wanted)
+            c for c in self._channels if rates.Converter(c.family, c.clock()).droops(wanted)
         ]
         if drooping:
-            harm = "The radio's filter then droops, which distorts the signal and lowers the SNR."
-            self._note(sentence(drooping, f"{harm} {self._better_rates()}"))
+            self._note(
+                f"{names_of(c.radio for c in drooping)}: {hertz(wanted)} is an odd fraction of the "
+                f"{hertz(drooping[0].clock())} master clock, so the filters droop, which distorts "
+                f"the signal and lowers the SNR. {self._better_rates()}"
+            )
 
     def _note_slip(self) -> None:
         """A stream is timed only at its start, so transmitters whose rates differ slide apart. So
         do alike ones that are a little off, if they start at different times."""
         rig = self.rig
-        errors = [(c, c.rate(rig.sample_rate) / rig.sample_rate - 1) for g in self._sending for c in g]
+        errors = [
+            (c, c.rate(rig.sample_rate) / rig.sample_rate - 1) for g in self._sending for c in g
+        ]
         values = [error for _, error in errors] + [0.0] * rig.is_split
         spread = max(values, default=0) - min(values, default=0)
         if spread > _HARMLESS_RATE_ERROR and len(rig.transmitters) > 1:
             seconds = rig.samples_per_symbol / rig.sample_rate / spread
-            off = [(c, f"its rate is {1e9 * e:+.1f} parts in 10^9 off") for c, e in errors if abs(e) > _HARMLESS_RATE_ERROR]
+            off = [
+                (c, f"its rate is {1e9 * e:+.1f} parts in 10^9 off")
+                for c, e in errors
+                if abs(e) > _HARMLESS_RATE_ERROR
+            ]
             self._note(
                 sentence(
                     off,
