@@ -95,6 +95,7 @@ def _at_load(curves: Sequence[Series], users: int, bits: int) -> list[Series]:
 def _style(settings: dict[str, Any]) -> dict[str, Any]:
     """A colour for each scheme. Open markers are for its variants, and QPSK is drawn bold."""
     scheme = settings["scheme"]
+    style: dict[str, Any]
     style = {"color": SCHEME_COLOURS[scheme], "marker": MARKERS[list(TITLES).index(scheme)]}
     if settings.get("slotted"):
         style |= _BEST_STYLE
@@ -125,10 +126,8 @@ def _draw_crossover(
     needs: dict[str, dict[int, float]] = {}
     styles = {}
     for series in curves:
-        settings, need = (
-            series.settings | {"modulation": "bpsk"},
-            series.summary["ebn0_db_at_target"],
-        )
+        settings: dict[str, Any] = series.settings | {"modulation": "bpsk"}
+        need = series.summary["ebn0_db_at_target"]
         here = (settings["bits"], _modulation(series)) == (bits, modulation)
         if here and need is not None and settings["scheme"] not in ("spreading", "uncoded"):
             text = "Joint, our best code" if _is_ours(settings) else title(settings)
