@@ -18,13 +18,21 @@ TARGET_BER = 1e-5
 #: Users in the paper's BER figure for each payload, and those added to find TDMA's crossover.
 LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
 CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
-#: Users at which our best code is measured, by payload and modulation.
+#: Users at which our best code is measured, by payload and modulation. The first matter most.
 BEST_LOADS = {
-    (64, "bpsk"): (5, 10, 12, 13, 14, 15),
-    (32, "bpsk"): (5, 15, 20, 26, 31),
-    (64, "qpsk"): (5, 15, 20, 30),
+    (64, "bpsk"): (5, 10, 13, 12, 14, 15),
+    (32, "bpsk"): (20, 5, 31, 15, 26),
+    (64, "qpsk"): (15, 30, 22, 8),
 }
 HEADLINE_LOAD = 15, 64
+#: Where our best code should be at or below BER 1e-5: users, bits, modulation and Eb/N0.
+BEST_POINTS = [
+    (15, 64, "qpsk", 3.0),
+    (5, 64, "bpsk", 2.5),
+    (10, 64, "bpsk", 3.4),
+    (30, 64, "qpsk", 4.8),
+    (31, 32, "qpsk", 3.25),
+]
 
 #: The paper's Eb/N0 at BER 1e-5, by scheme, users and bits, where its text gives or implies one.
 PAPER_EBN0_DB = {
@@ -103,6 +111,7 @@ def campaigns(full: bool, seed: int) -> dict[str, Callable[[], Campaign]]:
             f"slotted-{modulation}-k{bits}": partial(_best_codes, bits, modulation, full, seed)
             for bits, modulation in BEST_LOADS
         },
+        "slotted-points": partial(_best_points, full, seed),
         "points": lambda: Campaign(_single_points(OPERATING_POINTS), seed, errors, frames),
         "cost": lambda: Campaign(_single_points(COST_POINTS), seed, frames=2000 if full else 200),
     }
@@ -139,8 +148,17 @@ def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
         lead = 1.0 if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk") else 0.25
         first = round(4 * (needed_ebn0_db(link.code, "joint") - lead - 0.05)) / 4
         curves.append(Curve(link, (first + np.arange(12) / 4).tolist()))
-    errors, frames = (30, 250_000) if full else (4, 4_000)
+    errors, frames = (20, 200_000) if full else (4, 4_000)
     return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
+
+
+def _best_points(full: bool, seed: int) -> Campaign:
+    curves = [
+        Curve(choices.link("joint", Load(users, bits, LENGTH, modulation)), [ebn0_db])
+        for users, bits, modulation, ebn0_db in BEST_POINTS
+        for choices in (Choices(slotted=True), Choices(slotted=True, random_phases=True))
+    ]
+    return Campaign(curves, seed, *((20, 30_000) if full else (4, 500)))
 
 
 def _single_points(points: list[tuple[str, int, int, float, dict[str, Any]]]) -> list[Curve]:

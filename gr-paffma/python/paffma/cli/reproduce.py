@@ -84,6 +84,7 @@ def command(
 
     found = {name: series_of(load(p).document()) for name, p in paths.items() if p.is_file()}
     points, cost = found.pop("points", []), found.pop("cost", [])
+    points += found.pop("slotted-points", [])
     curves = [series for own in found.values() for series in own]
     figures = list(paper_figures.draw_error_rates(folder, f".{picture_format}", curves))
     if "theory" in (only or PARTS):
