@@ -40,8 +40,8 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ paffma._editor.framer_ports(burst_format, users, ports, lead_in, sample_rate) }
-    vlen: ${ paffma._editor.vlen(getattr(burst_format, 'code', None), users, ports) }
+    multiplicity: ${ (burst_format.code.users if users is None else len(users)) if ports == 'each' else 1 }
+    vlen: ${ (burst_format.code.users if users is None else len(users)) if ports == 'vector' else 1 }
 
 outputs:
 -   domain: stream
@@ -49,6 +49,7 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ paffma._editor.check_framer(burst_format, users, ports, lead_in, sample_rate) }
 - ${ 1 <= sample_rate <= 1e10 }
 - ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 

@@ -27,15 +27,18 @@ inputs:
 -   domain: stream
     label: in
     dtype: byte
-    multiplicity: ${ paffma._editor.ports(code, users, ports) }
-    vlen: ${ paffma._editor.vlen(code, users, ports) }
+    multiplicity: ${ (code.users if users is None else len(users)) if ports == 'each' else 1 }
+    vlen: ${ (code.users if users is None else len(users)) if ports == 'vector' else 1 }
 
 outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ paffma._editor.ports(code, users, ports) }
-    vlen: ${ paffma._editor.vlen(code, users, ports) }
+    multiplicity: ${ (code.users if users is None else len(users)) if ports == 'each' else 1 }
+    vlen: ${ (code.users if users is None else len(users)) if ports == 'vector' else 1 }
+
+asserts:
+- ${ paffma._editor.check_users(code, users, ports) }
 
 templates:
     imports: from gnuradio import paffma

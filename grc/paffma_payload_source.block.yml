@@ -33,9 +33,9 @@ outputs:
 -   domain: stream
     label: bits
     dtype: byte
-    multiplicity: ${ paffma._editor.ports(code, users, 'sum') }
 
 asserts:
+- ${ paffma._editor.check_users(code, users) }
 - ${ 0 <= seed < 2**64 }
 - ${ frames >= 0 }
 - ${ first_frame >= 0 }

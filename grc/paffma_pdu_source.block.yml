@@ -40,10 +40,10 @@ outputs:
 -   domain: stream
     label: bits
     dtype: byte
-    multiplicity: ${ paffma._editor.ports(code, users, 'sum') }
 
 asserts:
-- ${ packets == 'True' or not code or code.bits >= 8 }
+- ${ paffma._editor.check_users(code, users) }
+- ${ paffma._editor.check_bare_pdus(code, packets == 'False') }
 - ${ frames >= 0 }
 - ${ senders >= 1 }
 

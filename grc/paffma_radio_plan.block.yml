@@ -11,7 +11,7 @@ parameters:
     default: code
     hide: part
 -   id: rig
-    label: Rig
+    label: Rig File
     dtype: file_open
     default: virtual
 -   id: closed_loop
@@ -20,7 +20,6 @@ parameters:
     default: 'False'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
-    hide: part
 -   id: seed
     label: Seed
     dtype: int
@@ -41,17 +40,19 @@ value: ${ paffma.RadioPlan(code, rig, closed_loop=closed_loop, seed=seed, ebn0_d
 templates:
     imports: from gnuradio import paffma
     var_make: |-
-        self.${id} = ${id} = paffma.RadioPlan(${code}, ${rig}, closed_loop=${closed_loop}, seed=${seed}, ebn0_db=${ebn0_db}, faults=(${faults}), paced=True)
+        self.${id} = ${id} = paffma.RadioPlan(${code}, ${rig}, closed_loop=${closed_loop}, seed=${seed}, ebn0_db=${ebn0_db}, faults=(${faults}), paced=True, settle=True)
 
 documentation: |-
-    A code on a rig of USRPs. It opens no radio, and tells the other blocks their settings: plan.format, plan.first_frame, plan.seed, plan.rig.frequency, plan.rig.sample_rate, plan.rig.receiver and plan.rig.transmitters. Each of these radios has a device, a channel, a gain and users.
+    A code on a rig of USRPs. Give this variable's ID to a PA-FFMA Radios block, which does the rest. The editor opens no radio.
 
-    Rig: a rig file, or the word virtual for up to four virtual transmitters. Virtual radios run no faster than real ones here.
-    Closed Loop: leave time for calibration before plan.first_frame.
-    Seed: draws the virtual radios' channel and noise.
+    Rig File: as for `paffma ota`, or the word virtual for up to four virtual transmitters. A relative path starts from the working directory. Virtual radios run no faster than real ones here.
+    Closed Loop: the receiver corrects each transmitter's gain, phase and delay, as SCL needs.
+    Seed: of the test payloads, and of the virtual radios' channel and noise.
     Virtual Eb/N0: the users' mean, or None for 7 dB. It must be None on real radios.
     Virtual Faults: a list such as ['late:tx1@200', 'dead:tx0'], as for `paffma ota --fault`.
 
-    Set the USRP blocks to No Sync, and let a paffma.RadioSession set them up, as in examples/virtual_radios.grc.
+    Other blocks can read plan.format, plan.first_frame, plan.seed, plan.rig.frequency, plan.rig.sample_rate, plan.rig.receiver and plan.rig.transmitters. Each of these radios has a device, a channel, a gain and users.
+
+    No parameter can change while the flowgraph runs.
 
 file_format: 1

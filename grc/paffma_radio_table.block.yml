@@ -13,14 +13,12 @@ parameters:
 templates:
     imports: from gnuradio import paffma
     make: |-
-        paffma.radio_table()
+        paffma.radio_table(self)
         ${gui_hint() % ('self.' + id)}
 
 documentation: |-
     The live table of `paffma ota`: each user's BER, SNR, phase and delay, and each radio's events and diagnosis.
 
-    It shows a paffma.RadioSession. Hand it one in a Python Snippet, as in examples/virtual_radios.grc:
-
-    self.table.watch(self.session)
+    It shows the flowgraph's PA-FFMA Radios block, and needs no wire. In a flowgraph that is wired by hand, give it the paffma.RadioSession: self.table.watch(self.session).
 
 file_format: 1

@@ -63,15 +63,16 @@ outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ paffma._editor.ports(code, users, ports) }
-    vlen: ${ paffma._editor.vlen(code, users, ports) }
+    multiplicity: ${ (code.users if users is None else len(users)) if ports == 'each' else 1 }
+    vlen: ${ (code.users if users is None else len(users)) if ports == 'vector' else 1 }
 
 asserts:
+- ${ paffma._editor.check_users(code, users, ports) }
 - ${ 0 <= seed < 2**64 }
 - ${ frames >= 0 }
 - ${ first_frame >= 0 }
 - ${ senders >= 1 }
-- ${ payload != 'pdus' or not code or code.bits >= 8 }
+- ${ paffma._editor.check_bare_pdus(code, payload == 'pdus') }
 
 templates:
     imports: from gnuradio import paffma

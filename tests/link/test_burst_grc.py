@@ -1,29 +1,24 @@
 """The air interface as GNU Radio Companion's editor sees it."""
 
 import pytest
+from companion import complaints
 from gnuradio import paffma
-from test_grc_blocks import SMALL, complaints, platform  # noqa: F401
+from test_grc_blocks import SMALL
 
 
 @pytest.fixture
-def place(request):
+def place(companion):
     """Gives a block of some kind, in a flowgraph with the variables that it needs."""
 
     def last_block(kind, **parameters):
-        flowgraph = request.getfixturevalue("platform").make_flow_graph()
-        wanted = {
-            "variable": {"id": "samp_rate", "value": "1e6"},
-            "paffma_code": {"id": "code", **SMALL},
-            "paffma_burst_format": {"id": "burst_format", "users_per_radio": "2"},
+        blocks = {
+            "samp_rate": ("variable", {"value": "1e6"}),
+            "code": ("paffma_code", SMALL),
+            "burst_format": ("paffma_burst_format", {"users_per_radio": "2"}),
         }
-        wanted.setdefault(kind, {"id": "block"}).update(parameters)
-        for key, values in wanted.items():
-            block = flowgraph.new_block(key)
-            for name, value in values.items():
-                block.params[name].set_value(value)
-        flowgraph.rewrite()
-        flowgraph.validate()
-        return block
+        name = "burst_format" if kind == "paffma_burst_format" else "block"
+        blocks.setdefault(name, (kind, {}))[1].update(parameters)
+        return companion.place(**blocks).get_block(name)
 
     return last_block
 
@@ -45,6 +40,7 @@ def test_the_format_is_a_real_one_in_the_editor(place):
     [
         ("framer", "users", "2, 0", ["None", "[3]", "[1, 1]", "[]", "1"]),
         ("framer", "start_time", "2_000_000_000, 0.5", ["-1", "'now'", "1, 2, 3", "float('inf')"]),
+        ("framer", "lead_in", "64e-6", ["-1e-6", "65e-6"]),
         ("framer", "burst_format", "burst_format", ["code"]),
         ("synchronizer", "sample_rate", "2e6", ["0"]),
         ("synchronizer", "start_time", "None", ["-0.5", "1, -1"]),

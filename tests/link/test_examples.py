@@ -1,16 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The example flowgraphs that need no radio, compiled by grcc and run."""
+"""The example flowgraphs: all in the editor, and those that need no radio as programs."""
 
 import os
+import pty
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
+from companion import EXAMPLES, edit
 
 COUNTING = ["loopback_joint", "loopback_scl", "loopback_bmd", "stages", "bursts_over_gmac"]
-EXAMPLES = [*COUNTING, "text_pdus", "loopback_qt"]
+# A small code is designed much faster, and these tests are about the flowgraphs.
+SMALL = {"bits": 16, "length": 256, "pas": 4}
 
 DRIVE_QT = """
 import time
@@ -31,49 +33,81 @@ print(window.channel.ebn0_db())
 """
 
 
-@pytest.fixture(scope="module")
-def run(root, tmp_path_factory):
-    """Compiles the examples, and runs Python among the results."""
-    home = tmp_path_factory.mktemp("examples")
-    environment = {
-        **os.environ,
-        "HOME": str(home),
-        "GRC_BLOCKS_PATH": str(root / "grc"),
-        "QT_QPA_PLATFORM": "offscreen",
-    }
+@pytest.fixture
+def program(companion, root, tmp_path):
+    def generated(name, **edits):
+        flowgraph = edit(companion.open(root / "examples" / f"{name}.grc"), **edits)
+        return companion.generate(flowgraph, tmp_path)
 
-    def python(*words):
-        done = subprocess.run(
-            [sys.executable, *words],
-            cwd=home,
-            env=environment,
-            capture_output=True,
-            text=True,
-            timeout=300,
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout + done.stderr
+    return generated
 
-    python(
-        shutil.which("grcc"), "-o", home, *(root / "examples" / f"{name}.grc" for name in EXAMPLES)
+
+def totals(printed):
+    """The frames and bit errors in the last row of a printed table."""
+    (row,) = re.findall(r"^ +all +([\d,]+) +([\d,]+) ", printed, re.MULTILINE)
+    return tuple(int(cell.replace(",", "")) for cell in row)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_survives_any_number_of_users(companion, path):
+    flowgraph = companion.open(path)
+    assert flowgraph.is_valid(), flowgraph.get_error_messages()
+    assert not [block for block in flowgraph.blocks if block.key == "snippet"]
+    wires = len(flowgraph.connections)
+    for users in 1, 7, 999, 15:  # 999 do not fit, as on the way to a longer code
+        edit(flowgraph, code={**SMALL, "users": users})
+        assert flowgraph.is_valid() == (users < 999), flowgraph.get_error_messages()
+        assert len(flowgraph.connections) == wires
+
+
+@pytest.mark.parametrize("name", [*COUNTING, "stock_channel_model"])
+def test_headless_example_counts_every_frame_and_prints_a_table(companion, program, name):
+    printed = companion.run(program(name), "--frames", 150)
+    frames, bit_errors = totals(printed)
+    assert frames == 150 and bit_errors < 20
+    assert "warning" not in printed and "Enter" not in printed
+
+
+def test_in_a_terminal_the_table_stays_until_enter(companion, program):
+    path = program("stages", code={**SMALL, "users": 5})
+    ours, theirs = pty.openpty()
+    child = subprocess.Popen(
+        ["setsid", "--ctty", sys.executable, path, "--frames", "20"],
+        env={**companion.environment, "TERM": "dumb"},
+        **dict.fromkeys(["stdin", "stdout", "stderr"], theirs),
     )
-    return python
+    os.close(theirs)
+    shown = b""
+    while b"Press Enter" not in shown:
+        shown += os.read(ours, 4096)
+    assert totals(shown.decode())[0] == 20 and child.poll() is None
+    os.write(ours, b"\n")
+    assert child.wait(60) == 0
+    os.close(ours)
 
 
-@pytest.mark.parametrize("name", COUNTING)
-def test_headless_example_counts_every_frame_and_ends(run, name):
-    printed = run(f"{name}.py", "--frames", "150")
-    counts = dict(re.findall(r"\((\w+) \. ([^)]+)\)", printed))
-    assert int(counts["frames"]) == 150 and float(counts["ber"]) < 1e-3
-    assert "warning" not in printed
+def test_two_users_send_their_texts_in_the_same_frames(companion, program):
+    printed = companion.run(program("text_pdus"))
+    lines = re.findall(r"frame (\d+), user (\d), \d+ bytes: '(.*)'", printed)
+    assert [line[1:] for line in lines] == [
+        ("0", "Hello from the first user."),
+        ("1", "And the second one talks at the same time."),
+    ]
+    assert [line[0] for line in lines] == ["4", "6"]  # of 5 and 7 frames, so both began in frame 0
+    assert totals(printed + " ") == (2, 0)
 
 
-def test_text_arrives(run):
-    texts = ["", ""]
-    for user, text in re.findall(r"user (\d), reliability [\d.]+: '(.*)'", run("text_pdus.py")):
-        texts[int(user)] += text
-    assert texts == ["Hello from the first user.", "And the second one talks at the same time."]
+def test_what_one_flowgraph_transmits_the_other_receives(companion, program):
+    companion.run(program("transmit", code=SMALL), "--frames", 60)
+    assert totals(companion.run(program("receive", code=SMALL))) == (60, 0)
 
 
-def test_the_slider_reaches_the_channel(run):
-    assert run("-c", DRIVE_QT).split().count("3.0") == 1
+def test_the_slider_reaches_the_channel(companion, program):
+    driver = program("loopback_qt", code=SMALL).with_name("driver.py")
+    driver.write_text(DRIVE_QT)
+    assert companion.run(driver).split().count("3.0") == 1
+
+
+def test_a_released_flowgraph_with_a_port_for_each_user_still_runs(companion, root, tmp_path):
+    flowgraph = companion.open(root / "tests/samples/loopback-on-a-bus.grc")
+    assert "(frames . 50)" in companion.run(companion.generate(flowgraph, tmp_path), "--frames", 50)

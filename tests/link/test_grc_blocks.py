@@ -1,11 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks as GNU Radio Companion's editor sees them."""
 
-from pathlib import Path
-
 import pytest
-from gnuradio import gr, paffma
-from gnuradio.grc.core.platform import Platform
+from companion import complaints
+from gnuradio import paffma
 from streams import small_code
 
 BLOCKS = [
@@ -26,39 +24,11 @@ BLOCKS = [
 SMALL = {"users": "3", "bits": "16", "length": "128", "pas": "2"}
 
 
-@pytest.fixture(scope="module")
-def platform(root, tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        cache = tmp_path_factory.mktemp("grc") / "cache.json"
-        patch.setattr("gnuradio.grc.core.Constants.CACHE_FILE", str(cache))
-        editor = Platform(version=gr.version(), prefs=gr.prefs())
-        patterns = ["options.block.yml", "variable.block.yml", "*.domain.yml"]
-        stock = [
-            file
-            for folder in editor.config.block_paths
-            for pattern in patterns
-            for file in Path(folder).glob(pattern)
-        ]
-        editor.build_library([*map(str, stock), str(root / "grc")])
-    return editor
-
-
-def placed(platform, kind=None, variable=SMALL, **parameters):
+def placed(companion, kind=None, variable=SMALL, **parameters):
     """The last block of a flowgraph that holds a Code and perhaps a block of this kind."""
-    flowgraph = platform.make_flow_graph()
-    block = None
-    for key, values in ("code", {"id": "code", **variable}), (kind, {"id": "block", **parameters}):
-        if key:
-            block = flowgraph.new_block(f"paffma_{key}")
-            for name, value in values.items():
-                block.params[name].set_value(value)
-    flowgraph.rewrite()
-    flowgraph.validate()
-    return block
-
-
-def complaints(block):
-    return [text for _, text in block.iter_error_messages() if "not connected" not in text]
+    blocks = {"block": (f"paffma_{kind}", parameters)} if kind else {}
+    flowgraph = companion.place(code=("paffma_code", variable), **blocks)
+    return flowgraph.get_block("block" if kind else "code")
 
 
 def built(block):
@@ -67,8 +37,8 @@ def built(block):
 
 
 @pytest.mark.parametrize("kind", BLOCKS)
-def test_defaults_are_valid_documented_and_build_a_block_with_those_ports(platform, kind):
-    block = placed(platform, kind)
+def test_defaults_are_valid_documented_and_build_a_block_with_those_ports(companion, kind):
+    block = placed(companion, kind)
     assert not complaints(block)
     assert block.category[0] == "PA-FFMA" and len(block.documentation[""]) > 100
 
@@ -115,27 +85,62 @@ def test_defaults_are_valid_documented_and_build_a_block_with_those_ports(platfo
         ("error_counter", "window", "100", ["-1"]),
     ],
 )
-def test_the_editor_rejects_what_the_block_would(platform, kind, name, good, bad):
-    block = placed(platform, kind, **{name: good})
+def test_the_editor_rejects_what_the_block_would(companion, kind, name, good, bad):
+    block = placed(companion, kind, **{name: good})
     assert not complaints(block) and built(block)
     for value in bad:
-        block = placed(platform, kind, **{name: value})
+        block = placed(companion, kind, **{name: value})
         assert complaints(block), value
         with pytest.raises((ValueError, TypeError)):
             built(block)
 
 
-def test_ports_follow_the_users(platform):
-    assert len(placed(platform, "transmitter").active_sources) == 3
-    assert len(placed(platform, "gmac", users="[2, 0]").active_sinks) == 2
-    assert len(placed(platform, "error_counter", per_user="True").active_sources) == 1 + 3 + 1
+WITH_USERS = [*BLOCKS[:7], "error_counter"]
 
 
-def test_code_is_designed_or_loaded(platform, tmp_path):
+@pytest.mark.parametrize("kind", WITH_USERS)
+@pytest.mark.parametrize(
+    ("users", "words"),
+    [
+        ("3", "set on the Code"),
+        ("[3]", "users are 0 to 2"),
+        ("[1, 1]", "user 1 twice"),
+        ("[]", "None for all"),
+    ],
+)
+def test_a_slip_in_the_user_numbers_gets_one_plain_message(companion, kind, users, words):
+    block = placed(companion, kind, users=users)
+    assert block.params["users"].name == "User Numbers"
+    (message,) = set(complaints(block))
+    assert words in message and "Assertion" not in message
+
+
+@pytest.mark.parametrize("kind", BLOCKS)
+def test_the_documentation_says_what_can_change_while_running(companion, kind):
+    text = placed(companion, kind).documentation[""]
+    assert "while the flowgraph runs" in text or "while running" in text
+
+
+@pytest.mark.parametrize(("ports", "vlen"), [("vector", 2), ("sum", 1)])
+def test_one_port_carries_all_users(companion, ports, vlen):
+    transmitter, gmac = (
+        placed(companion, kind, users="[2, 0]", ports=ports) for kind in ("transmitter", "gmac")
+    )
+    assert [port.vlen for port in transmitter.active_sources + gmac.active_sinks] == [vlen] * 2
+    assert built(transmitter).output_signature().sizeof_stream_item(0) == 8 * vlen
+
+
+def test_ports_follow_the_users(companion):
+    assert len(placed(companion, "transmitter").active_sources) == 3
+    assert len(placed(companion, "gmac", users="[2, 0]").active_sinks) == 2
+    assert len(placed(companion, "error_counter", per_user="True").active_sources) == 1 + 3 + 1
+
+
+def test_code_is_designed_or_loaded(companion, tmp_path):
     path = tmp_path / "l'été code.json"
     small_code().save(path)
     for parameters in SMALL, {"source": "file", "path": str(path)}:
-        block = placed(platform, variable=parameters)
+        block = placed(companion, variable=parameters)
         assert not complaints(block)
         assert block.parent.namespace["code"] == small_code()
         names = {"paffma": paffma, "self": type("Flowgraph", (), {})}
@@ -151,5 +156,5 @@ def test_code_is_designed_or_loaded(platform, tmp_path):
         ({"source": "file", "path": "/no/such/code.json"}, "code.json"),
     ],
 )
-def test_a_bad_code_is_explained_in_the_editor(platform, parameters, message):
-    assert message in complaints(placed(platform, variable=parameters))[0]
+def test_a_bad_code_is_explained_in_the_editor(companion, parameters, message):
+    assert message in complaints(placed(companion, variable=parameters))[0]

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Port counts for GNU Radio Companion's editor, which reaches this module as `paffma._editor`.
+"""The checks under `asserts` in grc/, which reach this module as `paffma._editor`.
 
-The editor reports a failed assertion by its source, but a failed port count with the text of the
-exception. So these functions also check the parameters that the counts depend on.
+Use them nowhere else in a block's description: GNU Radio Companion counts ports before it has run
+the block's imports.
 """
 
-from collections.abc import Iterable, Sized
+import inspect
+from collections.abc import Callable, Iterable, Sized
+from functools import wraps
 from numbers import Integral
 from typing import Any
 
@@ -20,11 +22,35 @@ from .burst_framer import burst_framer
 _GMAC_LISTS = ("Gains", "Phases", "Delays", "Frequency Offsets", "Drifts")
 
 
-def _served(code: Any, users: Any) -> int:
+def _in_words(check: Callable[..., None]) -> Callable[..., bool]:
+    """Makes an assertion of a check that raises.
+
+    The editor shows only the source of an assertion that fails. So the check's own message goes to
+    the block that is asking, which is on the call stack. If it is not, the assertion fails.
+    """
+
+    @wraps(check)
+    def assertion(*parameters: Any) -> bool:
+        try:
+            check(*parameters)
+        except (ValueError, TypeError) as error:
+            frame = inspect.currentframe()
+            while frame and not hasattr(frame.f_locals.get("self"), "asserts"):
+                frame = frame.f_back
+            if frame is None:
+                return False
+            frame.f_locals["self"].add_error_message(str(error))
+        return True
+
+    return assertion
+
+
+def _served(code: Any, users: Any, ports: str = "sum") -> int:
+    """How many users a block serves."""
     if not isinstance(code, Code):
         raise ValueError("Code must be the ID of a PA-FFMA Code block that has no error.")
     if users is None:
-        return code.users
+        users = range(code.users)
     if not isinstance(users, Iterable) or isinstance(users, str):
         raise ValueError(
             f"User Numbers must be a list such as [0, 2] or range(4), not {shown(users)}. None "
@@ -41,30 +67,27 @@ def _served(code: Any, users: Any) -> int:
         seen.add(user)
     if not seen:
         raise ValueError("User Numbers is empty. List at least one user, or give None for all.")
+    if ports == "each" and len(seen) > MAX_PORTS:
+        raise ValueError(f"A block has at most {MAX_PORTS} ports. Choose one port for all users.")
     return len(seen)
 
 
-def ports(code: Any, users: Any, layout: str = "each") -> int:
-    """The number of ports that carry a block's users."""
-    count = _served(code, users)
-    if layout == "each" and count > MAX_PORTS:
-        raise ValueError(f"A block has at most {MAX_PORTS} ports. Choose one port for all users.")
-    return count if layout == "each" else 1
+@_in_words
+def check_users(code: Any, users: Any, ports: str = "sum") -> None:
+    _served(code, users, ports)
 
 
-def vlen(code: Any, users: Any, layout: str) -> int:
-    """The values in an item of those ports. It leaves complaints to `ports`."""
-    try:
-        return _served(code, users) if layout == "vector" else 1
-    except ValueError:
-        return 1
+@_in_words
+def check_bare_pdus(code: Any, bare: bool) -> None:
+    if bare and isinstance(code, Code) and code.bits < 8:
+        raise ValueError("Bare PDUs need at least 8 Bits per User. Packets take any code.")
 
 
-def framer_ports(burst_format: Any, users: Any, layout: str, lead_in: Any, rate: Any) -> int:
-    """`ports` for a burst framer."""
+@_in_words
+def check_framer(burst_format: Any, users: Any, ports: str, lead_in: Any, rate: Any) -> None:
     if not isinstance(burst_format, BurstFormat):
         raise ValueError("Burst Format must be the ID of a Burst Format block that has no error.")
-    count = _served(burst_format.code, users)
+    count = _served(burst_format.code, users, ports)
     if count > burst_format.users_per_radio:
         raise ValueError(
             f"{count} users on one radio could clip, as the Burst Format's Users per Radio is "
@@ -72,34 +95,27 @@ def framer_ports(burst_format: Any, users: Any, layout: str, lead_in: Any, rate:
         )
     if lead_in:
         burst_framer(burst_format, users, sample_rate=rate, lead_in=lead_in)  # only to check it
-    return ports(burst_format.code, users, layout)
 
 
-def gmac_ports(code: Any, users: Any, layout: str, *lists: Sized) -> int:
-    """`ports` for the GMAC, whose `lists` hold one value, or one for each path."""
-    paths = 1 if layout == "sum" else _served(code, users)
+@_in_words
+def check_gmac(code: Any, users: Any, ports: str, *lists: Sized) -> None:
+    count = _served(code, users, ports)
     for label, values in zip(_GMAC_LISTS, lists, strict=True):
-        if len(values) not in (1, paths):
-            way_out = (
-                "Summed users share one path: give one value, or choose other Ports."
-                if layout == "sum"
-                else f"Give one for all users, or one for each of the {paths}."
-            )
-            raise ValueError(f"{label} has {len(values)} values. {way_out}")
-    return ports(code, users, layout)
+        if len(values) == 1 or (len(values) == count and ports != "sum"):
+            continue
+        way_out = (
+            "Summed users share one path: give one value, or choose other Ports."
+            if ports == "sum"
+            else f"Give one for all users, or one for each of the {count}."
+        )
+        raise ValueError(f"{label} has {len(values)} values. {way_out}")
 
 
-def plan_ports(plan: Any) -> int:
-    """One, for a block that takes a radio plan."""
-    if not hasattr(plan, "rig"):
-        raise ValueError("Plan must be the ID of a Radio Plan block that has no error.")
-    return 1
-
-
-def mud_ports(
+@_in_words
+def check_mud(
     code: Any, n0: Any, gains: Any, decoder: str = "bmd", list_size: Any = None, threads: Any = 0
-) -> int:
-    """The one input of a MUD. The C2F block takes the codes that TopL-BMD does."""
+) -> None:
+    """Also for the C2F block, which takes the codes that TopL-BMD does."""
     users = _served(code, None)
     if n0 is not None:
         number("Noise Level N0", n0, 1e-30, 1e30)
@@ -112,4 +128,9 @@ def mud_ports(
     size = 1 if list_size is None else integer("List Size", list_size, 1, 2**31 - 1)
     check_decodable(code, decoder, size)
     integer("Threads", threads, 0, _native.MAX_THREADS)
-    return 1
+
+
+@_in_words
+def check_plan(plan: Any) -> None:
+    if not hasattr(plan, "rig"):
+        raise ValueError("Plan must be the ID of a Radio Plan block that has no error.")

@@ -4,41 +4,70 @@
 from __future__ import annotations
 
 import io
+from typing import Any
 
 from rich.console import Console, Group
 
 from ..link.burst_report import readable
 from ..support.optional import require
+from .radios import radios
 from .session import RadioSession
 
 require("gnuradio.qtgui", "The radio table")
 from PyQt5 import QtCore, QtGui, QtWidgets  # noqa: E402
 
 _REFRESH_MILLISECONDS = 250
-_COLUMNS, _LINES = 96, 19
+_COLUMNS, _LINES = 90, 20
 
 
 class radio_table(QtWidgets.QPlainTextEdit):
-    """Shows each user's BER, SNR, phase and delay, and each radio's events and diagnosis."""
+    """Shows each user's BER, SNR, phase and delay, and each radio's events and diagnosis.
 
-    def __init__(self) -> None:
+    It reports on the `radios` among the attributes of `flowgraph`, or on what `watch` is given.
+    """
+
+    def __init__(self, flowgraph: Any = None) -> None:
         super().__init__()
         self.setReadOnly(True)
+        self.setLineWrapMode(self.NoWrap)
         self.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
-        self.setMinimumHeight(_LINES * self.fontMetrics().lineSpacing())
-        self._session: RadioSession | None = None
+        metrics = self.fontMetrics()
+        self.setMinimumSize(
+            metrics.horizontalAdvance("0" * (_COLUMNS + 4)), (_LINES + 1) * metrics.lineSpacing()
+        )
+        self.setPlainText("There is no Radios block in this flowgraph, or it has not started.")
+        self._flowgraph = flowgraph
+        self._watched: RadioSession | radios | None = None
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._refresh)
-
-    def watch(self, session: RadioSession) -> None:
-        self._session = session
         self._timer.start(_REFRESH_MILLISECONDS)
 
+    def watch(self, session: RadioSession | radios) -> None:
+        self._watched = session
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        QtCore.QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """GRC puts its widgets into a scroll area, which opens small and hides the rest."""
+        window = self.window()
+        area: Any = window.findChild(QtWidgets.QScrollArea)
+        if area is None or area.widget() is None:
+            return
+        wanted = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize()
+        screen = window.screen().availableGeometry().size()
+        window.resize(window.size().expandedTo(wanted.boundedTo(screen)))
+
     def _refresh(self) -> None:
-        assert self._session is not None
+        if self._watched is None and self._flowgraph is not None:
+            blocks = vars(self._flowgraph).values()
+            self._watched = next((block for block in blocks if isinstance(block, radios)), None)
+        document = self._watched.report() if self._watched else None
+        if document is None:
+            return
         text = io.StringIO()
         console = Console(file=text, width=_COLUMNS, color_system=None)
-        console.print(Group(*readable(self._session.report(), live=True)))
-        position = self.verticalScrollBar().value()
+        lines = self.viewport().height() // self.fontMetrics().lineSpacing() - 1
+        console.print(Group(*readable(document, live=True, height=lines, width=_COLUMNS)))
         self.setPlainText("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
-        self.verticalScrollBar().setValue(position)
