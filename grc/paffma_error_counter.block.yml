@@ -50,13 +50,14 @@ outputs:
 -   domain: stream
     label: user
     dtype: float
-    multiplicity: ${ paffma._editor.ports(code, users) }
+    multiplicity: ${ code.users if users is None else len(users) }
     hide: ${ not per_user }
 -   domain: message
     id: counts
     optional: true
 
 asserts:
+- ${ paffma._editor.check_users(code, users) }
 - ${ 0 <= seed < 2**64 }
 - ${ first_frame >= 0 }
 - ${ 0 <= window <= 10**6 }

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from companion import companion  # noqa: F401
 from gnuradio.paffma import _native
 from hypothesis import HealthCheck, settings
 

@@ -40,6 +40,8 @@ _MODULES = {
     ".radio.calibration": ["calibration"],
     ".radio.plan": ["RadioPlan"],
     ".radio.session": ["RadioSession"],
+    ".radio.radios": ["radios"],
+    ".radio.printer": ["printer"],
     ".radio.widget": ["radio_table"],
     ".link.burst": ["BurstFormat"],
     ".link.burst_framer": ["burst_framer"],

@@ -34,3 +34,4 @@ class error_counter(_native.error_counter):
             unsigned("first_frame", first_frame),
             integer("window", window, 0, 10**6),
         )
+        self._code = code  # for `printer`
