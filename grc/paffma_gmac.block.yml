@@ -203,16 +203,9 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(code, paffma.Code) }
-- ${ users is None or 0 < len(users) == len(set(users) & set(range(code.users))) }
-- ${ ports != 'each' or (code.users if users is None else len(users)) <= 1024 }
+- ${ paffma._editor.check_gmac(code, users, ports, gains, phases, delays, frequency_offsets, drifts) }
 - ${ 0 <= seed < 2**64 }
 - ${ abs(ebn0_db) <= 200 }
-- ${ len(gains) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
-- ${ len(phases) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
-- ${ len(delays) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
-- ${ len(frequency_offsets) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
-- ${ len(drifts) in (1, 1 if ports == 'sum' else code.users if users is None else len(users)) }
 - ${ all(abs(gain) <= 1e6 for gain in gains) }
 - ${ all(abs(phase) <= 1e9 for phase in phases) }
 - ${ all(abs(delay) <= 65536 for delay in delays) }

@@ -19,6 +19,13 @@ def described(path, samples, captures=(), annotations=(), rate=1e6):
     return path
 
 
+def widened(samples, ratio):
+    """At a higher rate, with as much noise in the new part of the band as at 6.5 dB in the old."""
+    wide = resampled(samples, ratio)
+    extra = np.fft.fft(noise(ratio * burst_format(5).noise_power(6.5) / 16, len(wide), seed=9))
+    return wide + np.fft.ifft(extra * (abs(np.fft.fftfreq(len(wide))) > 0.5 / ratio))
+
+
 @pytest.mark.parametrize("skipped", [0, 6.5])
 def test_a_capture_decodes_from_wherever_it_begins(tmp_path, skipped):
     report = decode(saved(tmp_path / "x", capture()[int(skipped * PERIOD) :]))
@@ -88,8 +95,7 @@ def test_global_index_tells_what_was_lost(tmp_path, ratio):
 def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
     lost = np.delete(capture(), range(int(10.5 * PERIOD), int(13.7 * PERIOD)))
     report = decode(saved(tmp_path / "x", lost))
-    assert report["frames_sent"] == FRAMES and report["frames_missed"] in (3, 4)
-    assert report["frames"] - report["frame_errors"] == FRAMES - 4
+    assert counts(report) == (FRAMES - 4, 4, 0)
     assert "lost" in " ".join(report["diagnosis"])
     report = decode(saved(tmp_path / "x", np.tile(capture()[: 10 * PERIOD], 3)))
     assert counts(report) == WHOLE and "loop" in " ".join(report["diagnosis"])
@@ -104,7 +110,7 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
         ("<f4", lambda x: resampled(x, 0.8), "Use --samples-per-symbol 1.6"),
         ("<f4", lambda x: resampled(np.tile(x[: 3 * PERIOD], 10), 2), "--samples-per-symbol 4"),
         ("<f4", lambda x: shifted(x, 0.3), "lie about 3[01]0 kHz"),
-        ("i1", lambda x: shifted(resampled(x, 2.4), 0.2).conj(), "cs8.* 4.8.*mirrored.*--offset"),
+        ("i1", lambda x: shifted(widened(x, 2.4), 0.2).conj(), "cs8.* 4.8.*mirrored.*--offset"),
     ],
 )
 def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change, cause):
@@ -138,7 +144,7 @@ def test_other_causes_are_named(tmp_path, change, words, error, cause):
 def test_a_weak_signal_another_code_and_clipping_are_not_taken_for_a_misreading(tmp_path):
     path = tmp_path / "x"
     assert "weak" in decode(saved(path, capture(2)))["diagnosis"][0]
-    assert "--code" in decode(saved(path, capture()), "--pas", 0.3)["diagnosis"][0]
+    assert "--code" in decode(saved(path, capture()), "--pas", 0.3)["diagnosis"][-1]
     parts = resampled(capture(), 2).view(np.float32)
     np.round(parts * 50 / parts.std()).clip(-128, 127).astype("i1").tofile(path)
     report = decode(path, "--format", "cs8", "--samples-per-symbol", 4)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..link.burst import BurstFormat
+from ..link.burst_report import finite, mean_db
 from ..support.units import hertz
 from .formats import COMMON, SampleFormat, Samples
 from .receiver import Receiver
@@ -34,6 +35,13 @@ def excerpt_bytes(recording: Recording, tuning: Tuning, burst_format: BurstForma
 
 
 @dataclass(frozen=True)
+class _Repetition:
+    period: float  # samples
+    centre: float  # cycles per sample
+    strength: float  # the share of the power that repeats
+
+
+@dataclass(frozen=True)
 class _Reading:
     sample_format: SampleFormat
     tuning: Tuning
@@ -43,11 +51,20 @@ class _Reading:
 class _Outcome:
     loss: float  # the BER, with missed frames guessed
     fitting: int  # frames that are frames of the code, whatever their payloads
+    ebn0_db: float
+
+    @property
+    def is_good(self) -> bool:
+        return self.loss < 0.01 or (self.loss > 0.4 and self.fitting >= _TRIAL_FRAMES - 1)
 
     def beats(self, other: "_Outcome") -> bool:
         if self.loss < 0.3 and self.loss < other.loss / 2 - 0.005:
             return True
         return other.loss > 0.4 and self.fitting > 2 * other.fitting + 1
+
+    def is_cleaner(self, other: "_Outcome") -> bool:
+        """A strong signal can survive being read as the wrong type, but not unharmed."""
+        return self.loss < min(other.loss + 0.005, 0.3) and self.ebn0_db > other.ebn0_db + 1
 
 
 class Probe:
@@ -67,15 +84,24 @@ class Probe:
     def misreading(self) -> str | None:
         """What is wrong with the way it was read, if another way does much better."""
         best, outcome = self._given, self._try(self._given)
-        formats = list(dict.fromkeys([best.sample_format, *map(SampleFormat.named, COMMON)]))
-        if outcome.loss < 0.3:  # samples of another size would have given nothing
-            formats = [one for one in formats if one.size == formats[0].size]
-        for sample_format in formats:
-            for tuning in self._tunings(sample_format):
+        formats = [one for one in map(SampleFormat.named, COMMON) if one != best.sample_format]
+        if outcome.loss < 0.3 or outcome.fitting:
+            # Samples of another size would have given nothing.
+            formats = [one for one in formats if one.size == best.sample_format.size]
+        found = {one: _repetition(self._decoded(one), self._symbols) for one in formats}
+        found[best.sample_format] = self._repetition
+        strength = {one: seen.strength if seen else 0 for one, seen in found.items()}
+
+        for sample_format in [best.sample_format, *sorted(formats, key=lambda f: -strength[f])]:
+            if outcome.is_good and strength[sample_format] < 0.9 * strength[best.sample_format]:
+                break
+            for tuning in self._tunings(sample_format, found[sample_format]):
                 reading = _Reading(sample_format, tuning)
-                if reading == self._given or outcome.loss < 0.01:
+                same = sample_format == best.sample_format
+                if reading == self._given or (same and outcome.is_good):
                     continue
-                if (tried := self._try(reading)).beats(outcome):
+                tried = self._try(reading)
+                if tried.beats(outcome) or (not same and tried.is_cleaner(outcome)):
                     best, outcome = reading, tried
         return " ".join(self._differences(best)) or None
 
@@ -83,7 +109,7 @@ class Probe:
         """A sentence, if the signal repeats, but not as the burst format does."""
         if self._repetition is None:
             return None
-        symbols = self._repetition[0] / self._given.tuning.step
+        symbols = self._repetition.period / self._given.tuning.step
         if math.isclose(symbols, self._symbols, abs_tol=0.5):
             return None
         return (
@@ -122,20 +148,18 @@ class Probe:
             parts[~(abs(parts) < 1e15)] = 0
         return parts.view(np.complex64)
 
-    def _tunings(self, sample_format: SampleFormat) -> list[Tuning]:
+    def _tunings(self, sample_format: SampleFormat, found: _Repetition | None) -> list[Tuning]:
         """The ways in which this type of samples may hold bursts, the fewest changes first."""
         given = self._given.tuning
-        same = sample_format == self._given.sample_format
-        found = (
-            self._repetition if same else _repetition(self._decoded(sample_format), self._symbols)
-        )
         if found is None:
             # One burst cannot repeat, so a short file is simply tried.
             short = len(self._excerpt) < 4 * self._symbols * given.step * sample_format.size
             return [given, replace(given, swap_iq=not given.swap_iq)] if short else []
-        step, centre = found[0] / self._symbols, found[1]
+        step, centre = found.period / self._symbols, found.centre
+        if not STEP_RANGE[0] <= step <= STEP_RANGE[1]:
+            return []
         steps = [given.step]
-        if abs(step / given.step - 1) > _RATE_TOLERANCE and step <= STEP_RANGE[1]:
+        if abs(step / given.step - 1) > _RATE_TOLERANCE:
             steps.append(step)
         tunings = []
         for swap_iq, one in itertools.product([given.swap_iq, not given.swap_iq], steps):
@@ -160,7 +184,9 @@ class Probe:
                 min(sent, int(room / self._symbols) * code.users * code.bits), counts["bits"], 1
             )
         loss = (counts["bit_errors"] + (sent - counts["bits"]) / 2) / sent
-        return _Outcome(loss, decoded["frames"] - decoded["frames_unfit"])
+        level = mean_db(map(finite, receiver.synchronizer.statistics()["snr_db"]))
+        fitting = decoded["frames"] - decoded["frames_unfit"]
+        return _Outcome(loss, fitting, -math.inf if level is None else level)
 
     def _differences(self, right: _Reading) -> list[str]:
         given, tuning, found = self._given, right.tuning, []
@@ -216,11 +242,11 @@ def _period_symbols(burst_format: BurstFormat) -> int:
     return burst_format.period // burst_format.samples_per_symbol
 
 
-def _repetition(samples: Samples, shortest: int) -> tuple[float, float] | None:
-    """The period in samples of what repeats in them, and its centre in cycles per sample."""
+def _repetition(samples: Samples, symbols: int) -> _Repetition | None:
+    """What repeats in them, if anything does. The period should be near so many `symbols`."""
     size = min(len(samples), 2**22)
     size -= size % 2 ** max(size.bit_length() - 4, 0)  # a length that is quick to transform
-    shortest //= 8  # the code may be another one too
+    shortest = symbols // 8  # in samples; the code may be another one too
     if size < max(2**13, 4 * shortest):
         return None
     power = abs(np.fft.fft(samples[:size].astype(complex))) ** 2
@@ -230,9 +256,11 @@ def _repetition(samples: Samples, shortest: int) -> tuple[float, float] | None:
     bands *= np.minimum(1, 4 * np.median(levels, axis=1, keepdims=True) / levels)
     correlation = np.fft.ifft(power)[: size // 2]
     sizes = abs(correlation)
-    # Noise passes 6 times its median at one lag in 10^11.
-    floor = max(6 * float(np.median(sizes)), 0.002 * float(sizes[0]))
-    peak = shortest + int(np.argmax(sizes[shortest:-1]))
+    start = min(max(shortest, int(np.argmax(sizes < 0.02 * sizes[0]))), len(sizes) - 2)
+    peak = start + int(np.argmax(sizes[start:-1]))
+    # Noise passes 6 times its median at one lag in 10^11. Narrow signals raise that near a peak.
+    around = sizes[max(peak - 8 * shortest, 0) : peak + 8 * shortest]
+    floor = max(6 * float(np.median(sizes)), 6 * float(np.median(around)), 0.002 * float(sizes[0]))
     if not sizes[peak] > floor:
         return None
 
@@ -246,4 +274,4 @@ def _repetition(samples: Samples, shortest: int) -> tuple[float, float] | None:
     lag = peak + (after - before) / (2 * max(2 * top - before - after, 1e-3 * top))
     turn = correlation[peak + 1] * correlation[peak].conj()
     turn += correlation[peak] * correlation[peak - 1].conj()
-    return float(lag) / count, float(np.angle(turn)) / (2 * np.pi)
+    return _Repetition(float(lag) / count, float(np.angle(turn)) / (2 * np.pi), top / sizes[0])

@@ -95,6 +95,11 @@ class Recording:
     paths: list[Path] = field(default_factory=list)  # every file that is part of it
     notes: list[str] = field(default_factory=list)  # for the report; reading may add to them
 
+    @property
+    def marks_losses(self) -> bool:
+        """If not, the synchronizer gets no times, and so looks out for seams by itself."""
+        return isinstance(self.segments, list) and any(one.lost for one in self.segments)
+
     def chunks(self) -> Iterator[tuple[Segment, bytes]]:
         """The chosen channel's samples, still as bytes, each chunk with its segment."""
         size = self.sample_format.size

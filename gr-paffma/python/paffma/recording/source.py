@@ -119,7 +119,7 @@ class recording_source(gr.sync_block):
         offset, turns = self.tuning.offset, 0.0
         for segment, data in recording.chunks():
             if segment is not current:
-                if current is None or segment.time or segment.lost:
+                if segment.time or segment.lost or (current is None and recording.marks_losses):
                     time = segment.time or self._later(time, segment.lost)
                     stamp = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
                     self.add_item_tag(0, self.samples, pmt.intern("rx_time"), stamp)
