@@ -39,6 +39,7 @@ def emulated(lab):
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
+            start_new_session=True,  # Linux shares out the processor by session
         )
         radios = SimpleNamespace(counts=None)
         try:

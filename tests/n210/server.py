@@ -11,8 +11,8 @@ from .air import Air
 from .board import Board
 from .lab import CLOCK, Lab
 
-STEP = 0.01  # seconds, unless a packet comes sooner
-SAMPLE_STEP = CLOCK // 200  # samples are handled in batches, which is cheaper
+STEP = 0.02  # seconds, unless a packet comes sooner
+BATCH = CLOCK // 40  # of samples: shorter ones cost more, and longer ones delay answers
 GIVE_UP = 30  # seconds, for which a clock waits for a host that may have died
 
 
@@ -50,16 +50,17 @@ def main():
     boards += [Board(number, lab, air, boards) for number in range(lab.boards)]
     ports = {handle: (board, port) for board in boards for port, handle in board.sockets.items()}
     print("ready", flush=True)
-    served = 0
-    while sys.stdin not in (ready := select.select([sys.stdin, *ports], [], [], STEP)[0]):
+    served, pause = clock.now, STEP
+    while sys.stdin not in (ready := select.select([sys.stdin, *ports], [], [], pause)[0]):
         for board, port in map(ports.get, ready):
             board.collect(port)
         clock.advance(boards)
         for board in boards:
             board.run_commands()
-        if not ready or clock.now >= served + SAMPLE_STEP:
-            served = clock.now
+        if not ready or clock.now >= served + BATCH // 2:
+            served = min(served + BATCH, clock.now)
             _serve_streams(boards, air, served)
+        pause = STEP if clock.now < served + BATCH // 2 else 0
     print(json.dumps([{**board.transmitter.counts, **board.receiver.counts} for board in boards]))
 
 

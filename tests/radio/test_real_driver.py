@@ -5,6 +5,7 @@ waits for PPS edges, so all run side by side, each in its own network.
 """
 
 import json
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -15,6 +16,8 @@ from n210 import Lab, emulated, one_device, separate_devices
 pytest.importorskip("gnuradio.uhd")
 
 MIMO = 'clock_source = "mimo"\ntime_source = "mimo"'
+# UHD allows a board 0.1 to 1 s of wall time to answer, which a starved emulator can miss.
+DRIVER_GAVE_UP = re.compile("No devices found|fifo ctrl timed out|link dead")
 LINK = "--users 4 --bits 32 --frames 60"
 # At 912 MHz, the synthesizers of an SBX and a WBX leave their mixers different shifts.
 UNLIKE = Lab(wbx=[2]), separate_devices(3, "912 MHz")
@@ -33,7 +36,7 @@ RUNS = {
 
 @pytest.fixture(scope="module")
 def runs(paffma_command, tmp_path_factory):
-    def run(lab, rig, words, folder):
+    def run(lab, rig, words, folder, attempts=3):
         (folder / "rig.toml").write_text(rig)
         with emulated(lab) as radios:
             done = subprocess.run(
@@ -43,6 +46,8 @@ def runs(paffma_command, tmp_path_factory):
                 text=True,
                 timeout=600,
             )
+        if done.returncode and DRIVER_GAVE_UP.search(done.stdout + done.stderr) and attempts > 1:
+            return run(lab, rig, words, folder, attempts - 1)
         assert done.stdout, done.stderr
         return SimpleNamespace(
             status=done.returncode, report=json.loads(done.stdout), boards=radios.counts
