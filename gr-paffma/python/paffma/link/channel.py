@@ -65,9 +65,7 @@ class gmac(_native.gmac):
         **impairments: ArrayLike | None,
     ) -> None:
         for name in impairments.keys() - set(_native.IMPAIRMENTS):
-            known = [*signature(gmac.__init__).parameters, *_native.IMPAIRMENTS]
-            known = [word for word in known if word not in ("self", "impairments")]
-            raise TypeError(f"gmac has no argument {name!r}. {nearest(name, known)}")
+            raise TypeError(f"gmac has no argument {name!r}. {nearest(name, self._keywords())}")
         options = _native.GmacOptions(
             unsigned("seed", seed),
             port_list(code, users, ports),
@@ -85,6 +83,11 @@ class gmac(_native.gmac):
             {name: number_list(name, v) for name, v in impairments.items() if v is not None},
         )
         super().__init__(code, number("ebn0_db", ebn0_db), options)
+
+    @staticmethod
+    def _keywords() -> list[str]:
+        names = [*signature(gmac.__init__).parameters, *_native.IMPAIRMENTS]
+        return [name for name in names if name not in ("self", "impairments")]
 
     def set_gains(self, gains: ArrayLike) -> None:
         super().set_gains(number_list("gains", gains, "iufc"))
