@@ -25,12 +25,14 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains) }
 
 outputs:
 -   domain: stream
     label: llrs
     dtype: float
+
+asserts:
+- ${ paffma._editor.check_mud(code, n0, gains) }
 
 templates:
     imports: from gnuradio import paffma

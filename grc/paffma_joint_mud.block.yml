@@ -49,7 +49,6 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains, 'joint', list_size, threads) }
 
 outputs:
 -   domain: stream
@@ -62,6 +61,9 @@ outputs:
 -   domain: message
     id: packets
     optional: true
+
+asserts:
+- ${ paffma._editor.check_mud(code, n0, gains, 'joint', list_size, threads) }
 
 templates:
     imports: from gnuradio import paffma

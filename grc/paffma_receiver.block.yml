@@ -69,7 +69,6 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains, decoder, list_size, threads) }
 
 outputs:
 -   domain: stream
@@ -82,6 +81,9 @@ outputs:
 -   domain: message
     id: packets
     optional: true
+
+asserts:
+- ${ paffma._editor.check_mud(code, n0, gains, decoder, list_size, threads) }
 
 templates:
     imports: from gnuradio import paffma

@@ -55,7 +55,6 @@ inputs:
 -   domain: stream
     label: llrs
     dtype: float
-    multiplicity: ${ paffma._editor.mud_ports(code, n0, gains, 'scl', list_size, threads) }
 -   domain: stream
     label: symbols
     dtype: complex
@@ -72,6 +71,9 @@ outputs:
 -   domain: message
     id: packets
     optional: true
+
+asserts:
+- ${ paffma._editor.check_mud(code, n0, gains, 'scl', list_size, threads) }
 
 templates:
     imports: from gnuradio import paffma

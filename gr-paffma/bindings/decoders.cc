@@ -3,7 +3,7 @@
 
 #include "bindings/arrays.h"
 #include "bindings/blocks.h"
-#include "kernels/base/convert.h"
+#include "kernels/base/frame_loops.h"
 #include "kernels/base/simd.h"
 #include "kernels/mud/bmd/top_l.h"
 #include "kernels/mud/c2f.h"

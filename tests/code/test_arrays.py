@@ -22,7 +22,8 @@ def test_without_noise_any_code_decodes(decoder, code, n0):
     decision = paffma.decode(code, y, n0, decoder, 8, details=True)
     np.testing.assert_array_equal(decision.bits, bits)
     assert decision.fits.all()
-    assert (decision.reliability > 0.999).all()
+    # Symbols that are no codeword would pass R parities once in 2^R times.
+    assert (decision.reliability > 0.999 / (1 + 2.0**-code.parities)).all()
 
 
 @each_decoder

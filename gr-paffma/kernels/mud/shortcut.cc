@@ -2,7 +2,6 @@
 #include "kernels/mud/shortcut.h"
 
 #include "kernels/base/packed.h"
-#include "kernels/base/signs.h"
 #include "kernels/mud/c2f.h"
 
 #include <algorithm>
@@ -14,25 +13,12 @@ namespace {
 
 constexpr float far = 14;       // T, in nats: odds of one in a million
 constexpr float clear_loss = 5; // closer calls are left to the decoder
-// A slot whose best word contradicts this much may hold a payload that was not listed.
-constexpr float max_contradiction = far / 2;
-// Noise alone exceeds this many deviations in one frame of 4,000.
-constexpr float max_excess = 3.5f;
+// A user whose cheapest payload costs this much may have sent an ignored one.
+constexpr float max_cost = far / 2;
 // Below this energy of a code bit over N0, a bit's mean LLR is not clearly above T.
 constexpr float min_bit_snr = 4.5f;
 constexpr size_t max_changes = 128; // for one user
 constexpr size_t max_rivals = 32;   // for the frame
-
-//! Gives whether any LLR is under T in size.
-bool decide_hard(const float* __restrict llrs, int count, uint8_t* __restrict bits)
-{
-    int weak = 0;
-    for (int k = 0; k < count; k++) {
-        bits[k] = llrs[k] < 0;
-        weak |= -int(std::abs(llrs[k]) < far);
-    }
-    return weak;
-}
 
 class behind_shortcut final : public mud
 {
@@ -60,9 +46,8 @@ shortcut::shortcut(decoder_kind kind, code::sptr code, const mud_options& option
       d_code(code),
       d_options(options),
       d_fit(code),
-      d_costs(max_changes),
-      d_support(64 * code->slot_words()),
-      d_slot_words(max_changes * code->slot_words()),
+      d_hard(code->users(), code->slot_size()),
+      d_contradicted(max_changes * code->slot_words()),
       d_rival_rows(max_rivals * code->words()),
       d_residual(*code)
 {
@@ -76,9 +61,16 @@ bool shortcut::decide(const received& frame, decision& result)
     if (!worth_trying(frame))
         return false;
     d_fit.load(frame);
+    d_hard.take(d_fit.llrs(0), d_code->slot_bits(1).first, far);
+    d_hard.unpack(d_code->bits(), result.bits.data());
     d_rivals.clear();
     float least_lag = far;
     for (int j = 0; j < d_code->users(); j++) {
+        uint64_t weak = 0;
+        for (int w = 0; w < d_hard.words; w++)
+            weak |= d_hard.weak[j * d_hard.words + w];
+        if ((!weak && !d_code->is_slotted()) || !d_fit.present(j))
+            continue;
         const std::optional<float> lag = decide_user(j, &result.bits[j * d_code->bits()]);
         if (!lag || *lag + least_lag < far)
             return false;
@@ -86,8 +78,7 @@ bool shortcut::decide(const received& frame, decision& result)
     }
 
     const float distance = d_fit.parity_distance(result.bits.data());
-    if (d_fit.spoiled() || !(d_fit.excess(distance) < max_excess) ||
-        !rivals_lose(distance))
+    if (!d_fit.fits(distance) || !rivals_lose(distance))
         return false;
     result.effort = 1;
     result.cut_short = false;
@@ -115,86 +106,77 @@ bool shortcut::worth_trying(const received& frame) const
 // Gives the least lag of the user's rivals, or nothing if the user is in doubt.
 std::optional<float> shortcut::decide_user(int user, uint8_t* bits)
 {
-    const float* llrs = d_fit.llrs(user);
-    const bool weak = decide_hard(llrs, d_code->bits(), bits);
-    if (!d_fit.present(user) || (!weak && !d_code->is_slotted()))
-        return far;
-    if (!list_changes(llrs))
+    if (!list_changes(user))
         return std::nullopt;
+    if (d_code->is_slotted())
+        add_own_parities(user, bits);
 
-    const float hard = weigh_in_slot(llrs, bits);
-    const int count = d_changes.size();
-    const int best = std::min_element(&d_costs[0], &d_costs[0] + count) - &d_costs[0];
-    const float contradiction = hard + d_costs[best];
-    if (!(contradiction < max_contradiction))
+    const auto cheaper = [](const change& a, const change& b) { return a.cost < b.cost; };
+    const int best =
+        std::min_element(d_changes.begin(), d_changes.end(), cheaper) - d_changes.begin();
+    const float least = d_changes[best].cost;
+    if (least >= max_cost)
         return std::nullopt;
     for (int i = best; i > 0; i = d_changes[i].parent)
         bits[d_weak[d_changes[i].flip]] ^= 1;
 
-    float least_lag = far - contradiction;
-    for (int i = 0; i < count; i++) {
-        const float lag = d_costs[i] - d_costs[best];
-        if (i == best || lag >= far)
+    float second = far;
+    for (int i = 0, count = d_changes.size(); i < count; i++) {
+        if (i == best || d_changes[i].cost >= far)
             continue;
         if (!keep_rival(user, i, best))
             return std::nullopt;
-        least_lag = std::min(least_lag, lag);
+        second = std::min(second, d_changes[i].cost);
     }
-    return least_lag;
+    return second - least;
 }
 
-// Lists every change that costs less than T. False if there are too many.
-bool shortcut::list_changes(const float* llrs)
+// Lists every change whose flips cost less than T. False if there are too many.
+bool shortcut::list_changes(int user)
 {
+    const float* llrs = d_fit.llrs(user);
+    const uint64_t* weak = &d_hard.weak[user * d_hard.words];
     d_weak.clear();
-    for (int k = 0, bits = d_code->bits(); k < bits; k++)
-        if (std::abs(llrs[k]) < far)
-            d_weak.push_back(k);
-    d_changes.assign(1, { -1, -1, 0 });
-    for (size_t parent = 0; parent < d_changes.size(); parent++)
-        for (size_t flip = d_changes[parent].flip + 1; flip < d_weak.size(); flip++) {
-            const float cost = d_changes[parent].cost + std::abs(llrs[d_weak[flip]]);
+    for (int first = 0; first < d_code->bits(); first += 64)
+        for (uint64_t rest = weak[first / 64]; rest; rest &= rest - 1)
+            if (const int k = first + __builtin_ctzll(rest); k < d_code->bits())
+                d_weak.push_back(k);
+
+    d_changes.assign(1, { -1, -1, 0, 0 });
+    for (int parent = 0; parent < int(d_changes.size()); parent++)
+        for (int flip = d_changes[parent].flip + 1; flip < int(d_weak.size()); flip++) {
+            const float cost = d_changes[parent].flips + std::abs(llrs[d_weak[flip]]);
             if (cost >= far)
                 continue;
             if (d_changes.size() == max_changes)
                 return false;
-            d_changes.push_back({ int(parent), int(flip), cost });
+            d_changes.push_back({ parent, flip, cost, cost });
         }
     return true;
 }
 
-// Fills d_costs with what each change adds to the sum of |LLR| that the slot's word
-// contradicts, and gives that sum for the hard decisions.
-float shortcut::weigh_in_slot(const float* llrs, const uint8_t* bits)
+// Costs each change by its whole slot. Most contradict a strong bit, and need no sum.
+void shortcut::add_own_parities(int user, const uint8_t* bits)
 {
-    const code& code = *d_code;
-    const int count = d_changes.size(), words = code.slot_words();
-    if (!code.is_slotted()) {
-        for (int i = 0; i < count; i++)
-            d_costs[i] = d_changes[i].cost;
-        return 0;
+    const int words = d_hard.words;
+    const float* llrs = d_fit.llrs(user);
+    const uint64_t* weak = &d_hard.weak[user * words];
+    uint64_t* contradicted = d_contradicted.data();
+    encode_slot(*d_code, bits, contradicted);
+    xor_into(contradicted, &d_hard.negative[user * words], words);
+    for (change& each : d_changes) {
+        if (each.parent >= 0)
+            xor_of(contradicted, &d_contradicted[each.parent * words],
+                   d_code->slot_row(d_weak[each.flip]), words);
+        uint64_t strong = 0;
+        for (int w = 0; w < words; w++)
+            strong |= contradicted[w] & ~weak[w];
+        each.cost = strong ? far : 0;
+        for (int w = 0; w < words && !strong; w++)
+            for (uint64_t rest = contradicted[w]; rest; rest &= rest - 1)
+                each.cost += std::abs(llrs[64 * w + __builtin_ctzll(rest)]);
+        contradicted += words;
     }
-
-    uint64_t* toggled = d_slot_words.data();
-    float* support = d_support.data();
-    encode_slot(code, bits, toggled);
-    std::fill(d_support.begin(), d_support.end(), 0);
-    add_signs(support, toggled, 1, code.slot_size());
-    int contradicted = 0;
-    for (int i = 0, size = code.slot_size(); i < size; i++) {
-        support[i] *= llrs[i];
-        contradicted |= -int(support[i] < 0);
-    }
-    float sum = 0;
-    for (int i = 0; contradicted && i < code.slot_size(); i++)
-        sum -= std::min(support[i], 0.f);
-
-    std::fill_n(toggled, words, 0);
-    for (int i = 1; i < count; i++)
-        xor_of(toggled + i * words, toggled + d_changes[i].parent * words,
-               code.slot_row(d_weak[d_changes[i].flip]), words);
-    masked_sums(support, toggled, words, count, d_costs.data());
-    return sum;
 }
 
 // False if there are too many.
@@ -209,7 +191,7 @@ bool shortcut::keep_rival(int user, int index, int best)
         for (; i > 0; i = d_changes[i].parent)
             xor_into(row, d_code->row(user * d_code->bits() + d_weak[d_changes[i].flip]),
                      words);
-    d_rivals.push_back({ user, d_costs[index] - d_costs[best] });
+    d_rivals.push_back({ user, d_changes[index].cost - d_changes[best].cost });
     return true;
 }
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The three multiuser detectors as a batched array function."""
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +91,21 @@ class Decoder:
         return Decision(*(part.reshape(frames.batch + part.shape[1:]) for part in parts))
 
 
+_latest = threading.local()
+
+
+def _reused(code: Code, decoder: str, **options: Any) -> Decoder:
+    """This thread's last decoder if it is the same, since making one takes a hundred frames' time.
+
+    Only those with the default list are kept, whose memory is modest.
+    """
+    # With their types, because True equals 1 but is refused as a norm.
+    key = [(type(value), value) for value in (decoder, _native.vector_path(), *options.values())]
+    if getattr(_latest, "key", None) != key or _latest.decoder.code is not code:
+        _latest.decoder, _latest.key = Decoder(code, decoder, **options), key
+    return _latest.decoder
+
+
 def decode(
     code: Code,
     y: ArrayLike,
@@ -118,8 +134,15 @@ def decode(
         norm: TopL-BMD's distance: 1 or 2.
         details: return a `Decision`, which also says how far to trust each user's bits.
     """
-    detector = Decoder(
-        code, decoder, list_size, early_exit=early_exit, select=select, norm=norm, assess=details
-    )
+    options: dict[str, Any] = {
+        "early_exit": bool(early_exit),
+        "select": select,
+        "norm": norm,
+        "assess": bool(details),
+    }
+    if list_size is None:
+        detector = _reused(code, decoder, **options)
+    else:
+        detector = Decoder(code, decoder, list_size, **options)
     decision = detector(y, n0, gains)
     return decision if details else decision.bits

@@ -8,6 +8,3 @@ MAX_CRC = 32
 MAX_SEED = 2**64 - 1
 MAX_EBN0_DB = 200.0
 PAS_RANGE = (1e-6, 1e6)
-
-# For `top_l` only. The decoders' limits are in kernels/mud/limits.h.
-MAX_LIST_SIZE = {"bmd": 2**20}

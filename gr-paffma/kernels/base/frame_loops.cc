@@ -1,0 +1,285 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/base/frame_loops.h"
+
+#include "kernels/base/packed.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstring>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/base/frame_loops.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/base/vector_masks-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::paffma::HWY_NAMESPACE {
+
+// The plain loops here are vectorised by the compiler.
+
+template <typename T>
+HWY_INLINE void widen(const T* __restrict in, int count, float* __restrict out)
+{
+    for (int i = 0; i < count; i++) {
+        out[2 * i] = in[i];
+        out[2 * i + 1] = 0;
+    }
+}
+
+void widen_floats(const float* in, int count, float* out) { widen(in, count, out); }
+void widen_doubles(const double* in, int count, float* out) { widen(in, count, out); }
+void narrow(const double* in, int count, float* out)
+{
+    for (int i = 0; i < count; i++)
+        out[i] = in[i];
+}
+
+float total_power(const float* values, int count)
+{
+    const floats d;
+    float_vector sums[4] = { hn::Zero(d), hn::Zero(d), hn::Zero(d), hn::Zero(d) };
+    int i = 0;
+    for (; i + 4 * float_lanes <= count; i += 4 * float_lanes)
+        for (int n = 0; n < 4; n++) {
+            const auto v = hn::LoadU(d, values + i + n * float_lanes);
+            sums[n] = hn::MulAdd(v, v, sums[n]);
+        }
+    float sum = lane_sum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < count; i++)
+        sum += values[i] * values[i];
+    return sum;
+}
+
+template <int Axes>
+HWY_INLINE void project_run(const float* y, float a, float b, int count, float* out)
+{
+    const floats d;
+    const auto va = hn::Set(d, a), vb = hn::Set(d, b);
+    const float* end = y + 2 * count;
+    for (int n = count / float_lanes; n > 0; n--) {
+        float_vector re, im;
+        hn::LoadInterleaved2(d, y, re, im);
+        const auto along = hn::MulAdd(re, va, im * vb);
+        if (Axes == 1)
+            hn::StoreU(along, d, out);
+        else
+            hn::StoreInterleaved2(along, hn::NegMulAdd(re, vb, im * va), d, out);
+        y += 2 * float_lanes;
+        out += Axes * float_lanes;
+    }
+    for (; y < end; y += 2) {
+        *out++ = y[0] * a + y[1] * b;
+        if (Axes == 2)
+            *out++ = y[1] * a - y[0] * b;
+    }
+}
+
+void project(
+    const float* y, const float* weights, int runs, int count, int axes, float* out)
+{
+    for (; runs > 0; runs--, y += 2 * count, weights += 2, out += axes * count)
+        if (axes == 1)
+            project_run<1>(y, weights[0], weights[1], count, out);
+        else
+            project_run<2>(y, weights[0], weights[1], count, out);
+}
+
+HWY_INLINE void
+decide_word(const float* llrs, float threshold, uint64_t& negative, uint64_t& weak)
+{
+    const floats d;
+    const auto packed = [d](auto mask) HWY_ATTR {
+        uint8_t bytes[8];
+        hn::StoreMaskBits(d, mask, bytes);
+        return uint64_t(bytes[0]);
+    };
+    const auto limit = hn::Set(d, threshold);
+    auto least = limit;
+    uint64_t signs = 0, small = 0;
+    for (int i = 0; i < 64; i += float_lanes) {
+        const auto llr = hn::LoadU(d, llrs + i);
+        signs |= packed(llr < hn::Zero(d)) << i;
+        least = hn::Min(least, hn::Abs(llr));
+    }
+    if (!hn::AllFalse(d, least < limit))
+        for (int i = 0; i < 64; i += float_lanes)
+            small |= packed(hn::Abs(hn::LoadU(d, llrs + i)) < limit) << i;
+    negative = signs;
+    weak = small;
+}
+
+void decide_hard(const float* llrs, int stride, float threshold, hard_decisions& out)
+{
+    uint64_t *negative = out.negative.data(), *weak = out.weak.data();
+    const int whole = out.count / 64, rest = out.count % 64;
+    for (int run = out.runs; run > 0; run--, llrs += stride) {
+        for (int w = 0; w < whole; w++)
+            decide_word(llrs + 64 * w, threshold, *negative++, *weak++);
+        if (rest > 0) {
+            float last[64];
+            std::fill(std::copy_n(llrs + 64 * whole, rest, last), last + 64, INFINITY);
+            decide_word(last, threshold, *negative++, *weak++);
+        }
+    }
+}
+
+void subtract_rows(const float* in,
+                   const float* weights,
+                   const uint64_t* rows,
+                   const float* levels,
+                   int words,
+                   int count,
+                   float* out)
+{
+    const floats d;
+    for (int first = 0; first < 64 * words; first += 8 * float_lanes) {
+        float_vector ones[8]; // the sum of the levels of the rows that have a one
+        std::fill_n(ones, 8, hn::Zero(d));
+        auto all = hn::Zero(d);
+        for (int row = 0; row < count; row++) {
+            const auto level = hn::Set(d, levels[row]);
+            all = all + level;
+            const uint64_t part = rows[row * words + first / 64] >> first % 64;
+            for (int i = 0; i < 8; i++)
+                ones[i] = ones[i] + hn::And(ones_at(&part, i * float_lanes), level);
+        }
+        for (int i = 0, r = first; i < 8; i++, r += float_lanes)
+            hn::StoreU(hn::NegMulAdd(hn::LoadU(d, weights + r), all - ones[i] - ones[i],
+                                     hn::LoadU(d, in + r)),
+                       d, out + r);
+    }
+}
+
+template <int Width>
+HWY_INLINE void sum_columns(
+    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
+{
+    uint64_t sum[Width] = {};
+    for (int k = 0; k < count; k++)
+        for (int i = 0; i < Width; i++)
+            sum[i] ^= rows[k * words + i] & -uint64_t(bits[k] & 1);
+    std::copy_n(sum, Width, out);
+}
+
+void sum_rows(
+    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
+{
+    // With a known stride, a vector holds several short rows.
+    if (words == 1)
+        return sum_columns<1>(rows, 1, bits, count, out);
+    if (words == 2)
+        return sum_columns<2>(rows, 2, bits, count, out);
+    int w = 0;
+    for (; w + 4 <= words; w += 4)
+        sum_columns<4>(rows + w, words, bits, count, out + w);
+    for (; w + 2 <= words; w += 2)
+        sum_columns<2>(rows + w, words, bits, count, out + w);
+    if (w < words)
+        sum_columns<1>(rows + w, words, bits, count, out + w);
+}
+
+} // namespace gr::paffma::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::paffma {
+
+HWY_EXPORT(widen_floats);
+HWY_EXPORT(widen_doubles);
+HWY_EXPORT(narrow);
+HWY_EXPORT(total_power);
+HWY_EXPORT(subtract_rows);
+HWY_EXPORT(project);
+HWY_EXPORT(decide_hard);
+HWY_EXPORT(sum_rows);
+
+void to_complex(const float* in, int count, std::complex<float>* out)
+{
+    HWY_DYNAMIC_DISPATCH(widen_floats)(in, count, reinterpret_cast<float*>(out));
+}
+
+void to_complex(const double* in, int count, std::complex<float>* out)
+{
+    HWY_DYNAMIC_DISPATCH(widen_doubles)(in, count, reinterpret_cast<float*>(out));
+}
+
+void to_complex(const std::complex<double>* in, int count, std::complex<float>* out)
+{
+    const double* parts = reinterpret_cast<const double*>(in);
+    HWY_DYNAMIC_DISPATCH(narrow)(parts, 2 * count, reinterpret_cast<float*>(out));
+}
+
+float total_power(const std::complex<float>* symbols, int count)
+{
+    const float* parts = reinterpret_cast<const float*>(symbols);
+    return HWY_DYNAMIC_DISPATCH(total_power)(parts, 2 * count);
+}
+
+void project(const std::complex<float>* symbols,
+             const std::complex<float>* weights,
+             int runs,
+             int count,
+             int axes,
+             float* out)
+{
+    const float* y = reinterpret_cast<const float*>(symbols);
+    const float* w = reinterpret_cast<const float*>(weights);
+    HWY_DYNAMIC_DISPATCH(project)(y, w, runs, count, axes, out);
+}
+
+hard_decisions::hard_decisions(int runs, int count)
+    : runs(runs),
+      count(count),
+      words((count + 63) / 64),
+      negative(runs * words),
+      weak(runs * words)
+{
+}
+
+void hard_decisions::take(const float* llrs, int stride, float threshold)
+{
+    HWY_DYNAMIC_DISPATCH(decide_hard)(llrs, stride, threshold, *this);
+}
+
+void hard_decisions::unpack(int first, uint8_t* bits) const
+{
+    static constexpr auto unpacked = [] {
+        std::array<std::array<uint8_t, 8>, 256> table = {};
+        for (int byte = 0; byte < 256; byte++)
+            for (int bit = 0; bit < 8; bit++)
+                table[byte][bit] = byte >> bit & 1;
+        return table;
+    }();
+    const int whole = first / 8, stride = words;
+    const uint64_t* packed = negative.data();
+    for (int run = runs; run > 0; run--, packed += stride, bits += first) {
+        const uint8_t* bytes = reinterpret_cast<const uint8_t*>(packed);
+#pragma GCC unroll 8
+        for (int i = 0; i < whole; i++)
+            std::memcpy(bits + 8 * i, &unpacked[bytes[i]], 8);
+        for (int k = 8 * whole; k < first; k++)
+            bits[k] = bit_at(packed, k);
+    }
+}
+
+void subtract_rows(const float* in,
+                   const float* weights,
+                   const uint64_t* rows,
+                   const float* levels,
+                   int words,
+                   int count,
+                   float* out)
+{
+    HWY_DYNAMIC_DISPATCH(subtract_rows)(in, weights, rows, levels, words, count, out);
+}
+
+void sum_rows(
+    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
+{
+    HWY_DYNAMIC_DISPATCH(sum_rows)(rows, words, bits, count, out);
+}
+
+} // namespace gr::paffma
+#endif

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <vector>
+
+// The loops that visit every symbol or bit of a frame. On a strong signal they are all
+// the work there is, so they are compiled once for each vector path.
+
+namespace gr::paffma {
+
+void to_complex(const float* in, int count, std::complex<float>* out);
+void to_complex(const double* in, int count, std::complex<float>* out);
+void to_complex(const std::complex<double>* in, int count, std::complex<float>* out);
+
+//! The sum of |y|^2, which is not finite if a symbol is not.
+float total_power(const std::complex<float>* symbols, int count);
+
+//! For \p runs consecutive runs of \p count symbols y, each run with its own weight:
+//! writes Re(conj(weight) y), and with two \p axes the imaginary part after it.
+void project(const std::complex<float>* symbols,
+             const std::complex<float>* weights,
+             int runs,
+             int count,
+             int axes,
+             float* out);
+
+//! The hard decisions on equal runs of LLRs.
+struct hard_decisions {
+    hard_decisions(int runs, int count);
+
+    //! Takes runs that start \p stride apart. An LLR under \p threshold in size is weak.
+    void take(const float* llrs, int stride, float threshold);
+    //! Writes the first \p first decisions of each run in turn, one to a byte.
+    void unpack(int first, uint8_t* bits) const;
+
+    int runs, count;
+    int words;                            //!< for each run
+    std::vector<uint64_t> negative, weak; //!< packed
+};
+
+//! out[r] = in[r] - weights[r] times the sum over \p count consecutive packed rows of
+//! levels[row] (1 - 2 bit r), for all r below 64 \p words.
+void subtract_rows(const float* in,
+                   const float* weights,
+                   const uint64_t* rows,
+                   const float* levels,
+                   int words,
+                   int count,
+                   float* out);
+
+//! The XOR of those of \p count packed rows whose byte in \p bits is odd.
+void sum_rows(
+    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out);
+
+} // namespace gr::paffma
