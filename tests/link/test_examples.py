@@ -98,7 +98,7 @@ def test_two_users_send_their_texts_in_the_same_frames(companion, program):
 
 
 def test_what_one_flowgraph_transmits_the_other_receives(companion, program):
-    companion.run(program("transmit", code=SMALL), "--frames", 60)
+    assert "60 bursts" in companion.run(program("transmit", code=SMALL), "--frames", 60)
     assert totals(companion.run(program("receive", code=SMALL))) == (60, 0)
 
 

@@ -17,6 +17,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ..link.burst_framer import burst_framer
 from ..link.burst_report import readable
 from ..link.error_counter import error_counter
 from ..link.error_report import LinkReport, lock_findings, rates_text
@@ -29,9 +30,9 @@ _MOST_BYTES = 200  # of a packet, that are printed
 class printer(gr.basic_block):
     """Prints each PDU on port ``packets`` as text, and the flowgraph's counts as the program ends.
 
-    It finds the error counters, receivers and radios among the attributes of `flowgraph`, where GNU
-    Radio Companion puts them. With `wait`, a program in a terminal then waits for Enter, because
-    the terminal that GRC opens closes with the program.
+    It finds the error counters, receivers, framers and radios among the attributes of `flowgraph`,
+    where GNU Radio Companion puts them. With `wait`, a program in a terminal then waits for Enter,
+    because the terminal that GRC opens closes with the program.
     """
 
     def __init__(self, flowgraph: Any, *, wait: bool = True) -> None:
@@ -81,6 +82,8 @@ def _results(block: Any) -> Iterator[RenderableType]:
             yield from map(Text, [rates_text(document), *lock_findings(document)])
         else:
             yield Text("No frame has arrived.")
+    if isinstance(block, burst_framer):
+        yield Text(f"{block.bursts():,} bursts were sent.")
     if isinstance(block, radios) and (state := block.report()):
         yield from readable(state)
     if hasattr(block, "packet_counts"):

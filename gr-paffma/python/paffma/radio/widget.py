@@ -17,7 +17,7 @@ require("gnuradio.qtgui", "The radio table")
 from PyQt5 import QtCore, QtGui, QtWidgets  # noqa: E402
 
 _REFRESH_MILLISECONDS = 250
-_COLUMNS, _LINES = 90, 20
+_COLUMNS, _LINES = 104, 20
 
 
 class radio_table(QtWidgets.QPlainTextEdit):
