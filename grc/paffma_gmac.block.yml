@@ -203,17 +203,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ paffma._editor.check_gmac(code, users, ports, gains, phases, delays, frequency_offsets, drifts) }
-- ${ 0 <= seed < 2**64 }
-- ${ abs(ebn0_db) <= 200 }
-- ${ all(abs(gain) <= 1e6 for gain in gains) }
-- ${ all(abs(phase) <= 1e9 for phase in phases) }
-- ${ all(abs(delay) <= 65536 for delay in delays) }
-- ${ all(abs(offset) <= 0.5 for offset in frequency_offsets) }
-- ${ all(0 <= drift <= 1000 for drift in drifts) }
-- ${ k_factor >= 0 }
-- ${ frame_length is None or frame_length in range(1, 2**22 + 1) }
-- ${ 1e-12 <= symbol_energy <= 1e12 }
+- ${ paffma._editor.check_gmac(locals()) }
 
 templates:
     imports: from gnuradio import paffma

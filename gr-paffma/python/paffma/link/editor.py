@@ -6,7 +6,7 @@ the block's imports.
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Integral
 from typing import Any
@@ -18,8 +18,9 @@ from ..support.checks import integer, number, shown
 from .arguments import MAX_PORTS, number_list
 from .burst import BurstFormat
 from .burst_framer import burst_framer
+from .channel import gmac
 
-_GMAC_LISTS = ("Gains", "Phases", "Delays", "Frequency Offsets", "Drifts")
+_GMAC_LISTS = ("gains", "phases", "delays", "frequency_offsets", "drifts")
 
 
 def _in_words(check: Callable[..., None]) -> Callable[..., bool]:
@@ -98,9 +99,12 @@ def check_framer(burst_format: Any, users: Any, ports: str, lead_in: Any, rate: 
 
 
 @_in_words
-def check_gmac(code: Any, users: Any, ports: str, *lists: Sized) -> None:
-    count = _served(code, users, ports)
-    for label, values in zip(_GMAC_LISTS, lists, strict=True):
+def check_gmac(parameters: Mapping[str, Any]) -> None:
+    """The block itself knows its ranges and impairments, so one is made."""
+    ports = parameters["ports"]
+    count = _served(parameters["code"], parameters["users"], ports)
+    for name in _GMAC_LISTS:
+        label, values = name.replace("_", " ").title(), parameters[name]
         if len(values) == 1 or (len(values) == count and ports != "sum"):
             continue
         way_out = (
@@ -109,6 +113,7 @@ def check_gmac(code: Any, users: Any, ports: str, *lists: Sized) -> None:
             else f"Give one for all users, or one for each of the {count}."
         )
         raise ValueError(f"{label} has {len(values)} values. {way_out}")
+    gmac(**{name: parameters[name] for name in gmac._keywords()})
 
 
 @_in_words
