@@ -18,7 +18,11 @@ SIZES = st.sampled_from([1, 3, 8, 21, 64, 65, 200])
 
 @cache
 def code_of(bits, users=2):
-    return small_code(users, bits, max(32, 2 ** (2 * users * bits).bit_length()))
+    """A dense code, which needs no design."""
+    length = 2 ** (users * bits + 16).bit_length()
+    shape = (users * bits, length - users * bits)
+    rows = np.random.default_rng(0).integers(0, 2, shape)
+    return paffma.Code(users, bits, length, pas=2, parity_rows=rows)
 
 
 def post(block, *messages, end=True):
@@ -125,7 +129,7 @@ def test_the_count_follows_a_sender_that_restarts_or_wraps(numbers, lost):
 
 @pytest.mark.parametrize("decoder", ["joint", "scl", "bmd"])
 def test_packets_of_up_to_64_kib_arrive_and_longer_ones_are_counted(decoder):
-    code, random = code_of(64, 3), np.random.default_rng(0)
+    code, random = small_code(3, 64, 256), np.random.default_rng(0)
     longest = 2**16 if decoder == "joint" else 300
     sent = {0: [random.bytes(longest), b"", bytes(9)], 1: [], 2: [b"\0", random.bytes(77)]}
     transmitter = paffma.transmitter(code, payload="packets", ports="sum")
