@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/code/encoder.h"
 
+#include "kernels/base/frame_loops.h"
 #include "kernels/base/packed.h"
 
 #include <algorithm>
@@ -11,27 +12,6 @@ namespace gr::paffma {
 namespace {
 
 constexpr int max_words = code::max_length / 64;
-
-//! The XOR of those of \p count packed rows whose bit is set.
-void sum_rows(
-    const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
-{
-    int w = 0;
-    // Two words at a time fill the vector registers that every processor has.
-    for (; w + 2 <= words; w += 2) {
-        uint64_t sum[2] = {};
-        for (int k = 0; k < count; k++)
-            for (int i = 0; i < 2; i++)
-                sum[i] ^= rows[k * words + w + i] & -uint64_t(bits[k] & 1);
-        std::copy_n(sum, 2, out + w);
-    }
-    if (w < words) {
-        uint64_t sum = 0;
-        for (int k = 0; k < count; k++)
-            sum ^= rows[k * words + w] & -uint64_t(bits[k] & 1);
-        out[w] = sum;
-    }
-}
 
 template <int Bits>
 void add_points(const uint64_t* packed, int count, const cfloat* points, cfloat* symbols)
