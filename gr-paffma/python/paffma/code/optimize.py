@@ -56,7 +56,9 @@ def _user_rows(
     shape: Shape, random: np.random.PCG64, pas: float, snr: float
 ) -> NDArray[np.float32]:
     """One user's rows as ±1, each keeping down the union bound on errors of up to three bits."""
-    affordable = _EFFORT / (shape.users * shape.bits * DRAWS * shape.parities)
+    # A sum of rows also costs an exponential, which counts where the rows are very short.
+    cost = max(shape.parities, min(shape.bits, 128))
+    affordable = _EFFORT / (shape.users * shape.bits * DRAWS * cost)
     room = int(np.clip(affordable, 1, 1 + shape.bits * (shape.bits + 1) // 2))
     # Sums of none, one or two of the rows so far, and their distance on the information section.
     sums, distances, known = np.ones((room, shape.parities), np.float32), np.zeros(room), 1
