@@ -107,8 +107,9 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
         ("u1", lambda x: x, "Use --format cu8"),
         ("<i2", lambda x: x, "Use --format ci16"),
         ("<f4", lambda x: resampled(x, 1.02) + 3 * x.std(), "Use --samples-per-symbol 2.04"),
+        ("<f4", lambda x: resampled(x, 1.004), "Use --samples-per-symbol 2.008"),
         ("<f4", lambda x: resampled(x, 0.8), "Use --samples-per-symbol 1.6"),
-        ("<f4", lambda x: resampled(np.tile(x[: 3 * PERIOD], 10), 2), "--samples-per-symbol 4"),
+        ("<f4", lambda x: resampled(np.tile(x[: 6 * PERIOD + 90], 5), 2), "--samples-per-symbol 4"),
         ("<f4", lambda x: shifted(x, 0.3), "lie about 3[01]0 kHz"),
         ("i1", lambda x: shifted(widened(x, 2.4), 0.2).conj(), "cs8.* 4.8.*mirrored.*--offset"),
     ],
@@ -128,6 +129,7 @@ def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change
     [
         (lambda x: x, ["--seed", 1], ValueError, "another --seed"),
         (lambda x: x, ["--users", 15], ValueError, r"repeats every 1,3\d\d"),
+        (lambda x: x, ["--guard", 100], ValueError, r"repeats every 1,308.0"),
         (lambda x: x[:2000], [], ValueError, "cut short"),
         (lambda x: noise(1, 100_000) + 5, [], RuntimeError, "Nothing in it repeats.*tone"),
         (lambda x: x, ["--symbol-rate", "500k"], ValueError, "Give --sample-rate"),

@@ -13,6 +13,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..link.burst import BurstFormat
 from ..link.burst_report import finite, mean_db
@@ -25,6 +26,8 @@ from .source import STEP_RANGE, Tuning, recording_source
 _TRIAL_FRAMES = 8
 _TRIAL_LIST_SIZE = 64
 _LEAST_BYTES, _MOST_BYTES = 2**21, 2**26  # of an excerpt
+_LEAST_EBN0_DB = 2.0  # below it, the noise explains any frame, and so all of them fit
+_MOST_SAMPLES = 2**20  # that are correlated
 _RATE_TOLERANCE = 1.5e-4  # the synchronizer follows a sample clock that is so far off
 _OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
 
@@ -58,6 +61,8 @@ class _Outcome:
         return self.loss < 0.01 or (self.loss > 0.4 and self.fitting >= _TRIAL_FRAMES - 1)
 
     def beats(self, other: "_Outcome") -> bool:
+        if self.ebn0_db < other.ebn0_db - 0.5:  # no misreading adds to the signal
+            return False
         if self.loss < 0.3 and self.loss < other.loss / 2 - 0.005:
             return True
         return other.loss > 0.4 and self.fitting > 2 * other.fitting + 1
@@ -152,8 +157,8 @@ class Probe:
         """The ways in which this type of samples may hold bursts, the fewest changes first."""
         given = self._given.tuning
         if found is None:
-            # One burst cannot repeat, so a short file is simply tried.
-            short = len(self._excerpt) < 4 * self._symbols * given.step * sample_format.size
+            # A few bursts show no period, so a short file is simply tried.
+            short = len(self._excerpt) < 6 * self._symbols * given.step * sample_format.size
             return [given, replace(given, swap_iq=not given.swap_iq)] if short else []
         step, centre = found.period / self._symbols, found.centre
         if not STEP_RANGE[0] <= step <= STEP_RANGE[1]:
@@ -185,8 +190,9 @@ class Probe:
             )
         loss = (counts["bit_errors"] + (sent - counts["bits"]) / 2) / sent
         level = mean_db(map(finite, receiver.synchronizer.statistics()["snr_db"]))
-        fitting = decoded["frames"] - decoded["frames_unfit"]
-        return _Outcome(loss, fitting, -math.inf if level is None else level)
+        if level is None or level < _LEAST_EBN0_DB:
+            return _Outcome(loss, 0, -math.inf if level is None else level)
+        return _Outcome(loss, decoded["frames"] - decoded["frames_unfit"], level)
 
     def _differences(self, right: _Reading) -> list[str]:
         given, tuning, found = self._given, right.tuning, []
@@ -244,34 +250,40 @@ def _period_symbols(burst_format: BurstFormat) -> int:
 
 def _repetition(samples: Samples, symbols: int) -> _Repetition | None:
     """What repeats in them, if anything does. The period should be near so many `symbols`."""
-    size = min(len(samples), 2**22)
-    size -= size % 2 ** max(size.bit_length() - 4, 0)  # a length that is quick to transform
     shortest = symbols // 8  # in samples; the code may be another one too
-    if size < max(2**13, 4 * shortest):
+    if len(samples) < max(2**12, 8 * shortest):
         return None
-    power = abs(np.fft.fft(samples[:size].astype(complex))) ** 2
-    # Tones correlate at every lag, so their bands are turned down to the level around them.
+    correlation = _autocorrelation(samples[:_MOST_SAMPLES])
+    sizes = abs(correlation)
+    # A period has a peak at each of its multiples, to within the rounding of the lag.
+    near = np.max([np.roll(sizes, shift) for shift in range(-2, 3)], axis=0)
+    lags = np.arange(len(sizes) // 4)
+    scores = np.min([sizes[lags], near[2 * lags], near[3 * lags]], axis=0)
+    scores[: max(shortest, int(np.argmax(sizes < 0.02 * sizes[0])))] = 0
+    # The highest may be the length of a file that was played in a loop, so the first is taken.
+    floor = max(0.1 * scores.max(), 5 * float(np.median(sizes[lags])), 0.002 * sizes[0])
+    if not (first := int(np.argmax(scores > floor))):
+        return None
+    lag = first + int(np.argmax(scores[first : first + first // 2]))
+    # A narrow signal correlates well at many lags, and makes no peak.
+    if scores[lag] < 5 * np.median(sizes[max(lag - 8 * shortest, 0) : lag + 8 * shortest]):
+        return None
+
+    reach = 3 + lag // symbols
+    peak = 3 * lag - reach + int(np.argmax(sizes[3 * lag - reach : 3 * lag + reach + 1]))
+    before, top, after = sizes[peak - 1 : peak + 2]
+    exact = peak + np.clip(
+        (after - before) / (2 * max(2 * top - before - after, 1e-3 * top)), -1, 1
+    )
+    turn = np.vdot(correlation[lag - 1 : lag + 1], correlation[lag : lag + 2])
+    return _Repetition(float(exact) / 3, float(np.angle(turn)) / (2 * np.pi), top / sizes[0])
+
+
+def _autocorrelation(samples: Samples) -> NDArray[np.complex128]:
+    """From lag 0 on. Tones would correlate at every lag, so their bands are first turned down."""
+    unit = 2 ** max(len(samples).bit_length() - 2, 10)  # for a length that is quick to transform
+    power = abs(np.fft.fft(samples.astype(complex), -(-2 * len(samples) // unit) * unit)) ** 2
     bands = power.reshape(32, 32, -1)
     levels = bands.mean(axis=2, keepdims=True) + 1e-300
     bands *= np.minimum(1, 4 * np.median(levels, axis=1, keepdims=True) / levels)
-    correlation = np.fft.ifft(power)[: size // 2]
-    sizes = abs(correlation)
-    start = min(max(shortest, int(np.argmax(sizes < 0.02 * sizes[0]))), len(sizes) - 2)
-    peak = start + int(np.argmax(sizes[start:-1]))
-    # Noise passes 6 times its median at one lag in 10^11. Narrow signals raise that near a peak.
-    around = sizes[max(peak - 8 * shortest, 0) : peak + 8 * shortest]
-    floor = max(6 * float(np.median(sizes)), 6 * float(np.median(around)), 0.002 * float(sizes[0]))
-    if not sizes[peak] > floor:
-        return None
-
-    def has_multiples(count: int) -> bool:
-        lags = np.rint(np.arange(1, count) * peak / count).astype(int)
-        return bool((sizes[lags] > max(floor, 0.05 * sizes[peak])).all())
-
-    # The highest peak may be a multiple of the period, as in a short file played in a loop.
-    count = next(filter(has_multiples, range(peak // shortest, 0, -1)))
-    before, top, after = sizes[peak - 1 : peak + 2]
-    lag = peak + (after - before) / (2 * max(2 * top - before - after, 1e-3 * top))
-    turn = correlation[peak + 1] * correlation[peak].conj()
-    turn += correlation[peak] * correlation[peak - 1].conj()
-    return _Repetition(float(lag) / count, float(np.angle(turn)) / (2 * np.pi), top / sizes[0])
+    return np.fft.ifft(power)[: len(samples)]

@@ -17,6 +17,7 @@ from .source import Tuning, recording_source
 
 _SUSPECT_BER = 0.01  # above it, the file may have been misread
 _USELESS_BER = 0.1  # above it, the counts of a misread file are not even shown
+_CLEAR_EBN0_DB = 4.0  # from here on, whether frames fit the code says something
 _CLIPPED_SHARE = 1e-3
 
 
@@ -107,13 +108,21 @@ def _with_cause(
         if recording.link is None:
             raise RuntimeError(" ".join([failure, *found, *recording.notes]))
     elif document["frames_unmatched"] > frames / 2 and not document["locked"]:
-        found = [period] if (period := probe.other_period()) else found
+        if period := probe.other_period():
+            found = [period]
+        elif (document["measured_ebn0_db"] or 0) < _CLEAR_EBN0_DB:
+            # Even a weak signal resembles its payloads, so its weakness is a symptom.
+            found = [
+                "Its bursts open like ours, but the rest is not what this code sends. Give the "
+                "transmitters' --code, or its --modulation and --slotted, and their --seed. "
+                "Check the sample rate too."
+            ]
+        else:
+            failure = f"{name} holds bursts, but not the payloads of seed {link.seed}."
         if recording.link is None:
-            raise ValueError(
-                " ".join(
-                    [f"{name} holds bursts, but not the payloads of seed {link.seed}.", *found]
-                )
-            )
+            raise ValueError(" ".join([failure, *found]))
     elif period := probe.other_period():
+        if recording.link is None and document["ber_with_missed"] > _USELESS_BER:
+            raise ValueError(f"{failure} {period}")
         found = [period, *found]
     return found
