@@ -33,8 +33,7 @@ void add_signs(float* values, const uint64_t* row, float scale, int count)
  * in the lanes. A vector holds the eight subset sums of three values, so one shuffle
  * looks up three bits of every row.
  */
-void add_word_by_table(
-    const float* values, const uint64_t* rows, int words, int blocks, float* sums)
+void add_word_by_table(const float* values, const uint64_t* rows, int blocks, float* sums)
 {
     const floats d;
     const hn::RebindToSigned<floats> di;
@@ -51,16 +50,10 @@ void add_word_by_table(
             tables[half][g] = table;
         }
 
-    for (int block = 0; block < blocks; block++, rows += 8 * words, sums += 8) {
+    for (int block = 0; block < blocks; block++, rows += 8, sums += 8) {
         const hn::Repartition<uint64_t, floats> d64;
-        const hn::RebindToSigned<decltype(d64)> offsets;
-        const auto four_rows = [&](const uint64_t* first) HWY_ATTR {
-            if (words == 1)
-                return hn::BitCast(di, hn::LoadU(d64, first));
-            const int64_t at[4] = { 0, words, 2 * words, 3 * words };
-            return hn::BitCast(di, hn::GatherIndex(d64, first, hn::LoadU(offsets, at)));
-        };
-        const auto early = four_rows(rows), late = four_rows(rows + 4 * words);
+        const auto early = hn::BitCast(di, hn::LoadU(d64, rows));
+        const auto late = hn::BitCast(di, hn::LoadU(d64, rows + 4));
         auto low = hn::ConcatEven(di, late, early), high = hn::ConcatOdd(di, late, early);
         auto low_sum = hn::LoadU(d, sums), high_sum = hn::Zero(d);
         const auto look_up = [&](float_vector table, auto bits) HWY_ATTR {
@@ -86,12 +79,18 @@ void masked_sums(
     int c = 0;
 #if HWY_TARGET == HWY_AVX2
     // The tables pay for themselves from two blocks on.
-    if (const int blocks = count / 8; blocks >= 2) {
-        c = 8 * blocks;
-        std::fill_n(sums, c, 0);
-        for (int w = 0; w < words; w++)
-            add_word_by_table(values + 64 * w, rows + w, words, blocks, sums);
-        rows += c * words;
+    constexpr int most = 512;
+    while (count - c >= 16) {
+        const int size = std::min(count - c, most) / 8 * 8;
+        std::fill_n(sums + c, size, 0);
+        uint64_t column[most];
+        for (int w = 0; w < words; w++) {
+            for (int i = 0; words > 1 && i < size; i++)
+                column[i] = rows[i * words + w];
+            add_word_by_table(values + 64 * w, words > 1 ? column : rows, size / 8, sums + c);
+        }
+        c += size;
+        rows += size * words;
     }
 #endif
     for (; c < count; c++) {

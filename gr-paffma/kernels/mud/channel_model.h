@@ -75,6 +75,8 @@ public:
     int degrees_of_freedom() const { return d_degrees; }
     //! Whether parity bit r moves sample r and no other.
     bool memoryless() const { return d_axes == 1 && !d_dispersive; }
+    //! Whether the frame came with taps.
+    bool dispersive() const { return d_dispersive; }
     const std::vector<path>& paths(int user) const { return d_users[user].paths; }
     //! The energy that a user adds to y, on average over its payloads.
     float parity_energy(int user) const;

@@ -22,7 +22,13 @@ constexpr float far_residual = 2.5f;
 constexpr float trusted = 0.99f;
 // The most reliability in a frame far from fitting, and in one where trusted payloads
 // have less than the given share of the power: of many wrong ones, a few fit by chance.
-constexpr float far_ceiling = 0.5f, lonely_ceiling = 0.9f, min_trusted_share = 1.f / 3;
+constexpr float far_ceiling = 0.5f, lonely_ceiling = 0.9f, min_trusted_share = 0.45f;
+// The second also holds where silence would explain the parity better, by so many nats.
+constexpr float silence_margin = 5;
+
+// A wrong phase can turn one polar codeword into another. So however well a slot fits,
+// these odds remain against it, for the shared parities to settle.
+constexpr float false_slot_odds = 1e-3f;
 
 // A light word is tried only if it flips a bit whose support is under the first number,
 // or the second if it must win, and if its flips cost less than three times as much.
@@ -281,11 +287,13 @@ float fit::reliability(int user, const uint8_t* bits, float parity_noise)
         });
     }
     flip_costs(d_residual, user, row(user), parity_noise, d_parity_support.data());
-    const float random_words =
-        d_slots[user].rivals +
+    const float random_row =
         log_total_likelihood(d_parity_support.data(), code.parities()) -
-        (code.slot_size() - code.bits() + code.parities()) * M_LN2;
-    return 1 / (1 + odds + std::exp(std::clamp(random_words, -40.f, 80.f)));
+        code.parities() * M_LN2;
+    const float random_slot =
+        d_slots[user].rivals - (code.slot_size() - code.bits()) * M_LN2;
+    const float others = std::max(random_slot, std::log(false_slot_odds)) + random_row;
+    return 1 / (1 + odds + std::exp(std::clamp(others, -40.f, 80.f)));
 }
 
 // The most reliability that the frame as a whole allows.
@@ -297,14 +305,16 @@ float fit::ceiling(const decision& result, float parity_distance) const
         // user's slot was too weak to tell.
         const float excuse = -std::expm1(-d_slots[j].rivals);
         expected += excuse * (1 - result.reliability[j]) * 2 * parity_energy(j);
-        const float own = information_amplitude(j) * information_amplitude(j);
+        const float a = information_amplitude(j), own = a * a * d_slots[j].degrees;
         power += own;
         trusted_power += result.reliability[j] >= trusted ? own : 0;
     }
     if (d_slots_far ||
         (!fits(parity_distance) && parity_distance > far_residual * expected))
         return far_ceiling;
-    return trusted_power < min_trusted_share * power ? lonely_ceiling : 1;
+    const bool lonely = trusted_power < min_trusted_share * power ||
+                        parity_distance > energy(parity()) + silence_margin;
+    return lonely ? lonely_ceiling : 1;
 }
 
 void fit::assess(decision& result, const float* doubts)

@@ -14,16 +14,18 @@ import ctypes, json
 from gnuradio import paffma
 from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.code.decoder import Decoder
+from gnuradio.paffma.code.slotted import slotted_code
 
 calls = ctypes.c_long.in_dll(ctypes.CDLL(None), "allocations")
-code = paffma.design(users=6, bits=32, length=256, pas=3)
-_, y = random_frames(code, 4, 0, 0, 1000)
-counts = {}
-for name in ("scl", "bmd", "joint"):
+plain = paffma.design(users=6, bits=32, length=256, pas=3)
+slotted = slotted_code(6, 32, 128, slot_size=38, parities=28, modulation="qpsk")
+counts = []
+for code, name in [(plain, "scl"), (plain, "bmd"), (plain, "joint"), (slotted, "joint")]:
+    _, y = random_frames(code, 4, 0, 0, 1000)
     decoder = Decoder(code, name, 256, assess=True)
     before = calls.value
     decoder(y, code.n0(4))
-    counts[name] = calls.value - before
+    counts.append(calls.value - before)
 print(json.dumps(counts))
 """
 
@@ -36,5 +38,5 @@ def test_a_thousand_frames_allocate_only_their_arrays(tmp_path):
     environment = {**os.environ, "LD_PRELOAD": "./counter.so"}
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
     counts = json.loads(printed)
-    assert len(counts) == 3
-    assert all(0 < count < 200 for count in counts.values()), counts
+    assert len(counts) == 4
+    assert all(0 < count < 200 for count in counts), counts

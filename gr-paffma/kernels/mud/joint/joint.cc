@@ -124,7 +124,7 @@ public:
             attempt_once();
             settled = satisfied();
         }
-        const bool paired = d_fit.excess(d_closest_parity) > pair_excess;
+        const bool paired = worth_changing_pairs();
         if (paired)
             change_pairs();
         for (int j : d_order)
@@ -383,6 +383,15 @@ private:
             grown = true;
         }
         return grown;
+    }
+
+    // With taps, message passing takes a user's own echoes for noise, so it is checked.
+    bool worth_changing_pairs() const
+    {
+        return d_fit.excess(d_closest_parity) > pair_excess ||
+               (d_fit.dispersive() &&
+                std::any_of(d_order.begin(), d_order.end(),
+                            [&](int j) { return d_users[j].doubt > sure; }));
     }
 
     // From the closest signal on, changes two users at once for as long as that helps.

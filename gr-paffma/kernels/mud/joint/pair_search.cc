@@ -78,23 +78,27 @@ std::pair<const pair_search::change*, const pair_search::change*> pair_search::r
     std::fill(d_odds.begin(), d_odds.end(), 0);
     std::pair<const change*, const change*> best = {};
     float least = 0;
-    for (size_t a = 0; a < d_changes.size(); a++)
-        for (size_t b = 0; b < a; b++) {
-            const change &first = d_changes[a], &second = d_changes[b];
-            if (first.user == second.user)
-                continue;
-            const float penalty = first.penalty + second.penalty +
-                                  2 * d_frame->overlap(d_moves[a], d_moves[b]);
-            if (penalty > negligible)
-                continue;
-            const float weight = std::exp(-std::max(penalty, -40.f));
-            d_odds[first.user] += weight;
-            d_odds[second.user] += weight;
-            if (penalty < least) {
-                least = penalty;
-                best = { &first, &second };
-            }
+    const auto weigh = [&](const change& first, const change& second, float penalty) {
+        if (penalty > negligible)
+            return;
+        const float weight = std::exp(-std::max(penalty, -40.f));
+        d_odds[first.user] += weight;
+        d_odds[second.user] += &second == &first ? 0 : weight;
+        if (penalty < least) {
+            least = penalty;
+            best = { &first, &second };
         }
+    };
+    for (size_t a = 0; a < d_changes.size(); a++) {
+        const change& first = d_changes[a];
+        weigh(first, first, first.penalty);
+        for (size_t b = 0; b < a; b++) {
+            const change& second = d_changes[b];
+            if (first.user != second.user)
+                weigh(first, second, first.penalty + second.penalty +
+                          2 * d_frame->overlap(d_moves[a], d_moves[b]));
+        }
+    }
     return best;
 }
 

@@ -7,7 +7,7 @@
 namespace gr::paffma {
 
 /*!
- * \brief Weighs changes to two users' payloads at once.
+ * \brief Weighs changes to one or two users' payloads by their exact distance.
  *
  * Two users' errors can cancel in the parity section. Each then fits well given the
  * other, and message passing stays there. If changing one payload alone moves the signal
@@ -31,9 +31,10 @@ public:
     //! Takes in those of a user's candidates that are not far behind the \p current one.
     void add(int user, const candidate& current, const candidates& list);
 
-    //! The two changes that together gain most, or null if no two gain anything.
+    //! The two changes that gain most; the same one twice if it is best alone, and null
+    //! if nothing gains.
     std::pair<const change*, const change*> run();
-    //! After run(): the weight of the pairs that change a user, over that of no change.
+    //! After run(): the weight of all that changes a user, over that of no change.
     float odds(int user) const { return d_odds[user]; }
 
 private:
