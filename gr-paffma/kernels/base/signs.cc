@@ -87,7 +87,8 @@ void masked_sums(
         for (int w = 0; w < words; w++) {
             for (int i = 0; words > 1 && i < size; i++)
                 column[i] = rows[i * words + w];
-            add_word_by_table(values + 64 * w, words > 1 ? column : rows, size / 8, sums + c);
+            add_word_by_table(values + 64 * w, words > 1 ? column : rows, size / 8,
+                              sums + c);
         }
         c += size;
         rows += size * words;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/mud/channel_model.h"
 
+#include "kernels/base/frame_loops.h"
 #include "kernels/base/require.h"
 #include "kernels/base/signs.h"
 
@@ -22,11 +23,6 @@ bool finite(float x) { return x - x == 0; }
 bool finite(cfloat z) { return finite(z.real()) && finite(z.imag()); }
 cfloat or_zero(cfloat z) { return finite(z) ? z : 0; }
 
-float clipped(float x)
-{
-    return finite(x) ? std::min(std::max(x, -max_sample), max_sample) : 0;
-}
-
 //! Zero for an erasure, and for a noise power that is no number or not positive.
 float precision_of(float noise) { return noise > 0 ? 1 / std::max(noise, min_noise) : 0; }
 
@@ -41,6 +37,9 @@ section reach(int delay, int samples)
 channel_model::channel_model(code::sptr code)
     : d_code(code),
       d_users(code->users()),
+      d_tamed(code->length()),
+      d_slot_weights(code->users()),
+      d_levels(code->users()),
       d_llrs(code->code_bits()),
       d_precision(code->code_bits()),
       d_weights(64 * code->words()),
@@ -61,8 +60,9 @@ void channel_model::load(const received& frame)
             "each user takes from 1 to 16 taps, and the main tap must be one of them");
     const float scale = load_gains(frame);
     load_paths(taps, scale);
-    load_slots(frame.symbols, scale);
-    load_parity(frame.symbols + d_code->shared_symbols().first, scale);
+    const cfloat* symbols = tamed(frame.symbols, scale);
+    load_slots(symbols, scale);
+    load_parity(symbols + d_code->shared_symbols().first, scale);
     load_noise(frame);
 }
 
@@ -112,24 +112,29 @@ void channel_model::load_paths(const parity_taps& taps, float scale)
     }
 }
 
+// The symbols themselves, or a copy with the huge ones clipped and those not finite zero.
+const cfloat* channel_model::tamed(const cfloat* symbols, float scale)
+{
+    const float limit = max_sample / scale;
+    d_spoiled = false;
+    if (std::sqrt(total_power(symbols, d_code->length())) < limit)
+        return symbols;
+    for (int i = 0; i < d_code->length(); i++) {
+        const cfloat y = or_zero(symbols[i]);
+        d_spoiled |= !finite(symbols[i]);
+        d_tamed[i] = { std::clamp(y.real(), -limit, limit),
+                       std::clamp(y.imag(), -limit, limit) };
+    }
+    return d_tamed.data();
+}
+
 // LLR = 4 Re(conj(g) y), and for a QPSK symbol's second bit the imaginary part.
 void channel_model::load_slots(const cfloat* symbols, float scale)
 {
-    for (int j = 0; j < d_code->users(); j++) {
-        const cfloat weight = d_users[j].gain * (4 * d_code->slot_amplitude());
-        const float a = weight.real(), b = weight.imag();
-        const section slot = d_code->slot_symbols(j);
-        const float* y = reinterpret_cast<const float*>(symbols + slot.first);
-        float* llrs = &d_llrs[d_code->slot_bits(j).first];
-        if (d_code->bits_per_symbol() == 1)
-            for (int i = 0; i < slot.size; i++)
-                llrs[i] = clipped(scale * (y[2 * i] * a + y[2 * i + 1] * b));
-        else
-            for (int i = 0; i < slot.size; i++) {
-                llrs[2 * i] = clipped(scale * (y[2 * i] * a + y[2 * i + 1] * b));
-                llrs[2 * i + 1] = clipped(scale * (y[2 * i + 1] * a - y[2 * i] * b));
-            }
-    }
+    for (int j = 0; j < d_code->users(); j++)
+        d_slot_weights[j] = d_users[j].gain * (4 * d_code->slot_amplitude()) * scale;
+    project(symbols, d_slot_weights.data(), d_code->users(), d_code->slot_symbols(0).size,
+            d_code->bits_per_symbol(), d_llrs.data());
 }
 
 void channel_model::load_parity(const cfloat* symbols, float scale)
@@ -141,24 +146,19 @@ void channel_model::load_parity(const cfloat* symbols, float scale)
     float* im = d_parity.im.data();
     if (d_dimensions == 1 && d_code->bits_per_symbol() == 2)
         for (int n = 0; n < count; n++)
-            re[n] = clipped(y[n] * scale);
+            re[n] = y[n] * scale;
     else
         for (int n = 0; n < count; n++)
-            re[n] = clipped(y[2 * n] * scale);
+            re[n] = y[2 * n] * scale;
     if (d_dimensions == 2)
         for (int n = 0; n < count; n++)
-            im[n] = clipped(y[2 * n + 1] * scale);
+            im[n] = y[2 * n + 1] * scale;
 }
 
 void channel_model::load_noise(const received& frame)
 {
     const code& code = *d_code;
     const int count = samples();
-    const float* y = reinterpret_cast<const float*>(frame.symbols);
-    int spoiled = 0;
-    for (int i = 0, end = 2 * code.length(); i < end; i++)
-        spoiled |= !finite(y[i]);
-    d_spoiled = spoiled;
     d_even = !frame.noise;
     std::fill(std::fill_n(d_weights.begin(), count, 1), d_weights.end(), 0);
     d_weight_energy = count;
@@ -208,6 +208,28 @@ const float* channel_model::signs_by_axis(const uint64_t* row) const
         return d_signs.data();
     deinterleave(d_signs.data(), samples(), d_by_axis.data());
     return d_by_axis.data();
+}
+
+void channel_model::cancel_rows(const uint64_t* rows, planes& residual) const
+{
+    const int users = d_code->users(), words = d_code->words();
+    if (!memoryless()) {
+        residual = d_parity;
+        for (int j = 0; j < users; j++)
+            add_row(residual, j, rows + j * words, -1);
+        return;
+    }
+    const auto cancel = [&](const auto& in, auto& out, const auto& part) {
+        for (int j = 0; j < users; j++)
+            d_levels[j] = paths(j).empty() ? 0 : part(paths(j).front().level);
+        subtract_rows(in.data(), weights(), rows, d_levels.data(), words, users,
+                      out.data());
+    };
+    cancel(d_parity.re, residual.re, [](cfloat level) { return level.real(); });
+    if (d_dimensions == 2)
+        cancel(d_parity.im, residual.im, [](cfloat level) { return level.imag(); });
+    else
+        residual.im = d_parity.im;
 }
 
 void channel_model::add_row(planes& signal,

@@ -81,6 +81,8 @@ public:
     //! The energy that a user adds to y, on average over its payloads.
     float parity_energy(int user) const;
 
+    //! The parity section less the signals of all users, who send consecutive \p rows.
+    void cancel_rows(const uint64_t* rows, planes& residual) const;
     //! Adds \p times the parity signal of a user who sends the packed \p row.
     void add_row(planes& signal, int user, const uint64_t* row, float times) const;
     //! The real part of the inner product.
@@ -108,6 +110,7 @@ private:
 
     float load_gains(const received& frame);
     void load_paths(const parity_taps& taps, float scale);
+    const cfloat* tamed(const cfloat* symbols, float scale);
     void load_slots(const cfloat* symbols, float scale);
     void load_parity(const cfloat* symbols, float scale);
     void load_noise(const received& frame);
@@ -116,6 +119,8 @@ private:
     std::vector<user_channel> d_users;
     int d_dimensions = 1, d_axes = 1, d_degrees = 0;
     bool d_dispersive = false, d_even = true, d_spoiled = false;
+    std::vector<cfloat> d_tamed, d_slot_weights;
+    mutable std::vector<float> d_levels;
     std::vector<float> d_llrs, d_precision, d_weights;
     float d_weight_energy = 0;
     planes d_parity;

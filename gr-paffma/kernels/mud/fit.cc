@@ -74,12 +74,10 @@ fit::fit(code::sptr code)
 
 float fit::parity_distance(const uint8_t* bits)
 {
-    d_residual = parity();
-    for (int j = 0; j < d_code->users(); j++) {
-        uint64_t* row = d_rows.data() + j * d_code->words();
-        encode_parity(*d_code, j, bits + j * d_code->bits(), row);
-        add_row(d_residual, j, row, -1);
-    }
+    for (int j = 0; j < d_code->users(); j++)
+        encode_parity(*d_code, j, bits + j * d_code->bits(),
+                      d_rows.data() + j * d_code->words());
+    cancel_rows(d_rows.data(), d_residual);
     return energy(d_residual);
 }
 

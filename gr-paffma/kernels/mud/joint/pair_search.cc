@@ -95,7 +95,8 @@ std::pair<const pair_search::change*, const pair_search::change*> pair_search::r
         for (size_t b = 0; b < a; b++) {
             const change& second = d_changes[b];
             if (first.user != second.user)
-                weigh(first, second, first.penalty + second.penalty +
+                weigh(first, second,
+                      first.penalty + second.penalty +
                           2 * d_frame->overlap(d_moves[a], d_moves[b]));
         }
     }
