@@ -18,6 +18,13 @@ from gnuradio.paffma.code.decoder import Decoder
 from rich.console import Console
 
 
+def printed(report):
+    console = Console(width=100, record=True)
+    for part in readable(report):
+        console.print(part)
+    return console.export_text()
+
+
 def test_every_part_is_reported(cli, tmp_path):
     done = cli("bench", "--seconds", 0.001, "--frames", 50, "--json", "--out", "speed.json")
     report = json.loads(done.stdout)
@@ -37,16 +44,21 @@ def test_every_part_is_reported(cli, tmp_path):
         *["joint"] * 2,
     ]
     assert all(row["frames_per_second"] > 0 for row in report["flowgraphs"])
-    assert report["receiver"]["frames"] == 50
+    assert [row["target"] for row in report["decode"]] == [800, 800, 800, 500, 20, 200, 8]
+    assert all(row["ber"] < 0.01 and row["mean_seconds"] > 0 for row in report["decode"])
+    rates = [row for row in report["flowgraphs"] if row["measure"] == "symbols per U"]
+    assert [row["target"] for row in rates] == [60_000, 35_000, 15_000, 60_000, 60_000]
+    for row in rates:
+        assert row["ratio"] == pytest.approx(row["symbol_rate"] * report["yardstick_seconds"])
+    assert report["receiver"]["frames"] == report["memory"]["frames"] == 50
+    assert report["memory"]["frames_unfit"] == 0
+    assert "Heap over 50 bursts" in printed(report)
     assert report["receiver"]["sample_rate"] == pytest.approx(2 * report["receiver"]["symbol_rate"])
 
 
 def test_a_stored_report_prints_in_full(root):
     report = json.loads((root / "tests/samples/bench-v1.json").read_text())
-    console = Console(width=100, record=True)
-    for part in readable(report):
-        console.print(part)
-    text = console.export_text()
+    text = printed(report)
     assert all(row["name"] in text for row in report["decoders"] + report["flowgraphs"])
     assert f"{report['receiver']['symbol_rate'] / 1e6:.2f} Msymbol/s" in text
 

@@ -16,7 +16,7 @@ constexpr float clear_loss = 5; // closer calls are left to the decoder
 // A user whose cheapest payload costs this much may have sent an ignored one.
 constexpr float max_cost = far / 2;
 // Below this energy of a code bit over N0, a bit's mean LLR is not clearly above T.
-constexpr float min_bit_snr = 4.5f;
+constexpr float min_bit_snr = 4;
 constexpr size_t max_changes = 128; // for one user
 constexpr size_t max_rivals = 32;   // for the frame
 

@@ -44,7 +44,8 @@ def _receive(
     signal: Signal, yardstick: float, seconds: float, frames: int | None, seed: int
 ) -> dict[str, Any]:
     burst = BurstFormat(design())
-    source = looping(burst_samples(burst, LOOP_FRAMES, signal.ebn0_db, seed, **signal.impairments))
+    stored = min(LOOP_FRAMES, frames or LOOP_FRAMES)
+    source = looping(burst_samples(burst, stored, signal.ebn0_db, seed, **signal.impairments))
 
     def build(frames: int) -> gr.top_block:
         graph = gr.top_block()

@@ -2,6 +2,7 @@
 """Whole calls of `paffma.decode` on one core, with Python's checks and allocations counted."""
 
 import time
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,10 +25,10 @@ class Call(NamedTuple):
     phases: bool = False  #: each user has a random phase in each frame, which the decoder is told
     slotted_qpsk: bool = False
 
-    def code(self) -> Code:
-        if self.slotted_qpsk:
-            return design(slotted=True, modulation="qpsk")
-        return design(decoder=self.decoder)
+
+@cache
+def _code(decoder: str, slotted_qpsk: bool) -> Code:
+    return design(slotted=True, modulation="qpsk") if slotted_qpsk else design(decoder=decoder)
 
 
 CALLS = [
@@ -45,7 +46,8 @@ class CallTimer:
     """Decodes batches of fresh frames, and adds up the CPU time of the calls."""
 
     def __init__(self, call: Call, batch: int, seed: int) -> None:
-        self._call, self._code, self._batch, self._seed = call, call.code(), batch, seed
+        self._call, self._batch, self._seed = call, batch, seed
+        self._code = _code(call.decoder, call.slotted_qpsk)
         self._random = np.random.default_rng(seed)
         self._seconds, self._frames, self._bit_errors = 0.0, 0, 0
         # The first call on a code searches for its light codewords.

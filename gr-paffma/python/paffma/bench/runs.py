@@ -58,7 +58,7 @@ def run(graph: gr.top_block, frames: int) -> Run:
     with running(graph) as waiter:
         while waiter.is_alive() or not allocated:
             allocated.append(allocated_bytes())
-            waiter.join(0.05)
+            waiter.join(0.25)  # asking more often would slow the flowgraph
         return Run(frames, time.perf_counter() - wall, time.process_time() - cpu, allocated)
 
 
