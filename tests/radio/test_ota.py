@@ -196,6 +196,18 @@ def test_a_stream_that_breaks_is_timed_afresh_and_blamed_once(fault, kind, close
     assert 0 < round(document["fer_with_missed"] * FRAMES) <= most
 
 
+def test_a_long_underflow_is_blamed_on_no_other_radio_or_cause(tmp_path):
+    def plan_with(fault):
+        rig = rig_of(tmp_path, "model=n210", "model=n210", f"model=n210{fault}")
+        return plan_of(rig=rig, users=4, closed_loop=True)
+
+    plan = plan_with("")
+    moment = plan.samples_before(plan.first_frame + 10) + 1500
+    document = run(plan_with(f",underflow={moment},slip=5000"), list_size=32)
+    assert [finding[:18] for finding in report.findings(document)] == ["tx1: underflows: 1"]
+    assert {name for name, _ in events(document)} == {"tx1"}
+
+
 @LOOPS
 @pytest.mark.parametrize(
     ("radios", "rate"),
@@ -219,6 +231,7 @@ def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share
     document = run(plan, list_size=32)
     assert spoiled(document) <= 1
     assert document["fer_with_missed"] == pytest.approx(55 / FRAMES, abs=0.02)
+    assert [finding[:12] for finding in report.findings(document)] == ["tx1: unheard"]
     for user in (0, 1, 4):
         assert document["users"][user]["snr_db"] == pytest.approx(10, abs=0.5)
 

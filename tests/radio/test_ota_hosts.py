@@ -1,9 +1,12 @@
 """`paffma ota --only`: radios that share only the time."""
 
 import json
+import re
 import signal
 import subprocess
 from contextlib import ExitStack
+from itertools import takewhile
+from subprocess import PIPE
 
 import pytest
 from gnuradio import paffma
@@ -111,33 +114,38 @@ def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
     assert "ber" not in document
 
 
-def test_a_process_for_each_radio_on_the_real_driver(paffma_command, tmp_path):
-    """On the host's clock, so it asserts only what late packets cannot change."""
-    (tmp_path / "lab.toml").write_text(separate_devices(3))
+def run_apart(paffma_command, folder, attempts=3):
+    """Each host's report, the receiver's first."""
 
     def start(name, *words):
         options = "--rig", "lab.toml", "--users", "4", "--list-size", "16", "--json", "--only"
-        return subprocess.Popen(
-            [*paffma_command, "ota", *options, name, *words],
-            cwd=tmp_path,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
+        command = [*paffma_command, "ota", *options, name, *words]
+        host = subprocess.Popen(command, cwd=folder, stdout=PIPE, stderr=PIPE, text=True)
+        stack.enter_context(host)
+        stack.callback(host.kill)
+        return host
 
+    (folder / "lab.toml").write_text(separate_devices(3))
     with emulated(Lab(boards=3, waits=False, wbx=[2])), ExitStack() as stack:
-        hosts = [stack.enter_context(start(name)) for name in ("tx1", "tx2")]
-        for host in hosts:
-            stack.callback(host.kill)
-        for host in hosts:
-            assert any(line.startswith("Sending from") for line in host.stderr)
-        receiver = stack.enter_context(start("rx", "--frames", "100"))
-        stack.callback(receiver.kill)
-        document = json.loads(receiver.communicate(timeout=300)[0])
-        for host in hosts:
+        senders, log = [start(name) for name in ("tx1", "tx2")], []
+        for host in senders:
+            log += takewhile(lambda line: not line.startswith("Sending from"), host.stderr)
+        receiver = start("rx", "--frames", "100")
+        outputs = [receiver.communicate(timeout=300)]
+        for host in senders:
             host.send_signal(signal.SIGINT)
-        senders = [json.loads(host.communicate(timeout=60)[0]) for host in hosts]
-    assert [process.returncode for process in (receiver, *hosts)] == [0, 130, 130]
+        outputs += [host.communicate(timeout=60) for host in senders]
+    log = "".join(log + [errors for _, errors in outputs])
+    # UHD allows a board a second at most to answer, which a starved emulator can miss.
+    if attempts > 1 and re.search("No devices found|fifo ctrl timed out|link dead", log):
+        return run_apart(paffma_command, folder, attempts - 1)
+    assert [host.returncode for host in (receiver, *senders)] == [0, 130, 130], log
+    return [json.loads(report) for report, _ in outputs]
+
+
+def test_a_process_for_each_radio_on_the_real_driver(paffma_command, tmp_path):
+    """On the host's clock, so it asserts only what late packets cannot change."""
+    document, *senders = run_apart(paffma_command, tmp_path)
     assert (document["frames_sent"], document["frame_offset"]) == (100, 0)
     assert all(user["frames"] > user["frame_errors"] for user in document["users"])
     if not any(count for sender in senders for count in sender["events"].values()):

@@ -86,11 +86,14 @@ def test_after_an_error_the_stream_is_timed_afresh_within_the_stated_time(code):
 
 def test_a_run_of_errors_counts_once_and_for_its_own_board():
     sink = Sink()
-    events = AsyncEvents(sink, channels=[1, 0], quiet=0.01)
+    events = AsyncEvents(sink, channels=[1, 0], quiet=0.01, unbroken=True)
     for message in (
         *(event("time_error", 0.1 + n * 0.004, channel=1) for n in range(8)),
         event("underflow", 0.11),
-        event("time_error", 0.115),
+        event("time_error", 0.15),  # before the stream is timed afresh,
+        event("burst_ack", 0.2),
+        event("time_error", 0.205),  # and just after
+        event("burst_ack", 0.2, channel=1),
         event("time_error", 0.5, channel=1),
         event("time_error", 0.5, channel=7),
         event("burst_ack", 0.6),

@@ -19,7 +19,6 @@ _POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
 _MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
 _FEW = 0.01  # of the frames: more than seem not to fit by chance
-_FRAMES_PER_BREAK = 100  # about the most that pass before a broken stream is timed afresh
 _MOST_TONES = 4
 
 Report = Mapping[str, Any]
@@ -66,6 +65,12 @@ def _frames(document: Report, key: str) -> str:
     return f"{min(document[key], document['frames']):,} of the decoded frames"
 
 
+def _broken_frames(document: Report) -> int:
+    """The most that the transmitters' reported faults can have spoiled."""
+    breaks = sum(document["events"].get(kind, 0) for kind in ("late", "underflows", "lost_packets"))
+    return breaks * document.get("outage_frames", 0)
+
+
 def _of_samples(document: Report) -> list[str]:
     found = []
     if bad := document["samples_not_finite"]:
@@ -75,7 +80,7 @@ def _of_samples(document: Report) -> list[str]:
             f"Seams in the stream: {seams:,}. The bursts' timing jumped there, as when samples "
             "are lost or a file is played in a loop."
         )
-    if document["frames_interfered"]:
+    if document["frames_interfered"] > _broken_frames(document):  # a shifted radio looks alike
         found.append(
             f"Interference hit {_frames(document, 'frames_interfered')}, and "
             f"{document['interference']:.2%} of all symbols were erased. Try another frequency."
@@ -86,7 +91,11 @@ def _of_samples(document: Report) -> list[str]:
 def _of_decoder(document: Report, decoder: str | None) -> list[str]:
     """Whether the decoder suited what arrived, and kept up with it."""
     found = []
-    if decoder == "scl" and document["frames_misaligned"]:
+    # In a closed loop, a radio is out of line while it recovers, and as it dies.
+    excused = _broken_frames(document) + 2 * bool(document["events"].get("silent"))
+    if decoder == "scl" and document["frames_misaligned"] > excused * document.get(
+        "closed_loop", 0
+    ):
         cure = "Use --decoder joint."
         if "closed_loop" in document:
             cure = (
@@ -115,7 +124,8 @@ def _of_decoder(document: Report, decoder: str | None) -> list[str]:
 
 def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
     levels = [user["snr_db"] for user in document["users"] if user["snr_db"] is not None]
-    if not levels:
+    # The level is that of the latest bursts, in which a shifted radio would count as noise.
+    if not levels or _broken_frames(document) >= document["frames"]:
         return []
     mean, needed = document["measured_ebn0_db"], needed_ebn0_db(code, decoder or "joint")
     poor = _POOR_BER < document.get("ber", 0) < GUESSING_BER / 4
@@ -129,9 +139,7 @@ def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
 
 def _of_payloads(document: Report, decoder: str | None) -> list[str]:
     """Whether the transmitters send what the receiver expects."""
-    events = document["events"]
-    breaks = sum(events.get(kind, 0) for kind in ("late", "underflows", "lost_packets"))
-    spoiled = _FRAMES_PER_BREAK * breaks + events["clipped"] + document["seams"]
+    spoiled = _broken_frames(document) + document["events"]["clipped"] + document["seams"]
     spoiled += document["frames_interfered"] + (document["frames_cut_short"] or 0)
     spoiled += document["frames_dispersive"] * (decoder != "joint")
     spoiled += document["frames_misaligned"] * (decoder == "scl")

@@ -16,7 +16,6 @@ _WEAK_DB = 3.0  # below the strongest transmitter
 _SKEW_SYMBOLS = 0.25  # from the middle one
 _UNLOCKED_HZ_PER_HZ = 2e-7  # free-running oscillators differ by about ten times this
 _ADRIFT_HZ = 50.0  # between transmitters: far more than their tuning steps
-_JUMPS_PER_FAULT = 4  # out of step and back, as seen from this radio and from another
 
 STALLED = "its samples stopped. Check its USB or network link, and its power."
 _EVENTS = {
@@ -34,9 +33,9 @@ _REMOTE_SILENCE = (
 )
 
 
-def of_radio(radio: Mapping[str, Any], document: Mapping[str, Any], outage: int) -> list[str]:
-    """What ails one of a report's ``radios``. A fault may silence one for `outage` frames."""
-    found = _of_events(radio, document, outage)
+def of_radio(radio: Mapping[str, Any], document: Mapping[str, Any]) -> list[str]:
+    """What ails one of a report's ``radios``."""
+    found = _of_events(radio, document)
     if partners := radio.get("swapped_with"):
         found.append(
             f"swapped channels with {', '.join(partners)}. Were cables or ports exchanged?"
@@ -65,16 +64,16 @@ def of_radio(radio: Mapping[str, Any], document: Mapping[str, Any], outage: int)
     return found
 
 
-def _of_events(radio: Mapping[str, Any], document: Mapping[str, Any], outage: int) -> list[str]:
+def _of_events(radio: Mapping[str, Any], document: Mapping[str, Any]) -> list[str]:
     """A fault's side effects are left out: they would blame a cable that is sound."""
     events, everyone = dict(radio["events"]), document["events"]
     own, any_radio = (sum(counts.get(kind, 0) for kind in KINDS) for counts in (events, everyone))
     spoiled = everyone.get("overflows", 0) + everyone.get("clipped", 0) + any_radio
-    heard_now = radio.get("snr_db") is not None
-    if events.get("silent", 0) <= spoiled + (own * outage if heard_now else own):
+    outage = own * document["outage_frames"]
+    if events.get("silent", 0) <= min(spoiled + outage, document.get("frames", 0) - 1):
         events["silent"] = 0
     # A radio's mixer restarts with its stream, at another phase.
-    if events.get("phase_jumps", 0) <= _JUMPS_PER_FAULT * any_radio + own * outage:
+    if events.get("phase_jumps", 0) <= outage:
         events["phase_jumps"] = 0
     remote = {} if radio["name"] in document["local_radios"] else {"silent": _REMOTE_SILENCE}
     texts = _EVENTS | remote

@@ -3,7 +3,10 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pmt
@@ -17,6 +20,8 @@ _COUNTED_AS = {
     "seq_error_in_burst": "lost_packets",
 }
 KINDS = tuple(dict.fromkeys(_COUNTED_AS.values()))
+_LONGEST_RETIMING = 1.5  # seconds: an N210 at 250 kS/s queues for one
+_MOST_OUTAGES = 256
 _CHANNEL, _EVENT_CODE, _TIME, _SLOT = map(pmt.intern, ("channel", "event_code", "time_spec", "in"))
 
 
@@ -55,6 +60,19 @@ class Mailbox:
             yield message
 
 
+@dataclass
+class Outage:
+    """The device times from a fault's first error to its last, or to the stream's retiming."""
+
+    start: float
+    end: float
+    awaits_retiming: bool
+
+    @property
+    def until(self) -> float:
+        return self.end + _LONGEST_RETIMING * self.awaits_retiming
+
+
 class AsyncEvents:
     """The faults of each input of one `uhd.usrp_sink`.
 
@@ -64,18 +82,22 @@ class AsyncEvents:
     Args:
         channels: for each input, the ``channel`` that the messages about it carry.
         quiet: the seconds without an error that end a run.
+        unbroken: the stream is timed afresh after a fault, and a run lasts at least until the
+            acknowledgement that shows it.
 
     Attributes:
         latest: for each input, the device time of the latest message, acknowledgements included.
+        outages: the latest ones, of all inputs.
     """
 
-    def __init__(self, sink: Any, channels: Sequence[int], quiet: float) -> None:
+    def __init__(self, sink: Any, channels: Sequence[int], quiet: float, unbroken: bool) -> None:
         self._mailbox = Mailbox(sink, "async_msgs")
         self._inputs = {channel: index for index, channel in enumerate(channels)}
-        self._quiet = quiet
+        self._quiet, self._unbroken = quiet, unbroken
         self._counts = [dict.fromkeys(KINDS, 0) for _ in channels]
-        self._quiet_from = [-1.0] * len(channels)
+        self._current = [Outage(-math.inf, -math.inf, False) for _ in channels]
         self.latest = [0.0] * len(channels)
+        self.outages: deque[Outage] = deque(maxlen=_MOST_OUTAGES)
 
     def poll(self) -> list[dict[str, int]]:
         """The counts so far. Call it now and then: messages wait in memory until then."""
@@ -90,7 +112,16 @@ class AsyncEvents:
             if pmt.is_pair(stamp):
                 self.latest[index] = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
             names = [pmt.symbol_to_string(pmt.nth(n, codes)) for n in range(pmt.length(codes))]
-            if kinds := [_COUNTED_AS[name] for name in names if name in _COUNTED_AS]:
-                self._counts[index][kinds[0]] += self.latest[index] >= self._quiet_from[index]
-                self._quiet_from[index] = self.latest[index] + self._quiet
+            self._note(index, next(filter(None, map(_COUNTED_AS.get, names)), None))
         return [dict(counts) for counts in self._counts]
+
+    def _note(self, index: int, error: str | None) -> None:
+        time, outage = self.latest[index], self._current[index]
+        if time >= outage.until + self._quiet:
+            if error:
+                self._counts[index][error] += 1
+                self._current[index] = Outage(time, time, self._unbroken)
+                self.outages.append(self._current[index])
+        elif error or outage.awaits_retiming:
+            outage.end = max(outage.end, time)
+            outage.awaits_retiming &= bool(error)

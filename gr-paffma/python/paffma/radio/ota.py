@@ -56,10 +56,11 @@ class OverTheAir(gr.top_block):
             )
         self.plan, self._decoder, self._list_size = plan, decoder, list_size
         self._true_gains, self._notify = true_gains, notify
+        truth = plan.air.true_channels() if true_gains and plan.air else None
         self._recorder = self._make_recorder(record) if record else None
         self.wiring = Wiring(self, plan, decoder, list_size, notify=notify)
-        if true_gains and plan.air:
-            self._tell_truth(plan.air.true_channels())
+        if truth:
+            self._tell_truth(truth)
         if self._recorder:
             self.connect(self.wiring.samples, self._recorder)
         self.stalled = False

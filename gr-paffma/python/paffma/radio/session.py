@@ -27,8 +27,9 @@ from .swaps import SwapWatch
 from .usrps import Usrps
 from .window import Window
 
-_RECOVERY_SECONDS = 0.25  # for which a transmitter's fault may silence it
+_RECOVERY_SECONDS = 0.25  # about the most from a transmitter's fault to its retiming
 _RUN_PERIODS = 8  # in an unbroken stream, errors closer than this are one fault
+_JUMPS_PER_FAULT = 4  # out of step and back, and the closed loop's answer to each
 _FEEDBACK_POLL = 0.002  # seconds
 
 
@@ -60,11 +61,16 @@ class Session:
     def __init__(self, plan: RadioPlan, usrps: Usrps, schedule: Schedule, parts: Parts) -> None:
         self._plan, self._usrps, self._parts, self._schedule = plan, usrps, parts, schedule
         self.window: Window | None = None
+        # The loop answers a disturbance, and then takes its answer back.
+        self._loop_frames = 2 * (plan.lag + 1) if parts.calibration else 0
         first_frame = schedule.first_burst + plan.first_frame
         period = plan.format.period
         quiet = (_RUN_PERIODS if parts.unbroken else 0.5) * period / plan.rig.sample_rate
         self._events = [
-            (radios, AsyncEvents(usrps.sinks[index], usrps.event_channels(index), quiet))
+            (
+                radios,
+                AsyncEvents(usrps.sinks[index], usrps.event_channels(index), quiet, parts.unbroken),
+            )
             for index, radios in enumerate(plan.rig.devices)
         ]
         start = usrps.time_of(schedule.origin)
@@ -137,6 +143,7 @@ class Session:
         document["events"] = (totals if faults else {}) | document["events"]
         document |= {
             "closed_loop": parts.calibration is not None,
+            "outage_frames": plan._bursts_in(_RECOVERY_SECONDS) + self._loop_frames,
             "virtual": rig.is_virtual,
             "seed": plan.seed,
             "ebn0_db": plan.air.ebn0_db if plan.air else None,
@@ -147,9 +154,8 @@ class Session:
             "local_radios": [radio.name for radio in rig.local],
             "notes": list(self._usrps.notes),
         }
-        outage = plan._bursts_in(_RECOVERY_SECONDS)
         for radio in document["radios"]:
-            radio["diagnosis"] = diagnosis.of_radio(radio, document, outage)
+            radio["diagnosis"] = diagnosis.of_radio(radio, document)
         document["diagnosis"] = []
         if parts.synchronizer:
             document["diagnosis"] += diagnosis.of_rig(document)
@@ -178,8 +184,9 @@ class Session:
 
         self._swaps.poll()
         jumps = parts.calibration.phase_jumps if parts.calibration else statistics["jumps"]
+        self._swaps.swaps[:] = [swap for swap in self._swaps.swaps if not self._in_outage(swap[0])]
         transmitters = [
-            self._transmitter(radio, document["users"], faults.get(radio.name, {}), jumps)
+            self._transmitter(radio, document["users"], faults, jumps)
             for radio in plan.rig.transmitters
         ]
         heard = {key: document["events"][key] for key in ("overflows", "clipped")}
@@ -188,22 +195,41 @@ class Session:
         document["radios"] = [*transmitters, _entry(plan.rig.receiver, "receiver", heard)]
         return document
 
+    def _in_outage(self, frame: int) -> bool:
+        """Whether some radio's stream was broken then, or the loop had yet to make up for it."""
+        plan = self._plan
+        time = (self._schedule.origin + frame * plan.format.period) / plan.rig.sample_rate
+        period = plan.format.period / plan.rig.sample_rate
+        after = (_RUN_PERIODS + self._loop_frames) * period
+        return any(
+            outage.start - 2 * period < time < outage.until + after
+            for _, events in self._events
+            for outage in events.outages
+        )
+
     def _transmitter(
-        self, radio: Radio, all_users: list[Document], faults: dict[str, int], jumps: list[int]
+        self,
+        radio: Radio,
+        all_users: list[Document],
+        faults: dict[str, dict[str, int]],
+        jumps: list[int],
     ) -> Document:
         users = [all_users[user] for user in radio.users]
         heard = [user for user in users if user["snr_db"] is not None]
         phasor = sum(cmath.rect(1, math.radians(user["phase_deg"])) for user in heard)
-        swaps = [pair for pair in self._swaps.swaps if radio.name in pair]
+        swaps = [pair for _, pair in self._swaps.swaps if radio.name in pair]
 
         def mean(key: str) -> float | None:
             values = [user[key] for user in heard if user[key] is not None]
             return fmean(values) if values else None
 
-        # What strikes a radio strikes all its users.
-        events = faults | {
+        # What strikes a radio strikes all its users. A stream that breaks comes back at another
+        # phase, which seems to move the other radios too.
+        others = sum(sum(counts.values()) for name, counts in faults.items() if name != radio.name)
+        jumped = min(jumps[user] for user in radio.users)
+        events = faults.get(radio.name, {}) | {
             "silent": min(user["absent"] for user in users),
-            "phase_jumps": min(jumps[user] for user in radio.users),
+            "phase_jumps": max(jumped - _JUMPS_PER_FAULT * others, 0),
             "swaps": len(swaps),
         }
         return _entry(radio, "transmitter", events) | {

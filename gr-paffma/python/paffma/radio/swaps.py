@@ -24,10 +24,11 @@ _KEYS = [pmt.intern(key) for key in ("frame", "gains")]
 
 
 class SwapWatch:
-    """Reads a synchronizer's ``burst`` messages. `swaps` lists pairs of transmitters' names."""
+    """Reads a synchronizer's ``burst`` messages. `swaps` lists each one's frame, and the
+    two transmitters' names."""
 
     def __init__(self, plan: RadioPlan, synchronizer: Any, first_frame: int) -> None:
-        self.swaps: list[tuple[str, str]] = []
+        self.swaps: list[tuple[int, tuple[str, str]]] = []
         self._plan = plan
         self._mailbox = Mailbox(synchronizer, "burst")
         self._frame = 0
@@ -62,4 +63,4 @@ class SwapWatch:
         self._quiet_until = frame + (self._plan.lag + 2) * self._plan.closed_loop
         for (one, step), (other, other_step) in combinations(steps, 2):
             if abs(step * other_step - 1) < _RECIPROCAL:
-                self.swaps.append((one, other))
+                self.swaps.append((frame, (one, other)))
