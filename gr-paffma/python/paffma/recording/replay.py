@@ -74,6 +74,8 @@ def _count(
     document = burst_report(report, statistics, burst_format, frames_sent, receiver.detector, hertz)
     if not timed:
         document["latency_seconds"] = None
+        if statistics["bursts"] > document["frames"]:  # the MUD also saw those left uncounted
+            document["frames_unfit"] = min(document["frames_unfit"], document["frame_errors"])
     document["bursts"] = statistics["bursts"] + statistics["calibration_bursts"]
     return document
 
