@@ -269,3 +269,9 @@ def test_one_port_can_carry_all_users(ports):
     expected = through(inputs, 5, **options)
     np.testing.assert_allclose(data(end), data(expected), atol=1e-5)
     np.testing.assert_array_equal(tags(end, "gains")[0], tags(expected, "gains")[0])
+
+
+def test_the_manuals_link_bears_its_impairments(root, capsys):
+    snippet = (root / "docs/channel.md").read_text().split("```")[1].removeprefix("python")
+    exec(snippet, {})
+    assert int(capsys.readouterr().out) <= 4
