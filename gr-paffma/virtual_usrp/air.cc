@@ -360,8 +360,8 @@ path air::route_of(const transmitter& channel, int64_t elapsed) const
     for (const auto& other : d_transmitters) {
         if (other.get() != &channel &&
             other->faults.swapped.at == channel.faults.swapped.at) {
-            const double turn = channel.rank < other->rank ? 0.25 : -0.25;
-            return { other->route.gain, route.phase + turn, route.drift,
+            const double cable = channel.rank < other->rank ? 0.25 : -0.25;
+            return { other->route.gain, route.phase + cable, route.drift,
                      other->route.delay };
         }
     }

@@ -180,7 +180,15 @@ def test_a_poor_rate_is_noted_and_a_refusal_names_rates_that_work():
 
 def test_clocks_that_share_no_rate():
     radios, _ = spied(rig_of("model=n310", ("model=x410", 0)))
-    with pytest.raises(RuntimeError, match=r"No rate suits .* 125 MHz and 245.76 MHz. Set master_"):
+    cure = r'gives no sample_rate. .* 125 MHz and 245.76 MHz. .* = "122.88 MHz" for each N3xx'
+    with pytest.raises(RuntimeError, match=cure):
+        radios.set_up()
+    spied(rig_of("model=n310,master_clock_rate=122.88e6", ("model=x410", 0)))[0].set_up()
+
+
+def test_a_fault_of_many_radios_is_said_once():
+    radios, _ = spied(rig_of("", *(("model=n310,no_pps=1", channel) for channel in range(3))))
+    with pytest.raises(RuntimeError, match=r"^tx0: no PPS[^.]*. Likewise tx1, tx2. Check"):
         radios.set_up()
 
 

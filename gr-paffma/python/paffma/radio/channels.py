@@ -115,7 +115,15 @@ def lagging(
 
 
 def sentence(faults: Faults, cure: str) -> str:
-    return " ".join([*(f"{channel.radio.name}: {fault}." for channel, fault in faults), cure])
+    """Says each fault once, however many radios have it."""
+    radios_with: dict[str, list[Radio]] = {}
+    for channel, fault in faults:
+        radios_with.setdefault(fault, []).append(channel.radio)
+    found = [
+        f"{first.name}: {fault}." + (f" Likewise {names_of(others)}." if others else "")
+        for fault, (first, *others) in radios_with.items()
+    ]
+    return " ".join([*found, cure])
 
 
 def refuse(faults: Faults, cure: str) -> None:

@@ -175,7 +175,8 @@ class Usrps:
             if abs(rate / wanted - 1) > channel.family.clock_error
         ]
         if coerced:
-            refuse(coerced, self._better_rates())
+            default = "" if self.rig.rate_given else "The rig file gives no sample_rate. "
+            refuse(coerced, default + self._better_rates())
         if not self.rig.rate_given and wanted != rates.USUAL_RATE:
             self._note(
                 f"The rig file gives no sample_rate, so the radios run at {hertz(wanted)}: "
@@ -201,6 +202,7 @@ class Usrps:
         values = [error for _, error in errors] + [0.0] * rig.is_split
         spread = max(values, default=0) - min(values, default=0)
         if spread > _HARMLESS_RATE_ERROR and len(rig.transmitters) > 1:
+            when = ", if they start at different times" if rig.is_split else ""
             seconds = rig.samples_per_symbol / rig.sample_rate / spread
             off = [
                 (c, f"its rate is {1e9 * e:+.1f} parts in 10^9 off")
@@ -210,27 +212,28 @@ class Usrps:
             self._note(
                 sentence(
                     off,
-                    f"Transmitters may slide apart by a symbol in {seconds:.0f} s. For longer "
-                    "runs, take a rate that a B2xx makes exactly, such as 500 kHz, 1 MHz or 2 MHz.",
+                    f"Transmitters may slide apart by a symbol in {seconds:.0f} s{when}. "
+                    "For longer runs, take a rate that a B2xx makes exactly, such as 1 or 2 MHz.",
                 )
             )
 
     def _better_rates(self) -> str:
         wanted = self.rig.sample_rate
         clocks = {channel.radio.name: channel.clock() for channel in self._channels}
-        fixed = [c.block.get_samp_rates() for c in self._channels if not c.radio.clock_follows_rate]
+        fixed = rates.converters(self.rig.radios, clocks)
+        lists = [c.block.get_samp_rates() for c in self._channels if not c.radio.clock_follows_rate]
         good = [
             rate
-            for rate in rates.suitable_rates(rates.converters(self.rig.radios, clocks), wanted)
-            if rate != wanted and all(abs(f.clip(rate, True) / rate - 1) < 1e-6 for f in fixed)
+            for rate in rates.suitable_rates(fixed, wanted)
+            if rate != wanted and all(abs(one.clip(rate, True) / rate - 1) < 1e-6 for one in lists)
         ]
         if good:
             return f"Set sample_rate to {' or '.join(map(hertz, sorted(good[:3])))}."
         found = " and ".join(map(hertz, sorted(set(clocks.values()))))
-        return (
-            f"No rate suits master clocks of {found}. Set master_clock_rate so that all radios "
-            "share a rate that is an even fraction of each clock."
-        )
+        cure = "so that some rate is an even fraction of every clock"
+        if change := rates.clock_to_change(fixed):
+            cure = f'= "{hertz(change[1])}" for each {change[0].family.name}'
+        return f"No rate suits master clocks of {found}. Set master_clock_rate {cure}."
 
     def _make_streamers(self) -> None:
         """gr-uhd makes a block's streamer in start(), and keeps it. Left to the flowgraph, that

@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ...support.checks import choice
@@ -17,6 +18,7 @@ class Family:
     Attributes:
         clock: the master clock, in Hz, that it starts with.
         clock_varies: models or FPGA images of this family start with other clocks.
+        other_clock: for a master clock, another that the same radio can take.
         clock_error: the relative step of a synthesized master clock.
         longest_cic: the largest factor of its CIC filter, which follows up to two half-band
             filters. None if its filters are not known.
@@ -28,6 +30,7 @@ class Family:
     clock: float
     rfnoc: bool = False
     clock_varies: bool = False
+    other_clock: Mapping[float, float] = field(default_factory=dict, compare=False)
     clock_error: float = 1e-9
     longest_cic: int | None = None
     least_divisor: int = 1
@@ -42,9 +45,25 @@ _AD9361_STEP = 3e-8  # 40 MHz / 2088960, on an oscillator of at least 672 MHz
 
 B2XX = Family("B2xx", 16e6, clock_error=_AD9361_STEP, longest_cic=128, events_name="radio")
 N2X0 = Family("N2x0", 100e6, longest_cic=128, least_divisor=4, events_name="board")
-X3X0 = Family("X3x0", 200e6, rfnoc=True, longest_cic=255)
-N3XX = Family("N3xx", 125e6, rfnoc=True, clock_varies=True, longest_cic=255)
-X4XX = Family("X4xx", 245.76e6, rfnoc=True, clock_varies=True, longest_cic=255)
+X3X0 = Family(
+    "X3x0", 200e6, rfnoc=True, other_clock={200e6: 184.32e6, 184.32e6: 200e6}, longest_cic=255
+)
+N3XX = Family(
+    "N3xx",
+    125e6,
+    rfnoc=True,
+    clock_varies=True,
+    other_clock={122.88e6: 125e6, 153.6e6: 125e6, 125e6: 122.88e6, 245.76e6: 250e6},
+    longest_cic=255,
+)
+X4XX = Family(
+    "X4xx",
+    245.76e6,
+    rfnoc=True,
+    clock_varies=True,
+    other_clock={245.76e6: 250e6, 250e6: 245.76e6},
+    longest_cic=255,
+)
 E3XX = Family("E3xx", 16e6, rfnoc=True, clock_error=_AD9361_STEP, longest_cic=255)
 IDEAL = Family("virtual", 200e6)
 UNKNOWN = Family("unknown", 200e6, clock_varies=True)

@@ -68,6 +68,16 @@ def suitable_rates(fixed: Sequence[Converter], near: float) -> list[float]:
     return sorted(set(rates), key=lambda rate: abs(math.log(rate / near)))
 
 
+def clock_to_change(fixed: Sequence[Converter]) -> tuple[Converter, float] | None:
+    """One kind of radio, and another master clock with which all would share a rate."""
+    for one in fixed:
+        if clock := one.family.other_clock.get(one.clock):
+            changed = [replace(c, clock=clock) if c == one else c for c in fixed]
+            if suitable_rates(changed, USUAL_RATE):
+                return one, clock
+    return None
+
+
 def fitted(rig: Rig, clocks: Mapping[str, float]) -> Rig:
     """The rig with what its file leaves open filled in: the rate, the master clock of each B2xx,
     and the oscillator's offset. `clocks` is as for `converters`."""
