@@ -18,11 +18,11 @@ TARGET_BER = 1e-5
 #: Users in the paper's BER figure for each payload, and those added to find TDMA's crossover.
 LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
 CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
-#: Users at which our best code is measured, by payload and modulation. The first matter most.
+#: Users at which our best code is measured, by payload and modulation.
 BEST_LOADS = {
-    (64, "bpsk"): (5, 10, 13, 12, 14, 15),
-    (32, "bpsk"): (20, 5, 31, 15, 26),
-    (64, "qpsk"): (15, 30, 22, 8),
+    (64, "bpsk"): (5, 10, 12, 13, 14, 15),
+    (32, "bpsk"): (5, 15, 20, 26, 31),
+    (64, "qpsk"): (8, 15, 22, 30),
 }
 HEADLINE_LOAD = 15, 64
 #: Where our best code should be at or below BER 1e-5: users, bits, modulation and Eb/N0.
@@ -148,7 +148,7 @@ def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
         lead = 1.0 if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk") else 0.25
         first = round(4 * (needed_ebn0_db(link.code, "joint") - lead - 0.05)) / 4
         curves.append(Curve(link, (first + np.arange(12) / 4).tolist()))
-    errors, frames = (20, 200_000) if full else (4, 4_000)
+    errors, frames = (20, 50_000) if full else (4, 4_000)
     return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
 
 
@@ -158,7 +158,7 @@ def _best_points(full: bool, seed: int) -> Campaign:
         for users, bits, modulation, ebn0_db in BEST_POINTS
         for choices in (Choices(slotted=True), Choices(slotted=True, random_phases=True))
     ]
-    return Campaign(curves, seed, *((20, 30_000) if full else (4, 500)))
+    return Campaign(curves, seed, *((20, 20_000) if full else (4, 500)))
 
 
 def _single_points(points: list[tuple[str, int, int, float, dict[str, Any]]]) -> list[Curve]:

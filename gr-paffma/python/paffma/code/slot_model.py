@@ -33,6 +33,7 @@ _LIGHT_ODDS = 0.5
 _BULK_ODDS = 0.024  # times the inverse of the rate, up to 4
 _CROSSTALK = 0.1  # the share of the others' doubt that message passing fails to remove
 
+# The decoder's longest list, and that times the polar code's length.
 _LIST_CELLS = 2**22
 _LONGEST_LIST = 2**15
 _SLOT_EBN0 = 10.0 ** (np.arange(-10, 14.1, 0.5) / 10)
@@ -40,6 +41,8 @@ _SHARES = np.geomspace(0.01, 0.7, 16)
 _CRCS = (0, 4, 8, 12, 16)
 # Longer slots and more parities take longer to decode, so they must gain more than this.
 _WORTHWHILE_DB = 0.02
+# A slot turned by a wrong phase is nearly a codeword, and only shared parities show that.
+_FEW = 16
 
 
 class Plan(NamedTuple):
@@ -144,7 +147,7 @@ def best_plan(users: int, bits: int, length: int, modulation: str) -> Plan:
     enough = min(plans).ebn0_db + _WORTHWHILE_DB
     best = min(
         (each for each in plans if each.ebn0_db <= enough),
-        key=lambda each: ((each.slot_size - 1).bit_length(), each),
+        key=lambda each: ((each.slot_size - 1).bit_length(), each.parities < _FEW, each),
     )
     fewer = (plan(best.slot_size, best.crc, 64 << n) for n in range(8) if 64 << n < best.parities)
     return next((each for each in fewer if each.ebn0_db <= enough), best)
