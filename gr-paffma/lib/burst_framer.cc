@@ -29,9 +29,9 @@ constexpr double host_clock_margin = 1 + 2e-4;
 // Buffers ahead of a radio are latency, so they are short where the rate allows it.
 size_t batch_frames(const burst_format& format, double sample_rate)
 {
-    constexpr double batch_seconds = 1e-3;
+    constexpr double batch_seconds = 2e-3, least = 8, most = 16;
     const double frames = batch_seconds * sample_rate / format.period();
-    return frames > 4 ? std::min(frames, 16.0) : 4;
+    return frames > least ? std::min(frames, most) : least;
 }
 
 device_time earlier(device_time time, double seconds)

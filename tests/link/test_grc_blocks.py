@@ -158,3 +158,13 @@ def test_code_is_designed_or_loaded(companion, tmp_path):
 )
 def test_a_bad_code_is_explained_in_the_editor(companion, parameters, message):
     assert message in complaints(placed(companion, variable=parameters))[0]
+
+
+@pytest.mark.parametrize("kind", ["paper", "optimized", "slotted"])
+def test_the_code_block_shows_and_generates_the_same_qpsk_code(companion, kind):
+    block = placed(companion, variable=SMALL | {"kind": kind, "modulation": "qpsk"})
+    flags = {"optimize": kind == "optimized", "slotted": kind == "slotted"}
+    expected = paffma.design(3, 16, 128, pas=2, modulation="qpsk", **flags)
+    assert not complaints(block)
+    assert block.parent.namespace["code"] == expected
+    assert eval(block.templates.render("var_make").split(" = ", 2)[2]) == expected
