@@ -37,7 +37,7 @@ def of_link(document: Report, code: Code, decoder: str | None) -> list[str]:
         causes += _of_users(document)
     if not causes and not any(radio["diagnosis"] for radio in radios or ()):
         causes = _unexplained(document)
-    return causes + of_spectrum(document)
+    return causes + ([] if weak else _of_misses(document)) + of_spectrum(document)
 
 
 def of_spectrum(document: Report) -> list[str]:
@@ -154,6 +154,19 @@ def _of_payloads(document: Report, decoder: str | None) -> list[str]:
     return []
 
 
+def _of_misses(document: Report) -> list[str]:
+    """Missed frames that no reported fault accounts for."""
+    events, missed = document["events"], document["frames_missed"]
+    if events["overflows"] or events["clipped"] or document["seams"]:
+        return []
+    if missed <= _broken_frames(document) + abs(document.get("frame_offset", 0)):
+        return []
+    return [
+        f"{missed:,} of the bursts could not be found. Did the transmitters pause or underflow, "
+        "or the signal fade?"
+    ]
+
+
 def _of_users(document: Report) -> list[str]:
     """For a report that has no radios to blame."""
     found = []
@@ -186,10 +199,5 @@ def _unexplained(document: Report) -> list[str]:
         found.append(
             f"{_frames(document, 'frames_unfit')} do not fit the code and the measured channel. "
             "Look for interference, compression, or a transmitter with another code."
-        )
-    if missed := document["frames_missed"]:
-        found.append(
-            f"{missed:,} of the bursts could not be found. Did the transmitters pause, or the "
-            "signal fade?"
         )
     return found
