@@ -58,6 +58,7 @@ private:
     {
         d_epoch.reset();
         d_on = false;
+        d_overdue = -never;
         d_stretches = 0;
     }
 
@@ -106,7 +107,7 @@ private:
             time > d_next + longest_gap * d_period)
             end_stretch();
         // The radio needs a pause to finish one stretch before the next is due.
-        if (!d_on && time - d_lead_in < d_next + d_lead_in / 2)
+        if (!d_on && time - d_lead_in < std::max(d_next + d_lead_in / 2, d_overdue))
             return;
         const int64_t zeros = d_on ? time - d_next : d_lead_in;
         emit(size_t(zeros + d_burst));
@@ -147,14 +148,16 @@ private:
     {
         const pmt::pmt_t body = pmt::cdr(event);
         const pmt::pmt_t codes = pmt::dict_ref(body, event_code, pmt::PMT_NIL);
-        if (!d_on || pmt::equal(codes, pmt::list1(burst_ack)))
+        if (!d_epoch || pmt::equal(codes, pmt::list1(burst_ack)))
             return;
         const pmt::pmt_t stamp = pmt::dict_ref(body, time_spec, pmt::PMT_NIL);
         const int64_t time = pmt::is_pair(stamp)
                                  ? samples_at({ uint64_t(pmt::to_long(pmt::car(stamp))),
                                                 pmt::to_double(pmt::cdr(stamp)) })
                                  : d_next;
-        if (time < d_began - 1) // news of a stretch that has ended
+        // A host that is far behind might never catch up by sending what is overdue.
+        d_overdue = std::max(d_overdue, time);
+        if (!d_on || time < d_began - 1) // news of a stretch that has ended
             return;
         // What the sink has not yet taken is beyond recall. Allowing for all of it puts
         // the end on the same burst in every run on virtual radios.
@@ -170,6 +173,7 @@ private:
     int64_t d_began = 0; // the stretch's first sample
     int64_t d_next = 0;  // the sample after the latest one sent
     int64_t d_retime_at = never;
+    int64_t d_overdue = -never; // the radio's time at its latest error
     std::atomic<uint64_t> d_stretches{ 0 };
 };
 

@@ -15,7 +15,7 @@ class burst_format;
  *
  * An underflow, a late packet or a lost one may shift the rest of a stretch. When the
  * sink reports one on port `async_msgs`, the stretch is ended and another is timed
- * afresh. The bursts that fall into its lead-in are dropped.
+ * afresh. Bursts that are overdue, or fall into its lead-in, are dropped.
  *
  * A stretch's length is not known when it begins. Its `packet_len` is therefore endless,
  * and a last sample with a `packet_len` of 1 cuts it short, which gr-uhd logs as "tP".

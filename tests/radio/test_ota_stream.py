@@ -84,6 +84,12 @@ def test_after_an_error_the_stream_is_timed_afresh_within_the_stated_time(code):
     assert start + len(after) == 79 * FORMAT.period + FORMAT.burst_samples + 1
 
 
+def test_a_host_that_is_far_behind_skips_what_is_overdue():
+    now = 60 * FORMAT.period
+    (_, before), (start, _) = sent(80, (1000, event("time_error", now / RATE)))[0]
+    assert len(before) < now and now <= start < now + FORMAT.period
+
+
 def test_a_run_of_errors_counts_once_and_for_its_own_board():
     sink = Sink()
     events = AsyncEvents(sink, channels=[1, 0], quiet=0.01, unbroken=True)

@@ -19,6 +19,8 @@ _POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
 _MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
 _FEW = 0.01  # of the frames: more than seem not to fit by chance
+_TRACE = 1e-3  # of the symbols
+_NO_LOCK_DB = 0.0  # above this Eb/N0 the uncoded bits alone resemble their payload
 _MOST_TONES = 4
 
 Report = Mapping[str, Any]
@@ -80,7 +82,9 @@ def _of_samples(document: Report) -> list[str]:
             f"Seams in the stream: {seams:,}. The bursts' timing jumped there, as when samples "
             "are lost or a file is played in a loop."
         )
-    if document["frames_interfered"] > _broken_frames(document):  # a shifted radio looks alike
+    # A shifted radio looks alike, and a trace that did no harm may be the receiver's own doing.
+    notable = (document["interference"] or 0) > _TRACE or document.get("frame_errors")
+    if notable and document["frames_interfered"] > _broken_frames(document):
         found.append(
             f"Interference hit {_frames(document, 'frames_interfered')}, and "
             f"{document['interference']:.2%} of all symbols were erased. Try another frequency."
@@ -128,6 +132,8 @@ def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
     if not levels or _broken_frames(document) >= document["frames"]:
         return []
     mean, needed = document["measured_ebn0_db"], needed_ebn0_db(code, decoder or "joint")
+    if mean > _NO_LOCK_DB and _share(document, "frames_unmatched") > 1 - _MANY:
+        return []
     poor = _POOR_BER < document.get("ber", 0) < GUESSING_BER / 4
     if mean > needed - _WEAK_MARGIN_DB and not (poor and min(levels) < needed):
         return []
@@ -144,7 +150,7 @@ def _of_payloads(document: Report, decoder: str | None) -> list[str]:
     spoiled += document["frames_dispersive"] * (decoder != "joint")
     spoiled += document["frames_misaligned"] * (decoder == "scl")
     unfit, many = document["frames_unfit"] or 0, _MANY * document["frames"]
-    if unfit > spoiled + many:
+    if unfit > spoiled + many and document.get("frame_errors", 1):
         return [
             f"{_frames(document, 'frames_unfit')} do not fit the code. Do all transmitters use "
             "this one? Its power ratio follows --decoder, so give every side the same --code."
