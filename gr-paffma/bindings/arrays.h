@@ -7,7 +7,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
-#include <chrono>
+#include <ctime>
 
 namespace gr::paffma {
 
@@ -27,15 +27,20 @@ pybind11::ssize_t rows_of(const array<T>& a, pybind11::ssize_t columns)
 template <typename Work>
 void for_each_frame(pybind11::ssize_t frames, Work work)
 {
-    using clock = std::chrono::steady_clock;
+    // The precise clock would take a thirtieth of a strong frame's time.
+    const auto seconds = [] {
+        timespec now;
+        clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+        return now.tv_sec + 1e-9 * now.tv_nsec;
+    };
     for (pybind11::ssize_t f = 0; f < frames;) {
         if (PyErr_CheckSignals())
             throw pybind11::error_already_set();
         const pybind11::gil_scoped_release released;
-        const auto next_check = clock::now() + std::chrono::milliseconds(200);
+        const double next_check = seconds() + 0.2;
         do
             work(f++);
-        while (f < frames && clock::now() < next_check);
+        while (f < frames && seconds() < next_check);
     }
 }
 

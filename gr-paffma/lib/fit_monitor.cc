@@ -43,10 +43,10 @@ std::optional<std::string> fit_monitor::judge()
                            finding, d_kind == decoder_kind::scl ? "SCL" : "TopL-BMD");
     return fmt::format(
         "{} Likely causes: the signal is too weak; frames are not aligned, as after a "
-        "filter, a delay or the stock Channel Model, which is 3 samples early (put a "
-        "Delay of 3 before it, or use the burst blocks); the users' gains and phases are "
-        "not {}, or turn with a frequency offset; the noise is above n0 = {:.3g}; the "
-        "transmitters have another code.",
+        "filter, a delay or the stock Channel Model, which drops 3 samples (mend that as "
+        "in examples/stock_channel_model.grc, or use the burst blocks); the users' gains "
+        "and phases are not {}, or turn with a frequency offset; the noise is above "
+        "n0 = {:.3g}; the transmitters have another code.",
         finding, d_has_gains ? "those given" : "all 1, as is assumed without gains",
         d_n0);
 }

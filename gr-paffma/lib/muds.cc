@@ -153,12 +153,13 @@ private:
         received frame = as_received(job.header);
         if (inputs() > size_t(d_takes_llrs))
             frame.symbols = input<cfloat>(inputs() - 1);
+        if (d_takes_llrs)
+            frame.llrs = input<float>();
         if (d_shortcut->decide(frame, job.result))
             return true;
         job.symbols.assign(frame.symbols,
                            frame.symbols + (frame.symbols ? d_code->length() : 0));
-        if (d_takes_llrs)
-            job.llrs.assign(input<float>(), input<float>() + d_code->code_bits());
+        job.llrs.assign(frame.llrs, frame.llrs + (frame.llrs ? d_code->code_bits() : 0));
         return false;
     }
 

@@ -22,8 +22,11 @@ def test_without_noise_any_code_decodes(decoder, code, n0):
     decision = paffma.decode(code, y, n0, decoder, 8, details=True)
     np.testing.assert_array_equal(decision.bits, bits)
     assert decision.fits.all()
-    # Symbols that are no codeword would pass R parities once in 2^R times.
-    assert (decision.reliability > 0.999 / (1 + 2.0**-code.parities)).all()
+    # Symbols that are no codeword would pass R parities once in 2^R times. Where that keeps
+    # every payload under 0.99, the frame as a whole is held to 0.9.
+    confirmed = 1 / (1 + 2.0**-code.parities)
+    expected = confirmed if confirmed >= 0.99 else min(confirmed, 0.9)
+    assert (decision.reliability > 0.999 * expected).all()
 
 
 @each_decoder

@@ -69,6 +69,17 @@ def test_scl_takes_two_llrs_for_each_qpsk_symbol():
     assert mud.partial_frames() == 0
 
 
+def test_scl_decodes_the_llrs_that_it_is_given_however_strong_the_symbols():
+    sent = random_bits(CODE, 5)
+    y, n0 = received(CODE, sent, ebn0_db=20)
+    other = paffma.c2f_llr(CODE, y[::-1], n0)
+    flowgraph, mud, bits = gr.top_block(), paffma.scl_mud(CODE, n0=n0, list_size=1), sink(np.uint8)
+    flowgraph.connect(source(other), mud, bits)
+    flowgraph.connect(source(y), (mud, 1))
+    run(flowgraph)
+    np.testing.assert_array_equal(data(bits, 3, 16), sent[::-1])
+
+
 @pytest.mark.parametrize(
     "make",
     [

@@ -52,6 +52,9 @@ float total_power(const float* values, int count)
     return sum;
 }
 
+// Frames lie one after another, so the next can come from memory during the work on this.
+constexpr int prefetch_floats = 2048;
+
 template <int Axes>
 HWY_INLINE void project_run(const float* y, float a, float b, int count, float* out)
 {
@@ -59,6 +62,7 @@ HWY_INLINE void project_run(const float* y, float a, float b, int count, float* 
     const auto va = hn::Set(d, a), vb = hn::Set(d, b);
     const float* end = y + 2 * count;
     for (int n = count / float_lanes; n > 0; n--) {
+        __builtin_prefetch(y + prefetch_floats, 0, 2);
         float_vector re, im;
         hn::LoadInterleaved2(d, y, re, im);
         const auto along = hn::MulAdd(re, va, im * vb);

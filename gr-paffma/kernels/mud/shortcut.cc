@@ -90,7 +90,8 @@ bool shortcut::decide(const received& frame, decision& result)
 
 bool shortcut::worth_trying(const received& frame) const
 {
-    if (!d_options.early_exit || !frame.symbols)
+    // LLRs that the caller made are what the caller wants decoded.
+    if (!d_options.early_exit || !frame.symbols || frame.llrs)
         return false;
     float weakest = frame.gains ? INFINITY : 1;
     for (int j = 0; frame.gains && j < d_code->users(); j++)

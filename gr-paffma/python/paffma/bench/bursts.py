@@ -16,6 +16,8 @@ from .decoders import STRONG_EBN0_DB
 from .runs import LOOP_FRAMES, Run, frames_in, looping, run
 
 MEMORY_BURSTS = 1_000_000
+#: A B210's highest rate. A framer sizes its buffers by it.
+SAMPLE_RATE = 56e6
 
 
 class Signal(NamedTuple):
@@ -94,7 +96,7 @@ def _transmit(radios: int, yardstick: float, seconds: float, seed: int) -> dict[
         graph.parts = []  # GNU Radio keeps no reference to a block's Python half.
         for users in shares:
             sender = transmitter(code, users, seed=seed, frames=frames, ports="sum")
-            framer = burst_framer(burst, users, ports="sum")
+            framer = burst_framer(burst, users, sample_rate=SAMPLE_RATE, ports="sum")
             graph.connect(sender, framer, blocks.null_sink(gr.sizeof_gr_complex))
             graph.parts += [sender, framer]
         return graph
