@@ -20,7 +20,9 @@ void bind_transmit(py::module_& module)
         .value("vector", port_layout::vector)
         .value("sum", port_layout::sum);
     bind_block<payload_source>(module, "payload_source");
-    bind_block<pdu_source>(module, "pdu_source");
+    bind_block<pdu_source>(module, "pdu_source")
+        .def("unsent", &pdu_source::unsent,
+             "PDUs that were taken and have not gone out whole.");
     bind_block<ep_encoder>(module, "ep_encoder");
     bind_block<f2c_mapper>(module, "f2c_mapper");
     bind_block<power_adjuster>(module, "power_adjust");

@@ -24,6 +24,7 @@ public:
     bool check_topology(int ninputs, int noutputs) override
     {
         made = 0;
+        needed = frames_needed();
         return frame_block::check_topology(ninputs, noutputs);
     }
 
@@ -40,6 +41,7 @@ protected:
     {
     }
 
+    virtual uint64_t frames_needed() const { return d_frames; }
     virtual bool frame_wanted() { return true; }
     virtual void fill(size_t slot, uint8_t* bits) = 0;
 
@@ -107,11 +109,13 @@ public:
     void push(const packet& bytes)
     {
         const size_t per_frame = d_bits / 8;
+        d_frames_left.push_back((bytes.size() + per_frame - 1) / per_frame);
         d_queue.insert(d_queue.end(), bytes.begin(), bytes.end());
         d_queue.resize((d_queue.size() + per_frame - 1) / per_frame * per_frame);
     }
 
     bool pending() const { return !d_queue.empty(); }
+    size_t unsent() const { return d_frames_left.size(); }
     size_t queued_bytes() const { return d_queue.size(); }
 
     void write(uint8_t* bits, bool hold)
@@ -121,11 +125,14 @@ public:
         for (size_t k = 0; k < 8 * bytes; k++)
             bits[k] = d_queue[k / 8] >> (7 - k % 8) & 1;
         d_queue.erase(d_queue.begin(), d_queue.begin() + bytes);
+        if (bytes && --d_frames_left.front() == 0)
+            d_frames_left.pop_front();
     }
 
 private:
     size_t d_bits;
     std::deque<uint8_t> d_queue;
+    std::deque<uint32_t> d_frames_left; //!< of each PDU
 };
 
 template <typename Writer>
@@ -156,10 +163,21 @@ public:
 
     bool check_topology(int ninputs, int noutputs) override
     {
-        needed = unknown;
         gathered = false;
         return source_block::check_topology(ninputs, noutputs);
     }
+
+    bool stop() override
+    {
+        take_pdus();
+        if (d_unsent)
+            d_logger->warn("The stream has stopped with {:d} PDUs not yet sent. They go "
+                           "out only if the flowgraph runs on.",
+                           unsent());
+        return true;
+    }
+
+    uint64_t unsent() const override { return d_unsent; }
 
 private:
     using clock = std::chrono::steady_clock;
@@ -222,13 +240,21 @@ private:
         if (queued > capacity)
             return drop("a PDU, as more than 64 MiB would be waiting to be sent");
         d_writers[*slot].push(size ? pmt::u8vector_elements(pmt::cdr(pdu)) : packet());
+        d_unsent++;
     }
+
+    // A sender's last PDUs may still be queued when its end is already known.
+    void take_pdus()
+    {
+        while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
+            accept(pdu);
+    }
+
+    uint64_t frames_needed() const override { return unknown; }
 
     bool frame_wanted() override
     {
-        // A sender's last PDUs may still be queued when its end is already known.
-        while (const pmt::pmt_t pdu = delete_head_nowait(d_port))
-            accept(pdu);
+        take_pdus();
         const size_t pending =
             std::count_if(d_writers.begin(), d_writers.end(),
                           [](auto& writer) { return writer.pending(); });
@@ -261,13 +287,17 @@ private:
 
     void fill(size_t slot, uint8_t* bits) override
     {
-        d_writers[slot].write(bits, d_hold);
+        Writer& writer = d_writers[slot];
+        const size_t before = writer.unsent();
+        writer.write(bits, d_hold);
+        d_unsent -= before - writer.unsent();
     }
 
     const pmt::pmt_t d_port = pmt::intern("pdus");
     const int d_senders;
     int d_ended = 0;
     std::vector<Writer> d_writers;
+    std::atomic<uint64_t> d_unsent{ 0 };
     frame_pace d_pace;
     clock::time_point d_began;
     bool d_hold = false; //!< the next frame would not be received, so it stays idle

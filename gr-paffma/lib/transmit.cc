@@ -42,8 +42,7 @@ public:
               name, in.signature<In>(users.size()), out.signature<Out>(users.size())),
           frame_block({ .in = in.frame_items(users.size()),
                         .out = out.items,
-                        .users = size_t(code->users()),
-                        .frames = batch_frames(users.size() * out.items, *out.ports) }),
+                        .users = size_t(code->users()) }),
           d_code(std::move(code)),
           d_users(std::move(users)),
           d_in(in),
@@ -61,15 +60,6 @@ public:
     }
 
 private:
-    // The base class sizes a batch by items, and a vector is a large item.
-    static size_t batch_frames(size_t values, port_layout ports)
-    {
-        constexpr size_t cached_values = 1 << 17, most = 64;
-        return ports == port_layout::vector
-                   ? std::clamp<size_t>(cached_values / values, 1, most)
-                   : 0;
-    }
-
     const In* user_input(size_t slot)
     {
         if (!d_in.ports)

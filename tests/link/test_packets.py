@@ -161,6 +161,15 @@ def test_in_noise_each_packet_arrives_whole_or_is_counted():
         assert counts["lost"] == 60 - len(delivered) and 0 < counts["lost"] < 60
 
 
+@pytest.mark.parametrize(("packets", "unsent"), [(True, 4), (False, 3)])
+def test_what_the_last_frame_leaves_behind_is_counted_and_logged(packets, unsent, capfd):
+    block = paffma.pdu_source(small_code(), [0], frames=21, packets=packets)
+    post(block, *[pdu(bytes(20))] * 5)  # of 16 frames each as packets, and 10 bare
+    run_chain(block, sink(np.uint8))
+    assert block.unsent() == unsent
+    assert f"{unsent} PDUs not yet sent" in "".join(capfd.readouterr())
+
+
 def joined(code, transmitters, port):
     flowgraph, channel = gr.top_block(), paffma.gmac(code, 20)
     for user, transmitter in enumerate(transmitters):
@@ -197,6 +206,8 @@ def test_an_idle_transmitter_keeps_step_with_test_payloads_and_with_bits():
         flowgraph, debug = joined(code, [busy, *idle], "pdus")
         if payload == "bits":
             flowgraph.connect(source(np.ones(300 * code.bits, np.uint8)), busy)
+        else:
+            post(idle[0])  # that its sender has ended must not cut the others off
         run(flowgraph)
         assert heard(debug, 1) == [bytes(2)] * 300
 

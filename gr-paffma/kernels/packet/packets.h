@@ -39,6 +39,8 @@ public:
 
     //! Whether a packet is still to go out, or the idle headers that vouch for the last.
     bool pending() const { return !d_queue.empty() || d_sending || d_closing > 0; }
+    //! The packets that have not gone out whole.
+    size_t unsent() const { return d_queue.size() + d_sending; }
     //! The bytes of the records that have not been begun.
     size_t queued_bytes() const { return d_queued_bytes; }
 

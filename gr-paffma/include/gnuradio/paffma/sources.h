@@ -43,6 +43,9 @@ public:
                      uint64_t frames = 0,
                      int senders = 1,
                      bool packets = false);
+
+    //! PDUs that were taken and have not gone out whole.
+    virtual uint64_t unsent() const = 0;
 };
 
 } // namespace gr::paffma

@@ -61,7 +61,8 @@ class pdu_source(_native.pdu_source):
     timed `burst_framer` it sends idle frames in real time, as frame numbers are times there.
 
     The stream ends after `frames` frames unless that is 0, or when `senders` connections to the
-    port have ended and all their bytes are out, on the sources that it keeps step with too.
+    port have ended and all their bytes are out. It then waits for the sources that it keeps step
+    with, except for endless test payloads.
     """
 
     def __init__(
@@ -155,6 +156,10 @@ class transmitter(gr.hier_block2):
         if takes_pdus:
             self.message_port_register_hier_in("pdus")
             self.msg_connect(self, "pdus", self._parts[0], "pdus")
+
+    def unsent(self) -> int:
+        """PDUs that were taken and have not gone out whole."""
+        return self._parts[0].unsent() if isinstance(self._parts[0], pdu_source) else 0
 
     def malformed(self) -> int:
         """Malformed tags and PDUs dropped."""
