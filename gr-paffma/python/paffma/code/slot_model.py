@@ -29,7 +29,7 @@ BerModel = Callable[[Floats, Floats], Floats]
 
 # Simulated rates over their bounds, fitted for 2 to 31 users of 8 to 200 bits.
 _MISS_ODDS = 0.06  # times the list size to the power −1/4
-_LIGHT_ODDS = 0.5
+_LIGHT_ODDS = 0.5  # more for long payloads, whose codes have many words that are nearly as light
 _BULK_ODDS = 0.024  # times the inverse of the rate, up to 4
 _CROSSTALK = 0.1  # the share of the others' doubt that message passing fails to remove
 
@@ -87,9 +87,10 @@ class SlotModel:
         odds = _BULK_ODDS * min((self.size + self.parities / self.users) / self.bits, 4)
         lost = lost_to_rivals(self.users, bulk, self.parities, shared, odds)
         light = tail(light + evidence[:, None]) @ (self.counts * self.weights / self.size)
+        light *= _LIGHT_ODDS * np.clip(self.bits / 64, 1, 8) ** 2
         # A failure costs the raw errors and a few more.
         cost = np.minimum(raw + 3 / self.bits, 0.5)
-        return (miss + lost) * cost + _LIGHT_ODDS * light
+        return (miss + lost) * cost + light
 
 
 @lru_cache(maxsize=32)
