@@ -114,8 +114,12 @@ def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
     assert "ber" not in document
 
 
-def run_apart(paffma_command, folder, attempts=3):
-    """Each host's report, the receiver's first."""
+def run_apart(paffma_command, folder, lab, attempts=3):
+    """Each host's report, the receiver's first.
+
+    The boards' clock waits for the transmitters, so none is ever late. It keeps to UTC until the
+    receiver, which starts last, gives the emulator work.
+    """
 
     def start(name, *words):
         options = "--rig", "lab.toml", "--users", "4", "--list-size", "16", "--json", "--only"
@@ -126,7 +130,7 @@ def run_apart(paffma_command, folder, attempts=3):
         return host
 
     (folder / "lab.toml").write_text(separate_devices(3))
-    with emulated(Lab(boards=3, waits=False, wbx=[2])), ExitStack() as stack:
+    with emulated(lab), ExitStack() as stack:
         senders, log = [start(name) for name in ("tx1", "tx2")], []
         for host in senders:
             log += takewhile(lambda line: not line.startswith("Sending from"), host.stderr)
@@ -138,15 +142,12 @@ def run_apart(paffma_command, folder, attempts=3):
     log = "".join(log + [errors for _, errors in outputs])
     # UHD allows a board a second at most to answer, which a starved emulator can miss.
     if attempts > 1 and re.search("No devices found|fifo ctrl timed out|link dead", log):
-        return run_apart(paffma_command, folder, attempts - 1)
+        return run_apart(paffma_command, folder, lab, attempts - 1)
     assert [host.returncode for host in (receiver, *senders)] == [0, 130, 130], log
     return [json.loads(report) for report, _ in outputs]
 
 
 def test_a_process_for_each_radio_on_the_real_driver(paffma_command, tmp_path):
-    """On the host's clock, so it asserts only what late packets cannot change."""
-    document, *senders = run_apart(paffma_command, tmp_path)
-    assert (document["frames_sent"], document["frame_offset"]) == (100, 0)
-    assert all(user["frames"] > user["frame_errors"] for user in document["users"])
-    if not any(count for sender in senders for count in sender["events"].values()):
-        assert (document["fer_with_missed"], findings(document)) == (0, [])
+    document, *senders = run_apart(paffma_command, tmp_path, Lab(boards=3, wbx=[2]))
+    assert (document["frames"], document["frame_offset"], document["bit_errors"]) == (100, 0, 0)
+    assert [findings(report) for report in (document, *senders)] == [[], [], []]

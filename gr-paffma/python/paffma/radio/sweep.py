@@ -147,7 +147,7 @@ class Sweep:
         """Begins a stretch at these levels, and measures each radio on its first bursts."""
         self._results.begin(asked)
         frames, errors = self._results.left()
-        first = max(self._set_levels(levels_db) + WARM_UP_BURSTS, self._plan.first_frame)
+        first = self._set_levels(levels_db) + WARM_UP_BURSTS
         self._window.open(first, min(frames or self._stretch, self._stretch), errors)
         self._readings[:] = np.nan
         self._began = time.perf_counter()

@@ -46,6 +46,7 @@ class Window:
 
     def open(self, first: int, frames: int | None = None, errors: int | None = None) -> None:
         """Counts afresh, from frame `first` or the next to come, until either limit is reached."""
+        first = max(first, self._first_decoded)
         self.first: int = self._counter._count_window(first, frames, errors)
         self._frames, self._errors = frames or _NEVER, errors or _NEVER
         self._decoder_before = self._receiver.counts()
