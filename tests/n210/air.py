@@ -53,6 +53,8 @@ class Air:
         total = np.zeros(count, complex)
         for e in self._emissions:
             begins = e.start // tuning.divisor - first
+            if begins >= count:  # a board that is a second late has hundreds of these
+                continue
             n = np.arange(max(begins, 0), min(begins + len(e.samples), count))
             offset = e.tuning.oscillator + e.tuning.shift - tuning.oscillator - tuning.shift
             if e.tuning.divisor != tuning.divisor or abs(offset) > CLOCK / tuning.divisor / 2:
