@@ -119,7 +119,7 @@ double c2f::parity_llr(double y, double amplitude, double n0, int users) const
     // Each mixture is summed outwards from its own largest term, so neither underflows.
     const auto mixture = [&](int top) {
         const double largest = term(top);
-        double sum = 1;
+        float sum = 1;
         for (int step : { -2, 2 })
             for (int v = top + step; v >= 0 && v <= users; v += step) {
                 const double relative = term(v) - largest;

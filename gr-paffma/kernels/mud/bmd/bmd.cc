@@ -90,6 +90,7 @@ public:
     void decode(const received& frame, decision& result) override
     {
         d_fit.load(frame);
+        d_derive_residual = HWY_DYNAMIC_DISPATCH(derive_residual);
         decide_hard(result.bits);
         const int best = search(list_limit(d_options, frame), result.cut_short);
         for (int i = best; i > 0; i = d_search[i].parent)
@@ -221,9 +222,9 @@ private:
         const float* steps[] = { step.re.data(), step.im.data() };
         float distance = 0;
         for (int plane = 0; plane < d_fit.dimensions(); plane++)
-            distance += HWY_DYNAMIC_DISPATCH(derive_residual)(
-                parents[plane], steps[plane], row, toggled, d_code->words(),
-                d_options.norm, residual(index, plane));
+            distance += d_derive_residual(parents[plane], steps[plane], row, toggled,
+                                          d_code->words(), d_options.norm,
+                                          residual(index, plane));
         return distance;
     }
 
@@ -254,6 +255,15 @@ private:
     std::unique_ptr<float[]> d_residuals; // left untouched until a search gets that far
     std::vector<uint64_t> d_toggled, d_all;
     planes d_change;
+    // Looked up once a frame: for each candidate, that would cost a twentieth of the
+    // time.
+    float (*d_derive_residual)(const float*,
+                               const float*,
+                               const uint64_t*,
+                               const uint64_t*,
+                               int,
+                               int,
+                               float*) = nullptr;
 };
 
 } // namespace
