@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from codes import any_code, noisy
 from gnuradio import paffma
+from gnuradio.paffma.code.decoder import checked_list_size
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -138,3 +139,19 @@ def test_transmit_takes_only_bits_in_the_right_shape(bits):
 def test_top_l_takes_only_a_list_of_costs(costs):
     with pytest.raises(ValueError, match="costs must"):
         paffma.top_l(costs, 2)
+
+
+def test_the_help_quotes_the_kernels_list_sizes(cli):
+    scl, bmd, joint = (checked_list_size(name, None) for name in ("scl", "bmd", "joint"))
+    text = " ".join(cli("loopback", "--help").stdout.split())
+    assert scl == bmd
+    assert f"[default: {scl}; joint: 2^{joint.bit_length() - 1}]" in text
+
+
+def test_a_kept_decoder_serves_only_its_own_code_and_options():
+    codes = [paffma.design(3, 8, 64, pas=pas) for pas in (2, 5)]
+    _, y, n0 = noisy(codes[0], 2, 50)
+    calls = [(code, name, norm) for code in codes for name in ("scl", "bmd") for norm in (1, 2)]
+    for code, name, norm in calls + calls[::2] + calls[::4]:
+        fresh = paffma.decode(code, y, n0, name, checked_list_size(name, None), norm=norm)
+        np.testing.assert_array_equal(paffma.decode(code, y, n0, name, norm=norm), fresh)
