@@ -12,11 +12,13 @@ BATCH = 500
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--decoder", default="joint")
+parser.add_argument("--slotted", action="store_true")
+parser.add_argument("--modulation", default="bpsk")
 parser.add_argument("--ebn0", type=float, default=5.0)
 parser.add_argument("--frames", type=int, default=5000)
 args = parser.parse_args()
 
-code = paffma.design(users=15, bits=64, decoder=args.decoder)
+code = paffma.design(15, 64, decoder=args.decoder, slotted=args.slotted, modulation=args.modulation)
 n0 = code.n0(args.ebn0)
 random = np.random.default_rng(0)
 counts = np.zeros((2, 2), int)  # by [right, marked good]
@@ -24,6 +26,8 @@ for first in range(0, args.frames, BATCH):
     bits = random.integers(0, 2, (min(BATCH, args.frames - first), code.users, code.bits))
     y = paffma.transmit(code, bits).sum(axis=1)
     y += random.normal(0, np.sqrt(n0 / 2), y.shape)
+    if np.iscomplexobj(y):
+        y += 1j * random.normal(0, np.sqrt(n0 / 2), y.shape)
     decision = paffma.decode(code, y, n0, args.decoder, details=True)
     right = (decision.bits == bits).all(axis=2)
     np.add.at(counts, (right.astype(int), (decision.reliability >= GOOD).astype(int)), 1)

@@ -32,7 +32,7 @@ constexpr float false_slot_odds = 1e-3f;
 
 // A light word is tried only if it flips a bit whose support is under the first number,
 // or the second if it must win, and if its flips cost less than three times as much.
-constexpr float weak_to_matter = 4, weak_to_win = 2;
+constexpr float weak_to_matter = 4, weak_to_win = 1.5f;
 constexpr int max_polish_steps = 4;
 
 // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
@@ -262,9 +262,13 @@ void fit::check(decision& result, float parity_distance)
     if (!d_code->is_slotted())
         return;
 
-    // Taken together, the slots must be likelier as codewords than as random words.
+    // The frame must be likelier as decided than as random slots and a Gaussian rest.
     measure_slots(result.bits.data());
-    float evidence = 0;
+    const int degrees = degrees_of_freedom();
+    const float power = residual_of(energy(parity()), degrees),
+                spread = std::max(power, 1.f);
+    float evidence =
+        degrees / 2.f * (std::log(spread) + power / spread) - parity_distance;
     for (int j = 0; j < d_code->users(); j++)
         if (d_slots[j].degrees > d_code->bits())
             evidence +=

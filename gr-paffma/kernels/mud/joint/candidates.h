@@ -87,6 +87,8 @@ public:
     //! The time that one more payload on a list takes, where a set of flips takes 1.
     virtual int work_per_payload() const = 0;
     virtual int longest_list() const = 0;
+    //! A list is long enough when the payloads beyond it are no likelier than this.
+    virtual float tolerance(int list_size) const = 0;
 
     //! Takes in a user's \p llrs, which must outlive the frame. Writes the hard decision
     //! to K \p bits, and its row and cost to \p hard.

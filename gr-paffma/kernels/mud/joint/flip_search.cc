@@ -67,6 +67,11 @@ public:
     int key_words() const override { return 1; }
     int work_per_payload() const override { return 1; }
     int longest_list() const override { return max_joint_list; }
+    // Short lists are cheap to grow, and a polar code's rows are not quite random.
+    float tolerance(int list_size) const override
+    {
+        return list_size < 2048 ? 1e-6f : 1e-3f;
+    }
 
     void load(int user, const float* llrs, uint8_t* bits, candidate& hard) override;
     void

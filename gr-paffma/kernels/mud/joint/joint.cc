@@ -25,9 +25,9 @@ namespace {
 // List sizes here are those of flips. A source whose payloads take more work gets shorter
 // lists in proportion, but none under one vector of paths.
 constexpr int shortest_list = 8;
-constexpr int growth = 8;
+constexpr int growth = 4;
 // The very first list is shorter for a user with little doubt.
-constexpr float doublings_per_nat = 1.5f;
+constexpr float doublings_per_nat = 1.2f;
 constexpr int max_sweeps = 8; // between one growth of the lists and the next
 
 // Message passing can lock into a wrong answer for several users at once. A frame that
@@ -42,11 +42,10 @@ constexpr attempt attempts[] = { { 64, 1 << 11, 0.1f },
                                  { 64, 1 << 12, 0.5f } };
 constexpr int attempt_count = std::size(attempts);
 
-// A list is long enough when the payloads beyond it are this unlikely, times the work of
-// listing one. Short lists are held to more: they are cheap to grow, and a polar code's
-// rows are not quite random.
+// Lists under this size are cheap enough to grow all round, or for a hopeless user.
 constexpr int short_list = 1 << 11;
-constexpr float settled_short = 1e-6f, settled_long = 1e-3f;
+// A payload may be this likely to be beyond its list without asking for a new attempt.
+constexpr float settled_list = 1e-3f;
 // Doubts below which one still sweep ends the sweeps, and one attempt the frame.
 constexpr float sure = 1e-3f, sure_enough = 0.02f;
 // In the first attempt, a user with less doubt than this sits out the sweeps.
@@ -61,6 +60,8 @@ constexpr int max_pair_steps = 3;
 constexpr float locked_excess = 2.3f, locked_doubt = 0.03f;
 // Users under this share of the mean power are too weak to mislead the others.
 constexpr float weak_share = 0.6f;
+// Candidates this many nats behind are left out of the means. The first means are rough.
+constexpr float negligible = 11, negligible_at_first = 5;
 // Nats by which a doubt must exceed the parity's capacity before it is given up.
 constexpr float hopeless_margin = 4;
 
@@ -198,14 +199,17 @@ private:
         const float degrees = d_fit.degrees_of_freedom();
         const float own_degrees = degrees * d_fit.axes() / d_fit.dimensions();
         float entropy = 0, energy = 0;
+        bool anyone = !d_code->is_slotted();
         for (int j : d_order) {
             const float own_entropy = d_source->entropy(j);
             d_users[j].hopeless =
                 beyond(own_entropy, d_fit.parity_energy(j), own_degrees);
-            entropy += own_entropy;
+            // The other slots can be decoded without a hopeless one.
+            entropy += d_code->is_slotted() && d_users[j].hopeless ? 0 : own_entropy;
+            anyone |= !d_users[j].hopeless && !satisfied(d_users[j]);
             energy += d_fit.parity_energy(j);
         }
-        return !beyond(entropy, energy, degrees);
+        return anyone && !beyond(entropy, energy, degrees);
     }
 
     //! This source's equal of a list of so many flips.
@@ -259,8 +263,9 @@ private:
 
         const float offset = std::min(lowest, beyond);
         const uint64_t* best_row = list.rows.data() + user.best * words;
-        const float rivals = weigh_rows(penalties, offset, list.rows.data(), words,
-                                        list.size, best_row, d_dissent.data());
+        const float rivals = weigh_rows(
+            penalties, offset, llrs_are_zero ? negligible_at_first : negligible,
+            list.rows.data(), words, list.size, best_row, d_dissent.data());
         const float best = std::exp(std::max(offset - lowest, -40.f));
         const float unreached = std::exp(std::max(offset - beyond, -40.f));
         user.unreached = unreached / (best + rivals + unreached);
@@ -337,9 +342,9 @@ private:
             return false;
         if (!d_options.early_exit)
             return true;
-        if (user.list_size < scaled(short_list))
-            return user.unreached > settled_short * d_work || if_short;
-        return user.unreached > settled_long * d_work && !user.hopeless;
+        const bool unsure = user.unreached > d_source->tolerance(user.list_size);
+        return user.list_size < scaled(short_list) ? unsure || if_short
+                                                   : unsure && !user.hopeless;
     }
 
     // The more users are in doubt, the less the parity says of each, and the less a long
@@ -348,10 +353,17 @@ private:
     {
         if (!d_options.early_exit)
             return d_longest;
-        const int64_t share =
-            int64_t(4) * d_longest * d_work / (int64_t(wanting) * wanting);
-        return scaled(std::min<int64_t>(plan.longest_list,
-                                        std::max<int64_t>(share, 2 * short_list)));
+        if (d_code->is_slotted())
+            wanting += std::count_if(d_order.begin(), d_order.end(),
+                                     [&](int j) { return d_users[j].hopeless; });
+        const int64_t crowding = int64_t(wanting) * wanting;
+        const int64_t share = int64_t(4) * d_longest * d_work / crowding;
+        // Slots seldom mislead each other, so a lone user need not wait for a new
+        // attempt.
+        const int64_t planned =
+            plan.longest_list *
+            (d_attempts == 0 ? std::max<int64_t>(d_work / crowding, 1) : 1);
+        return scaled(std::min(planned, std::max<int64_t>(share, 2 * short_list)));
     }
 
     // Searches further where that may help. False when it is time to stop.
@@ -442,8 +454,9 @@ private:
 
     bool satisfied(const user_state& user) const
     {
-        return user.unreached <= settled_long * d_work && user.doubt <= sure_enough &&
-               user.current.key == user.closest.key;
+        return user.unreached <=
+                   std::max(settled_list, d_source->tolerance(user.list_size)) &&
+               user.doubt <= sure_enough && user.current.key == user.closest.key;
     }
 
     bool satisfied() const

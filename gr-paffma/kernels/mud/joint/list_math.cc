@@ -8,15 +8,12 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/base/vector_exp-inl.h"
-#include <hwy/contrib/math/math-inl.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::paffma::HWY_NAMESPACE {
 
 // Weights stop falling this many nats down, well before they would be denormal.
 constexpr float far = 80;
-// Rows this many nats down are left out of the dissent.
-constexpr float negligible = 11;
 
 float least(const float* values, int count)
 {
@@ -34,8 +31,11 @@ float entropy_of(const float* llrs, int count)
     for (int i = 0; i < count; i += float_lanes) {
         const auto size =
             hn::Min(hn::Abs(padded_at(llrs, i, count, far)), hn::Set(d, far));
-        const auto odds = exp_of(hn::Neg(size)), total = hn::Set(d, 1) + odds;
-        sum = sum + hn::Log(d, total) + size * odds / total;
+        // ln(1 + odds) + size odds / (1 + odds), with Pade's form of the logarithm.
+        const auto odds = exp_of(hn::Neg(size));
+        const auto total = hn::Set(d, 1) + odds, six = hn::Set(d, 6);
+        const auto below = hn::MulAdd(hn::Set(d, 4), odds, six);
+        sum = sum + odds * ((six + odds) * total + size * below) / (below * total);
     }
     return lane_sum(sum);
 }
@@ -69,6 +69,7 @@ void rank_keys(const int32_t* keys, int32_t* ranks)
 
 float weigh_rows(const float* penalties,
                  float offset,
+                 float negligible,
                  const uint64_t* rows,
                  int words,
                  int count,
@@ -144,6 +145,7 @@ void rank_keys(const int32_t* keys, int32_t* ranks)
 
 float weigh_rows(const float* penalties,
                  float offset,
+                 float negligible,
                  const uint64_t* rows,
                  int words,
                  int count,
@@ -151,7 +153,7 @@ float weigh_rows(const float* penalties,
                  float* dissent)
 {
     const auto weigh = HWY_DYNAMIC_DISPATCH(weigh_rows);
-    return weigh(penalties, offset, rows, words, count, best_row, dissent);
+    return weigh(penalties, offset, negligible, rows, words, count, best_row, dissent);
 }
 
 } // namespace gr::paffma

@@ -7,6 +7,11 @@
  * dropped, c. So for any s from 0 to 1, by Chernoff's bound, their weight is at most
  *
  *     2^-(n - K) exp(-s c) prod over the slot of (1 + exp(-(1 - s) |LLR|))
+ *
+ * But where SCL has dropped the truth, it has kept the truth's neighbours, which fit far
+ * better than random words. So the unlisted weight is also at least the rate of such
+ * misses times the weight of all paths, of which a miss lets one in 2^crc pass. That
+ * floor falls away once c is well behind the best path.
  */
 
 #include "kernels/base/packed.h"
@@ -30,6 +35,8 @@ constexpr int max_cells = 1 << 22;
 constexpr float certain = 1e20f;
 // Up to this list size, c is too low to be worth a try of s = 1/2.
 constexpr int short_list = 8;
+// Near its threshold, a list of L misses the truth at about this rate over L^0.7.
+constexpr float miss_rate = 0.05f, miss_exponent = 0.7f;
 
 class slot_search final : public list_source
 {
@@ -39,6 +46,8 @@ public:
     int key_words() const override { return d_key_words; }
     int work_per_payload() const override { return 16; }
     int longest_list() const override { return d_longest; }
+    // In proportion to the time that the next list would take.
+    float tolerance(int list_size) const override { return 2e-6f * list_size; }
 
     void load(int user, const float* llrs, uint8_t* bits, candidate& hard) override;
     void
@@ -79,6 +88,7 @@ private:
 
     void offer(int user, int path);
     float unlisted_weight(const float* llrs, float s);
+    float missed_weight(int paths) const;
 
     const code::sptr d_code;
     const int d_key_words, d_longest;
@@ -173,6 +183,21 @@ float slot_search::unlisted_weight(const float* llrs, float s)
            s * std::min(d_list.lowest_unlisted(), certain);
 }
 
+// The log of the floor at the top of this file.
+float slot_search::missed_weight(int paths) const
+{
+    float lowest = INFINITY, sum = 0;
+    for (int path = 0; path < paths; path++)
+        lowest = std::min(lowest, d_list.metric(path));
+    for (int path = 0; path < paths; path++)
+        if (const float lag = d_list.metric(path) - lowest; lag < 8)
+            sum += std::exp(-lag);
+    const float log_paths = std::log(float(paths));
+    const float missed = std::log(miss_rate * sum) - miss_exponent * log_paths - lowest;
+    return std::min(missed, log_paths - std::min(d_list.lowest_unlisted(), certain)) -
+           d_code->slot_code().crc() * M_LN2;
+}
+
 void slot_search::search(int user,
                          int list_size,
                          const float* parity_llrs,
@@ -202,6 +227,7 @@ void slot_search::search(int user,
     kept.unreached = unlisted_weight(slot.llrs, 0);
     if (list_size > short_list || covered_by(user, list_size))
         kept.unreached = std::min(kept.unreached, unlisted_weight(slot.llrs, 0.5f));
+    kept.unreached = std::max(kept.unreached, missed_weight(paths));
 }
 
 } // namespace

@@ -169,3 +169,14 @@ def test_a_cap_on_the_frame_shortens_the_lists_and_says_when_that_mattered(slots
         assert effort.max() <= 16
         assert (cut_short == cut).all()
     assert not air.decode(code, *air.frames(code, 1, 5)[1:], list_size=16)[-1].any()
+
+
+@pytest.mark.parametrize(("parities", "crc"), [(0, 6), (16, 0)])
+def test_a_long_slot_does_not_stop_on_a_neighbour_of_the_truth(parities, crc):
+    code = slotted_code(1, 250, 512, slot_size=512 - parities, parities=parities, crc=crc, pas=1)
+    bits, y, n0 = noisy(code, 1.5, 300)
+    whole = paffma.decode(code, y, n0, list_size=128, early_exit=False)
+    ours = paffma.decode(code, y, n0, list_size=128, details=True)
+    assert 3 <= frame_errors(bits, whole) < 40
+    assert frame_errors(bits, ours.bits) <= frame_errors(bits, whole) + 1
+    assert (ours.reliability[(ours.bits != bits).any(2)] > 0.99).sum() <= 1
