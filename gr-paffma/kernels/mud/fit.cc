@@ -44,6 +44,11 @@ float excess_of(float residual, int degrees)
     return (std::cbrt(residual) - 1 + variance) / std::sqrt(variance);
 }
 
+bool is_far(float residual, int degrees)
+{
+    return residual > far_residual && excess_of(residual, degrees) > max_excess;
+}
+
 float residual_of(float distance, int degrees)
 {
     return degrees ? 2 * distance / degrees : 0;
@@ -239,8 +244,7 @@ void fit::measure_slots(const uint8_t* bits)
         degrees += slot.degrees;
     }
     d_slot_residual = degrees ? sum / degrees : 0;
-    d_slots_far = d_slot_residual > far_residual &&
-                  excess_of(d_slot_residual, degrees) > max_excess;
+    d_slots_far = is_far(d_slot_residual, degrees);
 
     for (int j = 0; j < d_code->users(); j++) {
         slot_fit& slot = d_slots[j];
@@ -273,7 +277,11 @@ void fit::check(decision& result, float parity_distance)
         if (d_slots[j].degrees > d_code->bits())
             evidence +=
                 (d_code->slot_size() - d_code->bits()) * M_LN2 - d_slots[j].rivals;
-    result.fits &= evidence >= 0 && !d_slots_far;
+    const auto far = [](const slot_fit& slot) {
+        return is_far(slot.residual, slot.degrees);
+    };
+    result.fits &= evidence >= 0 && !d_slots_far &&
+                   std::none_of(d_slots.begin(), d_slots.end(), far);
     if (degrees_of_freedom() == 0)
         result.residual = d_slot_residual;
 }

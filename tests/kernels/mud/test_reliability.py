@@ -112,3 +112,10 @@ def test_a_light_codeword_half_sent_halves_the_reliability():
         decision = paffma.decode(code, y, code.n0(6), decoder, details=True)
         assert (decision.reliability[:, 7] > 0.3).all()
         assert (decision.reliability[:, 7] < 0.51).all()
+
+
+def test_one_wild_sample_in_a_slot_keeps_the_frame_from_fitting():
+    sent, y, n0 = noisy(link("nothing shared")[0], 8, FRAMES, gains=1)
+    y[:, 3] = -1e30
+    right, good, decision = judged("nothing shared", sent, y, n0)
+    assert not decision.fits.any() and not (good & ~right).any()
