@@ -99,6 +99,8 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
     assert "lost" in " ".join(report["diagnosis"])
     report = decode(saved(tmp_path / "x", np.tile(capture()[: 10 * PERIOD], 3)))
     assert counts(report) == WHOLE and "loop" in " ".join(report["diagnosis"])
+    cut = np.delete(np.tile(capture()[: 10 * PERIOD], 2), range(int(8.5 * PERIOD), 11 * PERIOD))
+    assert "more may have been missed" in decode(saved(tmp_path / "x", cut))["diagnosis"][-1]
 
 
 @pytest.mark.parametrize(
@@ -106,10 +108,10 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
     [
         ("u1", lambda x: x, "Use --format cu8"),
         ("<i2", lambda x: x, "Use --format ci16"),
-        ("<f4", lambda x: resampled(x, 1.02) + 3 * x.std(), "Use --samples-per-symbol 2.04"),
-        ("<f4", lambda x: resampled(x, 1.004), "Use --samples-per-symbol 2.008"),
-        ("<f4", lambda x: resampled(x, 0.8), "Use --samples-per-symbol 1.6"),
-        ("<f4", lambda x: resampled(np.tile(x[: 6 * PERIOD + 90], 5), 2), "--samples-per-symbol 4"),
+        ("<f4", lambda x: resampled(x, 1.02) + 3 * x.std(), " 2.04 .*--symbol-rate 490196"),
+        ("<f4", lambda x: resampled(x, 1.004), " 2.008 samples per symbol"),
+        ("<f4", lambda x: resampled(x, 0.8), "Use --symbol-rate 625000"),
+        ("<f4", lambda x: resampled(np.tile(x[: 6 * PERIOD + 90], 5), 2), "--symbol-rate 250000"),
         ("<f4", lambda x: shifted(x, 0.3), "lie about 3[01]0 kHz"),
         ("i1", lambda x: shifted(widened(x, 2.4), 0.2).conj(), "cs8.* 4.8.*mirrored.*--offset"),
     ],
@@ -119,7 +121,7 @@ def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change
     with pytest.raises(ValueError, match=cause) as caught:
         decode(path, "--sample-rate", "1M")
     assert "seed" not in str(caught.value)
-    cures = re.findall(r"Use (--[-\w. ]+?)\.(?: |$)", str(caught.value))
+    cures = re.findall(r"Use (--[-\w. ]+?)[.,](?: |$)", str(caught.value))
     report = decode(path, "--sample-rate", "1M", *" ".join(cures).split())
     assert report["frames"] - report["frame_errors"] >= FRAMES - 3
 

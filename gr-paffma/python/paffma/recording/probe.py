@@ -28,7 +28,7 @@ _TRIAL_LIST_SIZE = 64
 _LEAST_BYTES, _MOST_BYTES = 2**21, 2**26  # of an excerpt
 _LEAST_EBN0_DB = 2.0  # below it, the noise explains any frame, and so all of them fit
 _MOST_SAMPLES = 2**20  # that are correlated
-_RATE_TOLERANCE = 1.5e-4  # the synchronizer follows a sample clock that is so far off
+_RATE_TOLERANCE = 1.5e-4  # half of what the synchronizer follows
 _OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
 
 
@@ -219,6 +219,9 @@ class Probe:
             if abs((rounded := float(f"{step:.{digits}g}")) / step - 1) < 6e-5
         )
         cure = f"Use --samples-per-symbol {step:g}."
+        if recording.sample_rate:
+            symbol_rate = recording.sample_rate / step
+            cure = f"Use --symbol-rate {symbol_rate:.0f}, if the sample rate is as given."
         if recording.sample_rate and recording.symbol_rate:
             rate = float(f"{recording.symbol_rate * step:.6g}")
             cure = (

@@ -41,6 +41,11 @@ def replay(
     document = _count(source, link, watch, interrupt or Event())
     found = _of_clipping(source, document)
     found += diagnosis.of_link(document, link.burst_format.code, link.decoder)
+    if link.start_time is None and document["seams"] > document["frames_missed"]:
+        found.append(
+            "Frames that were lost at a seam where the payloads start again cannot be counted, "
+            "so more may have been missed."
+        )
     if not document["frames"] or document["ber_with_missed"] > _SUSPECT_BER:
         found = _with_cause(source, link, document, found)
     document["diagnosis"] = recording.notes + found
@@ -121,6 +126,7 @@ def _with_cause(
             ]
         else:
             failure = f"{name} holds bursts, but not the payloads of seed {link.seed}."
+            found = sorted(found, key=lambda finding: "--seed" not in finding)
         if recording.link is None:
             raise ValueError(" ".join([failure, *found]))
     elif period := probe.other_period():
