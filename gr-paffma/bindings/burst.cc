@@ -2,7 +2,7 @@
 // The burst format and the synchronizer.
 
 #include "bindings/blocks.h"
-#include "kernels/base/random.h"
+
 #include "kernels/burst/modulator.h"
 
 #include <gnuradio/paffma/burst_synchronizer.h>
@@ -67,38 +67,12 @@ void bind_format(py::module_& module)
                                "What preamble and pilots add to Eb.");
 }
 
-//! A user, its frame's number less that of the first frame, and its decided bits.
-using decided_payload = std::tuple<int, uint64_t, std::vector<uint8_t>>;
-
-//! The number, below \p limit, for the first frame that makes four bits in five right.
-std::optional<uint64_t> match_payloads(uint64_t seed,
-                                       const std::vector<decided_payload>& payloads,
-                                       uint64_t limit)
-{
-    std::vector<uint8_t> sent;
-    for (uint64_t first = 0; first < limit; first++) {
-        size_t wrong = 0, compared = 0;
-        for (const auto& [user, offset, bits] : payloads) {
-            sent.resize(bits.size());
-            payload(seed, user, first + offset, sent.data(), sent.size());
-            for (size_t k = 0; k < sent.size(); k++)
-                wrong += sent[k] != bits[k];
-            compared += sent.size();
-            if (wrong > compared / 5 + 10)
-                break;
-        }
-        if (wrong <= compared / 5)
-            return first;
-    }
-    return {};
-}
-
 } // namespace
 
 void bind_burst(py::module_& module)
 {
     bind_format(module);
-    module.def("match_payloads", &match_payloads);
+
     module.attr("FULL_SCALE") = burst_synchronizer::full_scale;
     module.attr("MAX_CORRECTED_DELAY") = burst_modulator::max_delay;
     module.attr("MAX_BURST_FRAMES") = burst_schedule::max_frames;

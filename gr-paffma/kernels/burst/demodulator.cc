@@ -40,7 +40,7 @@ burst_demodulator::burst_demodulator(burst_format::sptr format,
       d_detector(format),
       d_estimator(format),
       d_paths(std::move(paths)),
-      d_buffer(3 * (d_period + d_window.samples())),
+      d_buffer(5 * (d_period + d_window.samples())),
       d_clock(new_clock(d_period)),
       d_epoch(schedule.start)
 {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::paffma {
 
@@ -20,6 +21,19 @@ float soft_sign(float x)
 {
     x = std::min(std::max(x, -3.f), 3.f);
     return x * (27 + x * x) / (27 + 9 * x * x);
+}
+
+//! Multiplies symbols from \p position on by gain exp(i frequency position).
+void turn(split::view in,
+          cdouble gain,
+          double frequency,
+          int position,
+          int count,
+          split::view out)
+{
+    const bool still = std::abs(frequency) * count < 0.01;
+    split::rotate(in, gain * std::polar(1.0, frequency * (position + still * count / 2)),
+                  still ? 0 : frequency, count, out);
 }
 
 } // namespace
@@ -80,8 +94,7 @@ split::view burst_equalizer::as_received(const user& user,
                                          int position,
                                          int count)
 {
-    split::rotate(symbols, user.gain * std::polar(1.0, user.frequency * position),
-                  user.frequency, count, d_sent);
+    turn(symbols, user.gain, user.frequency, position, count, d_sent);
     split::clear(d_sent + count, taps);
     return d_sent;
 }
@@ -127,14 +140,21 @@ void burst_equalizer::add_crosstalk(const user& from,
                                     const equalizer& equalizer,
                                     float* noise)
 {
+    const float power = std::norm(from.gain);
+    const int first = std::max(0, -overlap - offset),
+              end = std::min(count, slot() + overlap - offset);
+    if (power * std::accumulate(undecided + first, undecided + end, 0.f) <
+        0.05f * noise[offset < 0 ? 0 : slot() - 1])
+        return;
     filter(from.response->response(), main - overlap, to, equalizer, 2 * overlap + 1,
            d_crosstalk);
-    const float power = std::norm(from.gain);
-    const int first = std::max(0, -overlap - offset);
-    for (int i = first; i < std::min(count, slot() + overlap - offset); i++) {
+    std::array<float, 2 * overlap + 1> through;
+    for (size_t i = 0; i < through.size(); i++)
+        through[i] = power * std::norm(d_crosstalk[i]);
+    for (int i = first; i < end; i++) {
         const int at = offset + i, last = std::min(slot() - 1, at + overlap);
         for (int k = std::max(0, at - overlap); k <= last; k++)
-            noise[k] += power * undecided[i] * std::norm(d_crosstalk[k - at + overlap]);
+            noise[k] += undecided[i] * through[k - at + overlap];
     }
 }
 
@@ -194,9 +214,8 @@ void burst_equalizer::separate(const std::vector<user>& users,
         const user_response& response = *user.response;
         add(user, d_decided + first, position, count, 1);
         filter(d_remainder, position, response, response.best(), count, symbols + first);
-        split::rotate(symbols + first,
-                      std::polar(1.0, -user.frequency * position) / user.gain,
-                      -user.frequency, count, symbols + first);
+        turn(symbols + first, 1.0 / user.gain, -user.frequency, position, count,
+             symbols + first);
         if (response.dispersive() && format.code().bits_per_symbol() == 1)
             std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
         count_noise(users, j, response.best(), d_outside.data(), noise + first);

@@ -280,6 +280,14 @@ bool burst_estimator::find_users()
 
 void burst_estimator::track_frequencies()
 {
+    bool same = d_learning == 0;
+    for (size_t j = 0; j < d_meters.size(); j++) {
+        same &= d_advances[j].present == present(j);
+        d_readings[j].retuned = false;
+    }
+    if (!d_context->truth.empty() || (same && d_state.frequency.rests()))
+        return;
+
     for (size_t j = 0; j < d_meters.size(); j++) {
         burst_frequency::reading& reading = d_advances[j];
         const user_meter& meter = d_meters[j];
@@ -298,9 +306,8 @@ void burst_estimator::track_frequencies()
                 : 1 - std::min(1.9 * late * late / (1 + late * late), 1.0);
         reading.in_preamble = meter.pilot_gain() * share;
     }
-    const bool told = !d_context->truth.empty();
-    if (!told)
-        d_state.frequency.update(d_advances, *d_found, d_window->tuning(), d_noise);
+
+    d_state.frequency.update(d_advances, *d_found, d_window->tuning(), d_noise);
     for (size_t j = 0; j < d_meters.size(); j++) {
         const double offset = d_state.frequency.value(j) - d_window->tuning();
         d_readings[j].retuned =

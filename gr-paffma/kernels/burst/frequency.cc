@@ -13,6 +13,9 @@ constexpr double preamble_bias = 0.03;
 constexpr double preamble_baseline = burst_format::segment_length;
 // Groups are formed and aliases chosen in so many bursts after a change, then rarely.
 constexpr int settling = 48, search_interval = 32;
+// Bursts left out after an update that moved no burst's end by so many radians.
+constexpr int rest = 3;
+constexpr double still = 0.01;
 // The nats by which a user's own terms may fall short at its group's frequency.
 constexpr double max_misfit = 12;
 // Users whose steps differ by less, in radians, may share a frequency in any case.
@@ -76,6 +79,7 @@ void burst_frequency::update(const std::vector<reading>& users,
 {
     const int count = users.size();
     bool changed = false;
+    d_resting = rest;
     for (int j = 0; j < count; j++) {
         changed |= users[j].present != (d_users[j].group >= 0);
         if (!users[j].present)
@@ -93,6 +97,7 @@ void burst_frequency::update(const std::vector<reading>& users,
         d_preamble = {};
 
     const bool search = d_unsettled > 0 || d_bursts % search_interval == 0;
+    d_resting *= d_unsettled == 0;
     d_bursts++;
     if (search)
         regroup(users);
@@ -190,6 +195,9 @@ void burst_frequency::solve(int group, const std::vector<reading>& users, bool s
         found.frequency += offset * found.variance / both;
         found.variance *= step_variance / both;
     }
+    if (std::abs(found.frequency - d_users[group].frequency) * d_format->symbols() >
+        still)
+        d_resting = 0;
     for (user_state& user : d_users)
         if (user.group == group)
             static_cast<solution&>(user) = found;

@@ -55,6 +55,9 @@ public:
     void assume(double frequency);
     void assume(int user, double frequency) { d_users[user].frequency = frequency; }
 
+    //! Frequencies that have kept still need an update in only one burst of several.
+    //! Returns whether this burst may be left out, if the same users are present.
+    bool rests() { return d_resting > 0 && d_resting--; }
     //! \p noise is N0, and the window was tuned to \p tuning.
     void update(const std::vector<reading>& users,
                 const detection& found,
@@ -97,6 +100,7 @@ private:
     bool d_shared = true;      // all users are in one group
     double d_own_variance = 1; // of that group, without the step
     long d_bursts = 0;
+    int d_resting = 0;
     int d_unsettled = 0; // bursts for which the groups are formed anew each time
 
     std::vector<term> d_terms;

@@ -18,7 +18,7 @@ constexpr double loading = 0.003, step_loading = 0.05;
 constexpr double dimensions = 16;
 constexpr double memory = 32;
 // A settled response changes so slowly that its filters serve for several bursts.
-constexpr int settled = 16, bursts_per_design = 4;
+constexpr int settled = 16, bursts_per_design = 8;
 
 double time_of(int tap) { return tap / 2.0 - user_response::main; }
 

@@ -112,6 +112,12 @@ void interleave(view in, cfloat scale, int count, cfloat* out)
 
 void rotate(view in, cdouble scale, double frequency, int count, view out)
 {
+    if (frequency == 0) {
+        const complex_vector factor = broadcast(cfloat(scale));
+        for (int k = 0; k < count; k += lanes)
+            store(times(load(in + k), factor), out + k, count - k);
+        return;
+    }
     // Each stretch starts from a phase in double precision, so errors do not add up.
     constexpr int stretch = 32 * lanes;
     float re[lanes], im[lanes];
@@ -139,30 +145,50 @@ void add(view in, cfloat scale, int count, view out)
     }
 }
 
+//! A sum of products x conj(y), in four parts that do not wait for each other.
+struct product_sum {
+    complex_vector by_real, by_imaginary = zeros();
+
+    HWY_INLINE void add(complex_vector x, complex_vector y)
+    {
+        by_real = { hn::MulAdd(x.re, y.re, by_real.re),
+                    hn::MulAdd(x.im, y.re, by_real.im) };
+        by_imaginary = { hn::MulAdd(x.im, y.im, by_imaginary.re),
+                         hn::MulAdd(x.re, y.im, by_imaginary.im) };
+    }
+    HWY_INLINE complex_vector total() const
+    {
+        return { by_real.re + by_imaginary.re, by_real.im - by_imaginary.im };
+    }
+};
+
 cfloat dot(view a, view b, int count)
 {
-    complex_vector first = zeros(), second = zeros();
-    for (int k = 0; k < count; k += lanes) {
-        const complex_vector x = load(a + k, count - k), y = load(b + k, count - k);
-        first = { hn::MulAdd(x.re, y.re, first.re), hn::MulAdd(x.im, y.re, first.im) };
-        second = { hn::MulAdd(x.im, y.im, second.re), hn::MulAdd(x.re, y.im, second.im) };
-    }
-    return { lane_sum(first.re + second.re), lane_sum(first.im - second.im) };
+    product_sum sum{ zeros() };
+    for (int k = 0; k < count; k += lanes)
+        sum.add(load(a + k, count - k), load(b + k, count - k));
+    return { lane_sum(sum.total().re), lane_sum(sum.total().im) };
 }
 
 void correlate(view in, view taps, int length, int count, view out)
 {
-    for (int k = 0; k < count; k += lanes) {
-        complex_vector first = load(out + k), second = zeros();
+    int k = 0;
+    for (; k + lanes < count; k += 2 * lanes) {
+        product_sum low{ load(out + k) }, high{ load(out + (k + lanes)) };
         for (int t = 0; t < length; t++) {
-            const complex_vector x = load(in + (k + t)), y = broadcast(taps[t]);
-            first = { hn::MulAdd(x.re, y.re, first.re),
-                      hn::MulAdd(x.im, y.re, first.im) };
-            second = { hn::MulAdd(x.im, y.im, second.re),
-                       hn::MulAdd(x.re, y.im, second.im) };
+            const complex_vector tap = broadcast(taps[t]);
+            low.add(load(in + (k + t)), tap);
+            high.add(load(in + (k + t + lanes)), tap);
         }
-        store({ first.re + second.re, first.im - second.im }, out + k, count - k);
+        store(low.total(), out + k, lanes);
+        store(high.total(), out + (k + lanes), count - k - lanes);
     }
+    if (k >= count)
+        return;
+    product_sum last{ load(out + k) };
+    for (int t = 0; t < length; t++)
+        last.add(load(in + (k + t)), broadcast(taps[t]));
+    store(last.total(), out + k, count - k);
 }
 
 void polyphase_filter(

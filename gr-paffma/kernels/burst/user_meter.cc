@@ -59,8 +59,9 @@ void user_meter::read_pilots(double frequency)
 {
     const int count = d_format->pilots(), half = count / 2;
     const auto turn_back = [&](split::view symbols, int size, double middle) {
-        split::rotate(symbols, std::polar(1.0, frequency * middle), -frequency, size,
-                      symbols);
+        if (std::abs(frequency) * size > 0.01)
+            split::rotate(symbols, std::polar(1.0, frequency * middle), -frequency, size,
+                          symbols);
     };
     turn_back(d_pilots, count, (count - 1) / 2.0);
     turn_back(d_slot, d_format->code().slot_symbols(0).size, (d_whole - 1) / 2.0);
