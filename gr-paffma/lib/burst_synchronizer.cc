@@ -114,7 +114,16 @@ public:
     burst_statistics statistics() const override
     {
         const std::lock_guard lock(d_mutex);
-        return d_statistics;
+        burst_statistics all = d_statistics;
+        const readings tracked(d_tracked, d_ebn0_at_unit_gain, hertz());
+        for (size_t j = 0; j < d_tracked.size(); j++) {
+            all.users[j].snr_db = tracked.snr_db[j];
+            all.users[j].phase = tracked.phase[j];
+            all.users[j].delay = tracked.delay[j];
+            all.users[j].frequency = tracked.frequency[j];
+            all.users[j].delay_spread = tracked.delay_spread[j];
+        }
+        return all;
     }
 
 private:
@@ -133,6 +142,7 @@ private:
         d_clipped = false;
         d_reported = 0;
         d_noise = NAN;
+        d_tracked.clear();
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
     }
@@ -236,6 +246,10 @@ private:
             std::copy(estimate.symbols.begin(), estimate.symbols.end(),
                       output<gr_complex>());
         }
+        if (d_demodulator->seam_run() >= 8 && !std::exchange(d_warned, true))
+            d_logger->warn(
+                "The bursts do not come one period apart, so their frame numbers are "
+                "wrong. Do the transmitters have the same guard and sample rate?");
         d_noise = estimate.noise * std::pow(d_format->amplitude(), 2);
         count(burst, payload);
         d_reported = burst.frame + 1;
@@ -255,9 +269,9 @@ private:
     void count(const received_burst& burst, bool payload)
     {
         const burst_estimate& estimate = *burst.estimate;
-        const readings tracked(estimate.tracked, d_format->bit_energy() / estimate.noise,
-                               hertz());
         const std::lock_guard lock(d_mutex);
+        d_tracked = estimate.tracked;
+        d_ebn0_at_unit_gain = d_format->bit_energy() / estimate.noise;
         burst_statistics& all = d_statistics;
         // Clipping turns the users' phases, and its end turns them back. No radio did
         // that.
@@ -266,13 +280,8 @@ private:
         bool jumped = false;
         for (size_t j = 0; j < all.users.size(); j++) {
             burst_statistics::user& user = all.users[j];
-            user.present += payload && tracked.gains[j] != 0.f;
+            user.present += payload && d_tracked[j].gain != 0.0;
             user.jumps += blameable && estimate.jumped[j];
-            user.snr_db = tracked.snr_db[j];
-            user.phase = tracked.phase[j];
-            user.delay = tracked.delay[j];
-            user.frequency = tracked.frequency[j];
-            user.delay_spread = tracked.delay_spread[j];
             jumped |= estimate.jumped[j];
         }
         (payload ? all.bursts : all.calibration_bursts)++;
@@ -328,13 +337,15 @@ private:
     std::vector<gr::tag_t> d_tags;
     uint64_t d_reported = 0; // frames that the feedback port has spoken of
     double d_noise = NAN;    // of a sample, as the latest burst had it
-    bool d_ending = false, d_clipped = false;
+    bool d_warned = false, d_ending = false, d_clipped = false;
 
     mutable std::mutex d_mutex;
     burst_schedule d_schedule;
     std::vector<user_path> d_paths;
     std::atomic<bool> d_rescheduled{ false };
     burst_statistics d_statistics;
+    std::vector<user_estimate> d_tracked; // put into words only when someone asks
+    double d_ebn0_at_unit_gain = 0;
 };
 
 } // namespace

@@ -56,6 +56,10 @@ def noise(power, count, seed=0):
     return parts.view(np.complex64) * np.float32(np.sqrt(power / 2))
 
 
+def tone(cycles_per_sample, count):
+    return np.exp(2j * np.pi * cycles_per_sample * np.arange(count))
+
+
 def delayed(samples, delay):
     return np.fft.ifft(
         np.fft.fft(samples) * np.exp(-2j * np.pi * np.fft.fftfreq(len(samples)) * delay)
@@ -71,16 +75,25 @@ class Channel:
     delay: float = 21.3
     offset: float = 1e-4
     level: float = 0.25
+    #: Each radio's own offset, in cycles per symbol.
+    offsets: tuple = (0, 0, 0, 0)
+    #: Each radio's echoes, as (symbols late, gain). They do not change its power.
+    echoes: tuple = ((), (), (), ())
+    #: What each radio sends on top of its bursts.
+    leak: complex = 0
 
     def __call__(self, fmt, frames, ebn0_db, seed=0, turns=(1, 1, 1, 1)):
         """`turns` multiply each radio's samples, to make drift and jumps."""
         step, total = fmt.samples_per_symbol, 0
-        for sent, gain, skew, turn in zip(
-            radios(fmt, frames), self.gains, self.skews, turns, strict=False
-        ):
-            padded = np.pad(sent * turn, (0, 4096 - len(sent) % 2048))
-            total = total + gain * delayed(padded, self.delay + skew * step)
-        total = total * np.exp(2j * np.pi * self.offset / step * np.arange(len(total)))
+        for radio, sent in enumerate(radios(fmt, frames)):
+            padded = np.pad(sent * turns[radio], (0, 4096 - len(sent) % 2048))
+            delay = self.delay + self.skews[radio] * step
+            paths = [(0, 1), *self.echoes[radio]]
+            arriving = sum(gain * delayed(padded, delay + late * step) for late, gain in paths)
+            arriving *= np.linalg.norm(padded) / np.linalg.norm(arriving)
+            carrier = tone(self.offsets[radio] / step, len(padded))
+            total = total + self.gains[radio] * (arriving + self.leak) * carrier
+        total = total * tone(self.offset / step, len(total))
         noisy = total + noise(fmt.noise_power(ebn0_db), len(total), seed)
         return (self.level * noisy).astype(np.complex64)
 

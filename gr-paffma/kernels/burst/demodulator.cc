@@ -152,7 +152,9 @@ std::optional<received_burst> burst_demodulator::next()
         d_held = std::exchange(d_waiting, {});
         d_held_estimate = *d_held->estimate;
         d_held->estimate = &d_held_estimate;
-        d_held_until = d_cursor + d_period + slack * d_step;
+        // The loss may have taken the next preamble too. But a closed loop, which has a
+        // start time, cannot wait for the one after.
+        d_held_until = d_cursor + (d_schedule.start ? 1 : 2) * d_period + slack * d_step;
     }
 }
 
@@ -160,7 +162,9 @@ bool burst_demodulator::is_doubtful(const received_burst& burst) const
 {
     const bool last = d_schedule.frames &&
                       burst.frame + 1 == d_schedule.first_frame + *d_schedule.frames;
-    return !last && !d_timed && (!d_schedule.start || burst.estimate->interference > 0);
+    // Where seam follows seam, the format is wrong, and no samples have been lost.
+    return !last && !(burst.seam && d_seam_run > 2) &&
+           (!d_schedule.start || (!d_timed && burst.estimate->interference > 0));
 }
 
 std::optional<received_burst> burst_demodulator::find()
@@ -221,16 +225,17 @@ bool burst_demodulator::search()
     return true;
 }
 
-//! While there is a grid, a burst with none of its users is no reason to leave it.
+//! While there is a grid, a burst with few of its users is no reason to leave it.
 bool burst_demodulator::is_stray(const detection& found) const
 {
     if (!d_locked || std::abs(std::remainder(time_of(found) - due().whole, d_period)) <=
                          2 * slack * d_step)
         return false;
+    int balance = 0;
     for (size_t j = 0; j < found.users.size(); j++)
-        if (d_estimator.present(j) && found.users[j].evidence > stray_evidence / 2)
-            return false;
-    return true;
+        if (d_estimator.present(j))
+            balance += found.users[j].evidence > 0.7f * stray_evidence ? 2 : -1;
+    return balance < 0;
 }
 
 //! Returns how many more users it has than the grid's bursts.
@@ -243,6 +248,7 @@ int burst_demodulator::count_stray(const detection& found, int64_t time)
         more += int(heard) - d_estimator.present(j);
     }
     d_strays.count++;
+    d_strays_until = d_bursts + 3 * stray_interval;
     d_strays.latency =
         ((time - *d_latest) % d_period + d_period) % d_period / d_schedule.sample_rate;
     return more;
@@ -262,6 +268,10 @@ void burst_demodulator::look_for_strays()
             d_latest = time_of(*found);
             d_tuning = d_window.tuning();
             d_periods_ahead = 2;
+            // The grid so far was the stray one.
+            d_strays.latency = d_period / d_schedule.sample_rate - d_strays.latency;
+            for (size_t j = 0; j < d_strays.present.size(); j++)
+                d_strays.present[j] = d_estimator.present(j);
             d_gap = true;
             return;
         }
@@ -289,6 +299,8 @@ std::optional<received_burst> burst_demodulator::receive(const detection& found,
             std::pow(0.05 * d_step, 2);
     d_context.stretch =
         std::pow(d_clock.slope(), 2) > 9 * d_clock.slope_variance() ? clock_error() : 0;
+    d_context.seam = seam;
+    d_context.strays = d_bursts < d_strays_until;
     set_truth(time_of(found));
     const burst_estimate* estimate = d_estimator.estimate(d_window, found, d_context);
     if (!estimate)
@@ -308,9 +320,11 @@ std::optional<received_burst> burst_demodulator::receive(const detection& found,
     d_periods_ahead = 1;
     d_gap = false;
     d_seams += seam;
+    d_seam_run = seam ? d_seam_run + 1 : 0;
     const bool all_present = std::none_of(estimate->gains.begin(), estimate->gains.end(),
                                           [](cfloat gain) { return gain == 0.f; });
-    if (d_bursts++ % stray_interval == 3 && !all_present)
+    const int interval = estimate->unexplained && !d_context.strays ? 4 : stray_interval;
+    if (d_bursts++ % interval == 3 && !all_present)
         look_for_strays();
     // If samples were lost within this burst, the next may begin before this one's end.
     d_cursor = time + burst_format::edge * d_step;
@@ -335,7 +349,7 @@ void burst_demodulator::follow_clock(instant time, double variance, int64_t peri
     d_clock.advance(periods);
     d_clock.shift(periods ? *d_latest + periods * d_period - time.whole
                           : -d_clock.value());
-    d_clock.update(time.fraction - d_clock.value(), variance);
+    d_clock.update(time.fraction - d_clock.value(), variance, variance);
     d_latest = time.whole;
     if (std::abs(d_clock.slope()) > max_clock_error * d_period)
         d_clock = new_clock(d_period);

@@ -31,7 +31,7 @@ struct stray_bursts {
  *
  * Without time tags, only the next burst shows whether samples were lost within this one.
  * So a burst that looks damaged waits for it, and is dropped if a seam follows. With no
- * start time either, as in a capture, every burst waits.
+ * start time, as in a capture, every burst waits.
  *
  * Times are whole samples since the start, so nothing is lost at a large epoch. How the
  * stream is cut into pieces never changes a result.
@@ -61,6 +61,8 @@ public:
     bool finished() const;
     uint64_t gaps() const { return d_gaps; }
     uint64_t seams() const { return d_seams; }
+    //! How many bursts in a row, up to the latest, each lay on a new grid.
+    uint64_t seam_run() const { return d_seam_run; }
     //! Samples that were not finite, or absurdly large, and were taken as zero.
     uint64_t non_finite() const { return d_non_finite; }
     const stray_bursts& strays() const { return d_strays; }
@@ -115,7 +117,8 @@ private:
     ramp_tracker d_clock;
     int64_t d_periods_ahead = 1; // of the burst that is due
     bool d_locked = false, d_hit = false;
-    uint64_t d_bursts = 0;
+    uint64_t d_bursts = 0,
+             d_strays_until = 0; // strays are taken to last until that burst
 
     std::optional<received_burst> d_held, d_waiting; // a doubtful burst, and the next
     burst_estimate d_held_estimate;
@@ -126,6 +129,7 @@ private:
     std::optional<int64_t> d_origin;    // where frame 0's preamble would be now
     int64_t d_last_frame = -1;
     bool d_timed = false, d_gap = false;
+    uint64_t d_seam_run = 0;
     uint64_t d_gaps = 0, d_seams = 0, d_non_finite = 0;
     stray_bursts d_strays;
 };

@@ -84,7 +84,8 @@ const detection* burst_detector::search(burst_window& window, int span)
         if (!coherent && (*steps < steps_needed ||
                           std::max_element(steps - rivals, steps + rivals + 1) != steps))
             continue;
-        if (const detection* found = examine(window, first + i / 2.0, coherent))
+        if (const detection* found =
+                examine(window, first + i / 2.0, *steps >= steps_needed))
             return found;
         window.tune(tuning);
     }
@@ -132,17 +133,17 @@ void burst_detector::weigh_phase_steps(int half, int count)
             std::norm(sums[i]) / (length - burst_format::segments);
 }
 
-const detection* burst_detector::examine(burst_window& window, double time, bool coherent)
+const detection*
+burst_detector::examine(burst_window& window, double time, bool steps_match)
 {
     // Most candidates are noise, so the cheapest test that can reject one comes first.
-    const float preamble = preamble_evidence(window, time);
-    const split::view symbols = d_examined[0];
-    if (coherent && preamble + pilot_evidence(window) < total_needed)
-        return nullptr;
-    window.match(time, length, symbols);
+    if (!steps_match) {
+        const float preamble = preamble_evidence(window, time);
+        if (preamble + pilot_evidence(window) < total_needed)
+            return nullptr;
+    }
+    window.match(time, length, d_examined[0]);
     const double offset = best_offset();
-    if (offset == 0 && !coherent)
-        return nullptr;
     window.tune(window.tuning() + offset);
     const float tuned = preamble_evidence(window, time);
     if (tuned < preamble_needed)

@@ -63,7 +63,7 @@ public:
 private:
     void weigh_preambles(int half, int count);
     void weigh_phase_steps(int half, int count);
-    const detection* examine(burst_window& window, double time, bool coherent);
+    const detection* examine(burst_window& window, double time, bool steps_match);
     double best_offset();
     float preamble_evidence(split::view symbols);
     float preamble_evidence(const burst_window& window, double time);

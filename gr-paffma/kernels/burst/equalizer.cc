@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/burst/equalizer.h"
 
+#include "kernels/burst/toeplitz.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -12,15 +14,30 @@ namespace {
 constexpr int taps = user_response::taps, main = user_response::main,
               reach = user_response::reach;
 // Symbols of two users that are further apart than this hardly disturb each other.
-constexpr int overlap = 7;
+constexpr int overlap = 10;
 // A response's symbols reach so far before and after its own.
 constexpr int before = main, after = taps - 1 - main;
+
+// A linear equalizer that raises the noise by more than this is improved by iterating.
+constexpr double worth_iterating = 1.2;
+constexpr int iterations = 3;
 
 //! tanh, within 0.02, in a form that vectorises.
 float soft_sign(float x)
 {
     x = std::min(std::max(x, -3.f), 3.f);
     return x * (27 + x * x) / (27 + 9 * x * x);
+}
+
+//! Symbols that resemble their neighbours, as those of a payload of zeros do, cannot tell
+//! one path from another.
+bool is_white(split::view symbols, int count)
+{
+    double alike = 0;
+    for (int lag = 1; lag <= 4 && lag < count; lag++)
+        alike += std::norm(cdouble(split::dot(symbols + lag, symbols, count - lag)));
+    return alike <
+           (0.1 + 12.0 / count) * std::norm(cdouble(split::dot(symbols, symbols, count)));
 }
 
 //! Multiplies symbols from \p position on by gain exp(i frequency position).
@@ -45,6 +62,8 @@ burst_equalizer::burst_equalizer(burst_format::sptr format)
       d_gathered(std::max(slot(), d_format->pilots()) + 2 * (reach + overlap)),
       d_sent(d_gathered),
       d_crosstalk(2 * overlap + 1),
+      d_prior(d_gathered),
+      d_left(d_gathered),
       d_undecided(d_format->code().length())
 {
     d_remainder.fill(split::signal(d_format->unused_at()));
@@ -140,7 +159,9 @@ void burst_equalizer::add_crosstalk(const user& from,
                                     const equalizer& equalizer,
                                     float* noise)
 {
-    const float power = std::norm(from.gain);
+    // BPSK is harmed on one axis only, on which most of this may happen to lie.
+    const float power =
+        std::norm(from.gain) * (d_format->code().bits_per_symbol() == 1 ? 1.5 : 1);
     const int first = std::max(0, -overlap - offset),
               end = std::min(count, slot() + overlap - offset);
     if (power * std::accumulate(undecided + first, undecided + end, 0.f) <
@@ -187,6 +208,55 @@ void burst_equalizer::count_noise(const std::vector<user>& users,
                           noise);
 }
 
+/*
+ * Expectation propagation, for QPSK, which has no spare axis to put its echoes on. The
+ * equalizer's output x has variance s, and the soft decisions d have variance v. What
+ * deciding has added is a prior m of variance w, which is free of the noise in x:
+ *
+ *     1 / w = 1 / v - 1 / s,    m = w (d / v - x / s),    x' = m + f_w * (r - G * m)
+ *
+ * f_w has only w left to undo, so it raises the noise less. r is in d_gathered.
+ */
+void burst_equalizer::iterate(int index,
+                              const user& user,
+                              split::view symbols,
+                              float* noise)
+{
+    const user_response& response = *user.response;
+    const int count = slot(), first = index * count, wide = count + 2 * reach;
+    const float power = std::norm(user.gain), mu = d_format->code().mu_inf();
+    const auto mean = [&](const float* values) {
+        return std::accumulate(values, values + count, 0.f) / count;
+    };
+    const float outside = mean(&d_outside[first]) + response.error() * power * mu;
+    turn(d_gathered, 1.0 / user.gain, -user.frequency,
+         d_format->information_at(index) - reach, wide, d_gathered);
+    double factor = response.best().noise;
+    for (int i = 0; i < iterations; i++) {
+        const float s = outside * factor / power,
+                    v = std::max(mean(&d_undecided[first]), 0.01f * mu);
+        if (!(v < 0.8f * s))
+            break;
+        const float w = v * s / (s - v);
+        split::rotate(d_decided + first, -w / v, 0, count,
+                      d_prior); // negated, to subtract
+        split::add(symbols, w / s, count, d_prior);
+        split::copy(d_gathered, wide, d_left);
+        split::correlate(d_prior - 3 * reach, response.gathered(), 4 * reach + 1, wide,
+                         d_left);
+        response.solve_for(w * power / outside, d_iterated);
+        split::rotate(d_prior, -1, 0, count, symbols);
+        split::correlate(d_left, d_iterated.taps, 2 * reach + 1, count, symbols);
+        // A short slot tells its variances roughly, so not all of the gain is claimed.
+        const double next =
+            std::min(0.8 * d_iterated.noise + 0.2 * response.best().noise, factor);
+        for (int k = 0; k < count; k++)
+            noise[k] -= float(factor - next) * d_outside[first + k];
+        factor = next;
+        decide(index, user, symbols, noise);
+    }
+}
+
 void burst_equalizer::separate(const std::vector<user>& users,
                                split::view symbols,
                                float* noise)
@@ -212,14 +282,17 @@ void burst_equalizer::separate(const std::vector<user>& users,
     });
     each_user([&](int j, const user& user, int position, int first) {
         const user_response& response = *user.response;
+        count_noise(users, j, response.best(), d_outside.data(), noise + first);
         add(user, d_decided + first, position, count, 1);
         filter(d_remainder, position, response, response.best(), count, symbols + first);
         turn(symbols + first, 1.0 / user.gain, -user.frequency, position, count,
              symbols + first);
         if (response.dispersive() && format.code().bits_per_symbol() == 1)
             std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
-        count_noise(users, j, response.best(), d_outside.data(), noise + first);
         decide(j, user, symbols + first, noise + first);
+        if (format.code().bits_per_symbol() == 2 &&
+            response.best().noise > worth_iterating)
+            iterate(j, user, symbols + first, noise + first);
         add(user, d_decided + first, position, count, -1);
     });
 
@@ -233,40 +306,94 @@ void burst_equalizer::separate(const std::vector<user>& users,
     });
 }
 
-std::optional<burst_equalizer::lack>
+double
+burst_equalizer::correlate(const user& user, split::view symbols, int position, int count)
+{
+    const split::view sent = as_received(user, symbols, position, count);
+    for (int half = 0; half < 2; half++)
+        split::correlate(d_remainder[half] + (position - main), sent, count, taps,
+                         d_lack[half]);
+    return split::dot(sent, sent, count).real();
+}
+
+//! Of the remainder, wherever \p count symbols reach.
+double burst_equalizer::energy_left(int position, int count) const
+{
+    const split::view near = remainder(position - before);
+    return split::dot(near, near, count + before + after).real();
+}
+
+/*
+ * Decisions that rest on a very wrong response may confirm it, even a symbol late. So a
+ * gross lack is taken from the pilots alone, by least squares. It is told from
+ * interference by how much of the remainder it explains. d_lack holds their correlation.
+ */
+std::optional<user_response::lack>
+burst_equalizer::gross_lack(int index, double energy, double n0)
+{
+    const int pilots = d_format->pilots(), spare = pilots - 1;
+    const double left = energy_left(d_format->pilots_at(index), pilots);
+    if (left < 0.25 * energy + (spare + taps) * n0 / 2)
+        return {};
+    const split::view known = d_pilots + index * pilots;
+    std::array<cdouble, taps> column{ 1.05 };
+    for (int lag = 1; lag < std::min(taps, pilots); lag++)
+        column[lag] =
+            cdouble(split::dot(known + lag, known, pilots - lag)) / double(pilots);
+
+    user_response::lack result{ {}, 0, true };
+    double explained = 0;
+    for (int half = 0; half < 2; half++) {
+        std::array<cdouble, taps> fit;
+        for (int t = 0; t < taps; t++)
+            fit[t] = cdouble(d_lack[half][t]) / energy;
+        solve_toeplitz(column, fit);
+        for (int t = 0; t < taps; t++) {
+            result.taps[2 * t + half] = cfloat(fit[t]);
+            explained += half ? 0 : (std::conj(fit[t]) * cdouble(d_lack[0][t])).real();
+        }
+    }
+    const double noise = std::max(left - explained, 0.0) / spare, each = explained / taps;
+    result.variance = noise / energy;
+    const bool real =
+        each > 90.0 / spare * noise || (each > 40.0 / spare * noise && each > 3.5 * n0);
+    return real && explained > 0.25 * energy ? std::optional(result) : std::nullopt;
+}
+
+std::optional<user_response::lack>
 burst_equalizer::lack_of(int index, const user& user, double n0)
 {
     const burst_format& format = *d_format;
     for (split::signal& sums : d_lack)
         split::clear(sums, taps);
-    double energy = 0, noise = 0;
-    const auto correlate = [&](split::view symbols, int position, int count,
-                               double level) {
-        const split::view near = remainder(position - before);
-        const int span = count + before + after;
-        const double left = split::dot(near, near, span).real() / double(count);
-        // Even a wrong response leaves less than this. The rest is interference.
-        if (!(left <
-              (3 * n0 + std::norm(user.gain) * format.code().mu_inf()) * span / count))
-            return;
-        const split::view sent =
-            as_received({ user.gain * level, user.frequency }, symbols, position, count);
-        for (int half = 0; half < 2; half++)
-            split::correlate(d_remainder[half] + (position - main), sent, count, taps,
-                             d_lack[half]);
-        const double own = split::dot(sent, sent, count).real();
-        energy += own;
-        noise += own * std::max(left, n0);
+    const int pilots = format.pilots();
+    double energy = correlate({ user.gain * format.pilot_level(), user.frequency },
+                              d_pilots + index * pilots, format.pilots_at(index), pilots);
+    if (const auto gross = gross_lack(index, energy, n0))
+        return gross;
+
+    // More than this is interference.
+    const double most = 3 * n0 + std::norm(user.gain) * format.code().mu_inf();
+    const auto power_left = [&](int position, int count) {
+        return energy_left(position, count) / (count + before + after);
     };
-    correlate(d_pilots + index * format.pilots(), format.pilots_at(index),
-              format.pilots(), format.pilot_level());
-    correlate(d_decided + index * slot(), format.information_at(index), slot(), 1);
+    double power = power_left(format.pilots_at(index), pilots);
+    if (!(power < most))
+        return {};
+    double noise = energy * std::max(power, n0);
+    power = power_left(format.information_at(index), slot());
+    if (const split::view decided = d_decided + index * slot();
+        power < most && is_white(decided, slot())) {
+        const double more =
+            correlate(user, decided, format.information_at(index), slot());
+        energy += more;
+        noise += more * std::max(power, n0);
+    }
     if (!(energy > 10 * n0))
         return {};
-
-    lack result{ {}, noise / (energy * energy) };
+    user_response::lack result{ {}, noise / (energy * energy), false };
     for (int l = 0; l < 2 * taps; l++)
-        result.values[l] = cfloat(cdouble(d_lack[l % 2][l / 2]) / energy);
+        result.taps[l] = cfloat(cdouble(d_lack[l % 2][l / 2]) / energy);
     return result;
 }
 

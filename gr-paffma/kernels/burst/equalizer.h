@@ -50,12 +50,8 @@ public:
     // After that:
     split::view remainder(int position) const { return d_remainder[0] + position; }
 
-    struct lack {
-        user_response::values values;
-        double variance; //!< of each value
-    };
     //! What the user's response lacks, unless interference hides that.
-    std::optional<lack> lack_of(int index, const user& user, double n0);
+    std::optional<user_response::lack> lack_of(int index, const user& user, double n0);
 
 private:
     using equalizer = user_response::equalizer;
@@ -70,7 +66,12 @@ private:
     split::view
     as_received(const user& user, split::view symbols, int position, int count);
     void add(const user& user, split::view symbols, int position, int count, float scale);
+    //! Adds to d_lack, and returns the symbols' energy.
+    double correlate(const user& user, split::view symbols, int position, int count);
+    double energy_left(int position, int count) const;
+    std::optional<user_response::lack> gross_lack(int index, double energy, double n0);
     void decide(int index, const user& user, split::view symbols, const float* noise);
+    void iterate(int index, const user& user, split::view symbols, float* noise);
     void count_noise(const std::vector<user>& users,
                      int index,
                      const equalizer& equalizer,
@@ -87,7 +88,8 @@ private:
     burst_format::sptr d_format;
     split::signal d_pilots;
     user_response::halves d_remainder, d_lack;
-    split::signal d_decided, d_gathered, d_sent, d_crosstalk;
+    split::signal d_decided, d_gathered, d_sent, d_crosstalk, d_prior, d_left;
+    equalizer d_iterated;
     std::vector<float> d_undecided; // each symbol's variance, as sent
     std::vector<float> d_outside;   // the noise before equalizing
 };

@@ -9,14 +9,16 @@ namespace gr::paffma {
 namespace {
 
 // Pilots this far from a user's tracked delay, in symbols and in nats, overrule it.
-constexpr double timing_jump = 0.25, timing_evidence = 5;
+constexpr double timing_jump = 0.25, timing_evidence = 9;
 // Radians. A smaller jump is not reported, and a phase is never taken to be surer.
 constexpr double phase_jump = 0.3, phase_floor = 0.02;
 // Responses are learned from so many bursts after a change, and then from one in so many.
 constexpr int learning_bursts = 24, learning_interval = 32;
-constexpr int max_looks = 4;
+constexpr int max_looks = 5;
 // A user whom interference hides is presumed present for so many bursts.
 constexpr int max_unheard = 8;
+// Pilots that do not fit so often in a row suffer from echoes, not from interference.
+constexpr int echoing_after = 3;
 
 //! Reorders the values. Zero if there are none.
 double median(std::vector<double>& values)
@@ -68,6 +70,11 @@ const burst_estimate* burst_estimator::estimate(const burst_window& window,
     d_window = &window;
     d_found = &found;
     d_context = &context;
+    const bool undo = context.seam && d_bursts > 1; // the burst before may have been cut
+    if (undo)
+        d_state = d_saved;
+    for (user_response& response : d_responses)
+        undo ? response.undo() : response.save();
     // The detector has moved the tuning, so the frequencies known so far are wrong.
     const bool fresh =
         d_bursts == 0 || std::abs(window.tuning() - d_result.frequency) > 0.05;
@@ -78,8 +85,7 @@ const burst_estimate* burst_estimator::estimate(const burst_window& window,
     }
     const bool learning = d_learning > 0 || d_bursts % learning_interval == 0;
     const bool may_repeat = learning || d_equalized;
-    if (may_repeat)
-        d_saved = d_state;
+    d_saved = d_state;
 
     for (int look = 1;; look++) {
         const bool was_equalized = d_equalized;
@@ -235,8 +241,7 @@ void burst_estimator::track_noise(const std::vector<double>& errors)
             if (errors[j] <= d_meters[j].pilot_error_limit(noise, 0))
                 sum += errors[j], count++;
     };
-    // More noise under most pilots is interference the first time, and then the new
-    // floor.
+    // More noise under most pilots is interference once, and then the new floor.
     level_tracker& tracker = d_state.log_noise;
     if (tracker.started())
         add_those_near(std::exp(tracker.value()));
@@ -255,19 +260,52 @@ void burst_estimator::track_noise(const std::vector<double>& errors)
     d_noise = std::exp(tracker.value());
 }
 
+/*
+ * Where echoes share a user's power, no one lag explains enough of its pilots to prove it
+ * present, and so to start learning them. But one lag does better than chance in burst
+ * after burst. The known symbols of a stray burst may do that too.
+ */
+bool burst_estimator::is_heard(int index)
+{
+    user_state& user = d_state.users[index];
+    const user_meter& meter = d_meters[index];
+    float steady = 0;
+    for (int lag = 1; lag + 1 < detection::lags; lag++) {
+        user.explained[lag] +=
+            (d_found->users[index].explained[lag] - user.explained[lag]) / 8;
+        steady = std::max(steady, user.explained[lag]);
+    }
+    if (user.present ? meter.pilots_match() : meter.pilots_prove())
+        return true;
+    if (!meter.occupied())
+        return false;
+    d_result.unexplained |= !user.present;
+    const double needed = std::max(0.18, 2.4 / d_format->pilots());
+    return d_context->strays ? steady > 1.8 * needed
+                             : steady > needed || meter.pilots_match();
+}
+
 bool burst_estimator::find_users()
 {
     bool anyone = false;
+    d_result.unexplained = false;
     for (size_t j = 0; j < d_meters.size(); j++) {
         user_state& user = d_state.users[j];
         user_meter& meter = d_meters[j];
         const double amplitude = user.present ? user.amplitude.value() : 0;
-        meter.read_slot(d_noise * noise_factor(j), d_equalized ? 0.2 : 0.03, amplitude);
-        const bool heard = meter.heard(user.present);
-        user.unheard = heard ? 0 : user.unheard + 1;
+        meter.read_slot(d_noise * noise_factor(j), d_equalized ? 0.2 : 0.03, amplitude,
+                        !user.present || user.pilots_hit >= echoing_after);
+        if (!meter.pilots_hit())
+            user.pilots_hit = 0;
+        else
+            user.pilots_hit = user.present ? std::min(user.pilots_hit + 1, echoing_after)
+                                           : echoing_after;
+        const bool heard = is_heard(j);
+        user.unheard = heard ? 0 : std::min(user.unheard, max_unheard) + 1;
         const bool presumed = user.present && user.unheard <= max_unheard &&
                               meter.evidence_for(amplitude) > -3;
-        d_result.disturbed |= heard && !user.present;
+        d_result.disturbed |=
+            heard && (!user.present || user.pilots_hit == echoing_after);
         user.present = heard || presumed;
         anyone |= heard;
         if (!user.present)
@@ -291,7 +329,7 @@ void burst_estimator::track_frequencies()
     for (size_t j = 0; j < d_meters.size(); j++) {
         burst_frequency::reading& reading = d_advances[j];
         const user_meter& meter = d_meters[j];
-        reading = { present(j) };
+        reading = { present(j), d_responses[j].dispersive() };
         if (!reading.present)
             continue;
         reading.advances = meter.advances(d_readings[j].offset);
@@ -366,8 +404,7 @@ void burst_estimator::track_phases()
     for (size_t j = 0; j < d_meters.size(); j++) {
         ramp_tracker& phase = d_state.users[j].phase;
         phase.advance(periods);
-        // A drift that is hardly known is learned from two bursts in a row, or not at
-        // all.
+        // An unknown drift can be learned only from two bursts in a row.
         if (!periods || (phase.variance() > 0.25 && phase.age() > 1))
             phase.forget_value();
         if (present(j))
@@ -400,7 +437,10 @@ void burst_estimator::track_phases()
         if (!d_meters[j].pilots_usable())
             measure(j, expected);
         const double error = wrapped(d_readings[j].phase.value - expected);
-        const bool jumped = phase.update(error, d_readings[j].phase.variance);
+        // When the pilots err, they also mislead about the slot's ambiguity.
+        const double variance = d_readings[j].phase.variance;
+        const bool jumped = phase.update(
+            error, variance, variance + 1 / (d_meters[j].pilot_precision() + 1));
         d_result.jumped[j] =
             jumped && std::abs(error) > phase_jump && !d_readings[j].retuned;
         d_result.disturbed |= d_result.jumped[j];
@@ -559,8 +599,13 @@ bool burst_estimator::separate(bool again)
     for (int j = 0; j < users && d_context->truth.empty(); j++) {
         if (!present(j) || d_state.users[j].unheard)
             continue;
-        if (const auto lack = d_equalizer.lack_of(j, d_paths[j], d_noise))
-            changed |= d_responses[j].learn(lack->values, lack->variance, snr(j), again);
+        const auto lack = d_equalizer.lack_of(j, d_paths[j], d_noise);
+        if (!lack || !d_responses[j].learn(*lack, snr(j), again))
+            continue;
+        // What was measured through the old response would mislead.
+        d_saved.frequency.forget(j);
+        d_saved.users[j].phase.forget_value();
+        changed = true;
     }
     return changed;
 }

@@ -21,6 +21,8 @@ struct burst_context {
     double start = 0;          //!< of the window, in symbols after the previous burst's
     double periods = 0;        //!< since the previous burst; zero if that is not known
     bool time_is_sure = false; //!< the detection's time is predicted, and well
+    bool seam = false;         //!< samples have been lost since the previous burst began
+    bool strays = false;       //!< bursts off the grid overlap this one
     double stretch = 0;        //!< the error of the sample clock
 
     //! Each user's channel as only a simulation knows it, or empty. Its gain is that at
@@ -44,9 +46,10 @@ struct burst_estimate {
     double frequency = 0;        //!< radians per symbol: the users' mean
     double time = 0;             //!< of the preamble in the window: the users' mean
     double time_variance = 0;
-    double interference = 0; //!< the share of the users' symbols that it has hit
-    bool dispersive = false; //!< one gain for each user does not explain the parity
-    bool disturbed = false;  //!< it differs from the bursts before it
+    double interference = 0;  //!< the share of the users' symbols that it has hit
+    bool dispersive = false;  //!< one gain for each user does not explain the parity
+    bool unexplained = false; //!< something fills the places of an absent user
+    bool disturbed = false;   //!< it differs from the bursts before it
 };
 
 /*!
@@ -77,7 +80,9 @@ public:
 private:
     struct user_state {
         bool present = false;
-        int unheard = 0; //!< bursts in a row for which it was only presumed present
+        int unheard = 0;    //!< bursts in a row for which it was only presumed present
+        int pilots_hit = 0; //!< bursts in a row
+        std::array<float, detection::lags> explained{}; //!< of its pilots, on average
         level_tracker amplitude{ 16 }, delay{ 32 };
         //! In the middle of its pilots, less the common phase.
         ramp_tracker phase{ 48, M_PI* M_PI / 3 };
@@ -108,6 +113,7 @@ private:
     void load_equalizer();
     double noise_factor(int user) const;
     void track_noise(const std::vector<double>& errors);
+    bool is_heard(int user);
     bool find_users();
     void track_frequencies();
     void track_phases();

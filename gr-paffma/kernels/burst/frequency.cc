@@ -8,8 +8,13 @@ namespace gr::paffma {
 namespace {
 
 // Radians of error in each advance that no averaging removes, such as an echo leaves.
+// Equalized pilots keep more of it.
 constexpr double bias[burst_frequency::terms] = { 0.06, 0.02, 0.015, 0.05 };
-constexpr double preamble_bias = 0.03;
+// The same for the preamble, which echoes and other groups make much less sure.
+constexpr double preamble_bias = 0.04, rough_preamble_bias = 0.2;
+// The preamble is used while the phase at the end of the pilots is so many radians
+// unsure.
+constexpr double preamble_needed = 0.02;
 constexpr double preamble_baseline = burst_format::segment_length;
 // Groups are formed and aliases chosen in so many bursts after a change, then rarely.
 constexpr int settling = 48, search_interval = 32;
@@ -22,6 +27,8 @@ constexpr double max_misfit = 12;
 constexpr double same_step = 0.02;
 // The step's weight in the choice among the peaks, in nats to each side.
 constexpr double step_weight = 2;
+// Radians per symbol by which a radio is thought to differ from the others, a priori.
+constexpr double usual_offset = 0.008;
 constexpr double max_search = 0.1, tiny = 1e-12;
 
 double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
@@ -47,6 +54,13 @@ void burst_frequency::assume(double frequency)
         user.frequency = frequency;
 }
 
+void burst_frequency::forget(int user)
+{
+    d_users[user].advances = {};
+    d_users[user].preamble = {};
+    d_unsettled = settling;
+}
+
 double burst_frequency::baseline(int user, int index) const
 {
     const burst_format& format = *d_format;
@@ -68,7 +82,9 @@ double burst_frequency::baseline(int user, int index) const
 burst_frequency::term burst_frequency::term_of(int user, int index) const
 {
     const int power = index == pilot_halves ? 1 : 2 * d_format->code().bits_per_symbol();
-    return { with_error(d_users[user].advances[index].sum(), power * bias[index]),
+    return { with_error(d_users[user].advances[index].sum(),
+                        power * bias[index] *
+                            (index == pilot_halves && d_users[user].dispersive ? 4 : 1)),
              baseline(user, index) };
 }
 
@@ -80,40 +96,50 @@ void burst_frequency::update(const std::vector<reading>& users,
     const int count = users.size();
     bool changed = false;
     d_resting = rest;
+    d_tuning = tuning;
     for (int j = 0; j < count; j++) {
         changed |= users[j].present != (d_users[j].group >= 0);
         if (!users[j].present)
-            d_users[j].advances = {};
+            d_users[j] = {};
+        d_users[j].dispersive = users[j].dispersive;
         for (int i = 0; i < terms && users[j].present; i++)
             changed |= d_users[j].advances[i].update(
                 users[j].advances[i] * std::polar(1.0, value(j) * baseline(j, i)));
     }
     d_unsettled = changed ? settling : std::max(d_unsettled - 1, 0);
 
-    const double length = d_format->information_at(0);
-    if (d_shared && (d_bursts < 8 || d_own_variance * length * length > 4e-4))
-        measure_preamble(users, found, tuning, noise);
-    else
-        d_preamble = {};
-
     const bool search = d_unsettled > 0 || d_bursts % search_interval == 0;
     d_resting *= d_unsettled == 0;
     d_bursts++;
     if (search)
         regroup(users);
-    for (int j = 0; j < count; j++)
-        if (d_users[j].group == j)
-            solve(j, users, search);
+    for (int j = 0; j < count; j++) {
+        if (d_users[j].group != j)
+            continue;
+        const double error = std::sqrt(d_users[j].unaided) * d_format->information_at(0);
+        const cdouble preamble = error > preamble_needed
+                                     ? measure_preamble(j, users, found, tuning, noise)
+                                     : 0;
+        for (user_state& user : d_users)
+            if (user.group == j && error > preamble_needed)
+                user.preamble.update(preamble);
+            else if (user.group == j)
+                user.preamble = {};
+        solve(j, users, search);
+    }
+    bool split_up = false;
     for (int j = 0; j < count && search; j++)
-        if (users[j].present && misfit(j) > max_misfit && leave_group(j))
+        split_up |= users[j].present && misfit(j) > max_misfit && leave_group(j);
+    for (int j = 0; j < count && split_up; j++)
+        if (d_users[j].group == j)
             solve(j, users, true);
-    // A user who appears most likely has the frequency of the others.
+    // A user who appears most likely has about the frequency of the others.
     const auto heard =
         std::find_if(d_users.begin(), d_users.end(),
                      [](const user_state& user) { return user.group >= 0; });
     for (user_state& user : d_users)
-        if (user.group < 0 && heard != d_users.end())
-            user.frequency = heard->frequency;
+        if (user.group < 0)
+            user.frequency = heard != d_users.end() ? heard->frequency : tuning;
 }
 
 void burst_frequency::regroup(const std::vector<reading>& users)
@@ -143,7 +169,6 @@ void burst_frequency::regroup(const std::vector<reading>& users)
         if (d_users[j].group == j)
             founders.push_back(j);
     }
-    d_shared = founders.size() <= 1;
 }
 
 //! Returns false if the user was alone already.
@@ -155,21 +180,30 @@ bool burst_frequency::leave_group(int user)
         if (j != user && d_users[j].group == group)
             d_users[j].group = heir = heir < 0 ? j : heir;
     d_users[user].group = user;
-    d_shared &= heir < 0;
+
     return heir >= 0;
 }
 
-//! Collects the terms of a group, or of all users present for a negative one.
 void burst_frequency::gather(int group, bool coarse_only)
 {
     d_terms.clear();
-    for (size_t j = 0; j < d_users.size(); j++)
+    cdouble preamble = 0;
+    bool others = false, echoes = false;
+    for (size_t j = 0; j < d_users.size(); j++) {
+        others |= d_users[j].group >= 0 && d_users[j].group != group;
+        if (d_users[j].group != group)
+            continue;
         for (int i = 0; i < (coarse_only ? slot_halves : terms); i++)
-            if (group < 0 || d_users[j].group == group)
-                d_terms.push_back(term_of(j, i));
-    const double error = preamble_bias * preamble_baseline / d_format->pilots_at(0);
-    if (d_shared && group >= 0)
-        d_terms.push_back({ with_error(d_preamble.sum(), error), preamble_baseline });
+            d_terms.push_back(term_of(j, i));
+        preamble += d_users[j].preamble.sum();
+        echoes |= d_users[j].dispersive;
+    }
+    const double error = (others || echoes ? rough_preamble_bias : preamble_bias) *
+                         preamble_baseline /
+                         (d_format->pilots_at(group) - burst_format::preamble_length / 2);
+    d_terms.push_back({ with_error(preamble, error), preamble_baseline });
+    if (others)
+        d_terms.push_back({ std::polar(1 / (usual_offset * usual_offset), d_tuning), 1 });
 }
 
 void burst_frequency::solve(int group, const std::vector<reading>& users, bool search)
@@ -185,7 +219,7 @@ void burst_frequency::solve(int group, const std::vector<reading>& users, bool s
     }
     gather(group, false);
     found = search ? best_peak(found, step) : refined(found.frequency);
-    d_own_variance = found.variance;
+    const double unaided = found.variance;
 
     const double offset =
         std::arg(step.phasor * std::polar(1.0, -found.frequency * period)) / period;
@@ -199,8 +233,10 @@ void burst_frequency::solve(int group, const std::vector<reading>& users, bool s
         still)
         d_resting = 0;
     for (user_state& user : d_users)
-        if (user.group == group)
+        if (user.group == group) {
             static_cast<solution&>(user) = found;
+            user.unaided = unaided;
+        }
 }
 
 //! The least-squares fit to the angles, each taken nearest to what \p guess gives.
@@ -286,51 +322,65 @@ double burst_frequency::misfit(int user) const
     return sum;
 }
 
-//! Finds the frequency at which the pilots, turned back, best predict the preamble.
-void burst_frequency::measure_preamble(const std::vector<reading>& users,
-                                       const detection& found,
-                                       double tuning,
-                                       double noise)
+//! The frequency at which a group's pilots, turned back, best predict the preamble. It
+//! comes as each member's share of a phasor for preamble_baseline.
+cdouble burst_frequency::measure_preamble(int group,
+                                          const std::vector<reading>& users,
+                                          const detection& found,
+                                          double tuning,
+                                          double noise)
 {
     constexpr int segments = burst_format::segments, size = burst_format::segment_length;
+    using preamble = std::array<cdouble, segments>;
     const burst_format& format = *d_format;
-    const auto square_error = [&](double offset) {
-        std::array<cdouble, segments> predicted{};
-        for (size_t j = 0; j < users.size(); j++) {
-            const double back = middle(format.pilots_at(j), format.pilots());
-            const cdouble gain = users[j].in_preamble * std::polar(1.0, -offset * back);
-            for (int s = 0; s < segments && users[j].present; s++)
-                predicted[s] += gain * cdouble(format.segment_phases(j)[s]);
-        }
+    const auto subtract = [&](int user, double frequency, preamble& left) {
+        const double offset = frequency - tuning;
+        const double back =
+            middle(format.pilots_at(user), format.pilots()) - middle(0, size);
+        const cdouble step = std::polar(1.0, offset * size);
+        cdouble gain = users[user].in_preamble *
+                       std::polar(size * format.preamble_level(), -offset * back);
+        for (int s = 0; s < segments; s++, gain *= step)
+            left[s] -= gain * cdouble(format.segment_phases(user)[s]);
+    };
+    preamble ours;
+    std::copy(found.segments.begin(), found.segments.end(), ours.begin());
+    int members = 0;
+    for (size_t j = 0; j < users.size(); j++)
+        if (d_users[j].group == group)
+            members++;
+        else if (users[j].present)
+            subtract(j, value(j), ours);
+    const auto square_error = [&](double frequency) {
+        preamble left = ours;
+        for (size_t j = 0; j < users.size(); j++)
+            if (d_users[j].group == group)
+                subtract(j, frequency, left);
         double sum = 0;
-        for (int s = 0; s < segments; s++)
-            sum += std::norm(cdouble(found.segments[s]) -
-                             predicted[s] * std::polar(size * format.preamble_level(),
-                                                       offset * middle(s * size, size)));
+        for (cdouble error : left)
+            sum += std::norm(error);
         return sum;
     };
 
-    const auto heard = std::find_if(users.begin(), users.end(),
-                                    [](const reading& user) { return user.present; });
-    gather(-1, true);
-    const solution range = coarse(value(heard - users.begin()));
+    gather(group, true);
+    const solution range = coarse(value(group));
     const double spacing = 0.5 / format.information_at(0);
     const int side = 3 + std::min(5 * std::sqrt(range.variance), max_search) / spacing;
     const double lowest = range.frequency - side * spacing;
     d_grid.resize(2 * side + 1);
     for (int i = 0; i <= 2 * side; i++)
-        d_grid[i] = square_error(lowest + i * spacing - tuning);
+        d_grid[i] = square_error(lowest + i * spacing);
     const double* best = &*std::min_element(d_grid.begin() + 1, d_grid.end() - 1);
     const double bend = best[-1] - 2 * best[0] + best[1];
     if (!(bend > 0) || best[0] > std::min(best[-1], best[1]))
-        return;
+        return 0;
     const double frequency =
         lowest + (best - d_grid.data() + (best[-1] - best[1]) / (2 * bend)) * spacing;
     // The pilots' own errors add about as much as the noise.
     const double error = std::max(2 * size * noise, best[0] / (segments - 1));
     const double precision = bend / (spacing * spacing * error);
-    d_preamble.update(std::polar(precision / (preamble_baseline * preamble_baseline),
-                                 frequency * preamble_baseline));
+    return std::polar(precision / (members * preamble_baseline * preamble_baseline),
+                      frequency * preamble_baseline);
 }
 
 } // namespace gr::paffma

@@ -27,8 +27,8 @@ namespace gr::paffma {
  * terms are added: their baselines differ, which removes the aliases. A user whose own
  * terms contradict the result is solved alone.
  *
- * Two more terms serve slots too weak to be stripped. If all users share one frequency,
- * their pilots predict the preamble. And the step from burst to burst, with b = period,
+ * Two more terms serve slots too weak to be stripped. At the right frequencies,
+ * the pilots predict the preamble. And the step from burst to burst, with b = period,
  * is the finest of all. But a USRP may reset its mixer at each burst, so the step only
  * tips the choice among the peaks, and refines the one chosen if it agrees with it.
  */
@@ -39,7 +39,7 @@ public:
 
     //! What one burst says of one user.
     struct reading {
-        bool present = false;
+        bool present = false, dispersive = false;
         //! The advances, less those that value() explains.
         std::array<cdouble, terms> advances{};
         cdouble in_preamble = 0; //!< its gain there, had it the phase of its pilots
@@ -54,6 +54,9 @@ public:
     //! Where to start from, for every user.
     void assume(double frequency);
     void assume(int user, double frequency) { d_users[user].frequency = frequency; }
+
+    //! Drops what has been measured of a user, but not its frequency.
+    void forget(int user);
 
     //! Frequencies that have kept still need an update in only one burst of several.
     //! Returns whether this burst may be left out, if the same users are present.
@@ -76,15 +79,19 @@ private:
     };
     struct user_state : solution {
         std::array<angle_tracker, terms> advances;
-        int group = -1; //!< one user of its group; -1 while it is absent
+        angle_tracker preamble;
+        bool dispersive = false;
+        double unaided = 1; //!< the variance without the step
+        int group = -1;     //!< one user of its group; -1 while it is absent
     };
 
     double baseline(int user, int index) const;
     term term_of(int user, int index) const;
-    void measure_preamble(const std::vector<reading>& users,
-                          const detection& found,
-                          double tuning,
-                          double noise);
+    cdouble measure_preamble(int group,
+                             const std::vector<reading>& users,
+                             const detection& found,
+                             double tuning,
+                             double noise);
     void regroup(const std::vector<reading>& users);
     bool leave_group(int user);
     void solve(int group, const std::vector<reading>& users, bool search);
@@ -96,9 +103,8 @@ private:
 
     burst_format::sptr d_format;
     std::vector<user_state> d_users;
-    angle_tracker d_preamble, d_step;
-    bool d_shared = true;      // all users are in one group
-    double d_own_variance = 1; // of that group, without the step
+    angle_tracker d_step;
+    double d_tuning = 0; // about the users' mean frequency
     long d_bursts = 0;
     int d_resting = 0;
     int d_unsettled = 0; // bursts for which the groups are formed anew each time

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/burst/response.h"
 
+#include "kernels/burst/toeplitz.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -22,44 +24,20 @@ constexpr int settled = 16, bursts_per_design = 8;
 
 double time_of(int tap) { return tap / 2.0 - user_response::main; }
 
-//! Solves a Hermitian, positive definite system in place, by Gaussian elimination.
-template <typename T, size_t n>
-void eliminate(std::array<std::array<T, n>, n> matrix, std::array<T, n>& right)
-{
-    for (size_t i = 0; i < n; i++)
-        for (size_t row = i + 1; row < n; row++) {
-            const cdouble ratio = std::conj(matrix[i][row]) / std::real(matrix[i][i]);
-            T factor;
-            if constexpr (std::is_same_v<T, double>)
-                factor = ratio.real();
-            else
-                factor = ratio;
-            for (size_t column = row; column < n; column++)
-                matrix[row][column] -= factor * matrix[i][column];
-            right[row] -= factor * right[i];
-        }
-    for (size_t i = n; i-- > 0;) {
-        for (size_t column = i + 1; column < n; column++)
-            right[i] -= matrix[i][column] * right[column];
-        right[i] /= std::real(matrix[i][i]);
-    }
-}
-
 using matrix = std::array<std::array<float, size>, size>;
 
-matrix inverse_of(const matrix& symmetric, double added)
+matrix inverse_of(const matrix& toeplitz, double added)
 {
-    std::array<std::array<double, size>, size> loaded;
-    for (int row = 0; row < size; row++) {
-        std::copy(symmetric[row].begin(), symmetric[row].end(), loaded[row].begin());
-        loaded[row][row] += added;
-    }
+    std::array<cdouble, size> loaded;
+    std::copy(toeplitz[0].begin(), toeplitz[0].end(), loaded.begin());
+    loaded[0] += added;
     matrix inverse;
     for (int column = 0; column < size; column++) {
-        std::array<double, size> unit{};
+        std::array<cdouble, size> unit{};
         unit[column] = 1;
-        eliminate(loaded, unit);
-        std::copy(unit.begin(), unit.end(), inverse[column].begin());
+        solve_toeplitz(loaded, unit);
+        for (int row = 0; row < size; row++)
+            inverse[column][row] = unit[row].real();
     }
     return inverse;
 }
@@ -125,7 +103,7 @@ user_response::user_response(std::shared_ptr<const basis> basis)
 
 void user_response::set_delay(double delay)
 {
-    if (d_dispersive || std::abs(delay - d_delay) < 0.004)
+    if (d_known.dispersive || std::abs(delay - d_delay) < 0.004)
         return;
     d_delay = delay;
     for (int l = 0; l < size; l++)
@@ -136,9 +114,7 @@ void user_response::set_delay(double delay)
 
 void user_response::forget()
 {
-    d_deviation = {};
-    d_bursts = 0;
-    d_dispersive = false;
+    d_known = {};
     d_stale = true;
 }
 
@@ -148,7 +124,7 @@ void user_response::shift(double symbols)
     for (int column = 0; column < size; column++)
         for (int row = 0; row < size; row++)
             later[column][row] = d_basis->pulse.response((row - column) / 2.0 - symbols);
-    for (values* paths : { &d_plain, &d_deviation })
+    for (values* paths : { &d_plain, &d_known.deviation, &d_saved.deviation })
         *paths = times(d_basis->inverse, times(later, *paths));
     d_delay += symbols;
     d_stale = true;
@@ -157,8 +133,8 @@ void user_response::shift(double symbols)
 void user_response::update_paths()
 {
     values a = d_plain;
-    for (int l = 0; l < size && d_dispersive; l++)
-        a[l] += d_deviation[l];
+    for (int l = 0; l < size && d_known.dispersive; l++)
+        a[l] += d_known.deviation[l];
     values h = times(d_basis->r, a);
     d_norm = std::sqrt(std::max(inner(a, h).real(), 1e-12f));
     for (int l = 0; l < size; l++) {
@@ -168,7 +144,7 @@ void user_response::update_paths()
         d_response[l % 2].set(l / 2, h[l]);
         d_convolver[l % 2].set(taps - 1 - l / 2, std::conj(h[l]));
     }
-    if (d_dispersive)
+    if (d_known.dispersive)
         measure_spread(h);
 }
 
@@ -178,7 +154,8 @@ void user_response::measure_spread(const values& response)
 {
     double energy = 0, first = 0, second = 0;
     for (int l = 0; l < size; l++) {
-        const double power = std::norm(response[l]) - d_variance / (d_norm * d_norm);
+        const double power =
+            std::norm(response[l]) - d_known.variance / (d_norm * d_norm);
         energy += power;
         first += power * time_of(l);
         second += power * time_of(l) * time_of(l);
@@ -194,13 +171,13 @@ void user_response::measure_spread(const values& response)
 
 void user_response::design(double snr, bool widely_linear)
 {
-    d_stale |= d_dispersive && std::abs(snr - d_snr) > 0.3 * d_snr;
+    d_stale |= d_known.dispersive && std::abs(snr - d_snr) > 0.3 * d_snr;
     if (!d_stale)
         return;
     d_stale = false;
     d_snr = snr;
     update_paths();
-    if (!d_dispersive) {
+    if (!d_known.dispersive) {
         split::clear(d_linear.taps, 2 * reach + 1);
         d_linear.taps.set(reach, 1);
         d_linear.noise = 1;
@@ -219,7 +196,12 @@ void user_response::design(double snr, bool widely_linear)
                 g[lag] += std::conj(sum) * d_basis->rc[2 * lag + apart];
         }
     }
-    const double noise = 1 / snr + 0.003; // which keeps the system positive definite
+    d_g = g;
+    for (int lag = 0; lag <= 2 * reach; lag++) {
+        d_gathered.set(2 * reach + lag, cfloat(g[lag]));
+        d_gathered.set(2 * reach - lag, cfloat(std::conj(g[lag])));
+    }
+    const double noise = 1 / snr + least_noise;
     solve(g, noise, d_linear);
     d_best = d_linear;
     if (!widely_linear)
@@ -234,15 +216,10 @@ void user_response::solve(const std::array<cdouble, 2 * reach + 1>& g,
                           equalizer& out)
 {
     constexpr int length = 2 * reach + 1;
-    std::array<std::array<cdouble, length>, length> system{};
-    for (int row = 0; row < length; row++) {
-        for (int column = row; column < length; column++)
-            system[row][column] = std::conj(g[column - row]);
-        system[row][row] += noise;
-    }
-    std::array<cdouble, length> f{};
+    std::array<cdouble, length> column = g, f{};
+    column[0] += noise;
     f[reach] = 1;
-    eliminate(system, f);
+    solve_toeplitz(column, f);
     const double centre = f[reach].real(), gain = 1 - noise * centre;
     const bool sound = centre > 0 && gain > 1e-6; // garbage may have been learned
     for (int i = 0; i < length; i++)
@@ -260,43 +237,53 @@ cfloat user_response::at(double time) const
 
 double user_response::error() const
 {
-    return d_dispersive ? dimensions * d_variance / (d_norm * d_norm) : 0;
+    return d_known.dispersive ? dimensions * d_known.variance / (d_norm * d_norm) : 0;
 }
 
-bool user_response::learn(values lack, double variance, double snr, bool again)
+bool user_response::learn(lack found, double snr, bool again)
 {
-    if (again && d_bursts > 1)
+    if (again && d_known.bursts > 1 && !found.gross)
         return false;
     // More or less of the same response is the gain's concern.
-    const cfloat along = inner(d_unit_paths, lack);
+    const cfloat along = inner(d_unit_paths, found.taps);
+    const cfloat scale = std::norm(1.f + along) > 0.1f ? 1.f / (1.f + along) : 1;
     for (int l = 0; l < size; l++)
-        lack[l] -=
-            along * d_unit_response[l] + float(d_dispersive * loading) * d_unit_paths[l];
-    const values change = times(d_basis->damped_inverse, lack);
-    const double most = d_bursts > 1 ? 0.2 + 3 * dimensions * variance : 100;
-    if (!(inner(change, lack).real() < most)) {
-        forget();
-        return true;
-    }
+        found.taps[l] = (found.taps[l] - along * d_unit_response[l]) * scale -
+                        float(d_known.dispersive * loading) * d_unit_paths[l];
+    const values change = times(d_basis->damped_inverse, found.taps);
+    const double variance = found.variance * std::norm(scale);
+    const double size_of_change = inner(change, found.taps).real();
+    if (!(size_of_change < 100)) // garbage
+        return false;
+    // One burst that disagrees may have been damaged. A second one means a new channel.
+    const bool disagrees =
+        d_known.bursts > 1 && size_of_change > 0.04 + 2.5 * dimensions * variance;
+    found.gross |= disagrees && d_known.disagreed;
+    d_known.disagreed = disagrees && !found.gross;
+    if (d_known.disagreed)
+        return false;
 
     // Early bursts weigh less, since their decisions rested on a worse response.
-    d_bursts = again ? 1 : d_bursts + 1;
-    const float weight = std::max(2.0 / (d_bursts + 1), 1 / memory);
+    d_known.bursts = again || found.gross ? 1 : d_known.bursts + 1;
+    const float weight = std::max(2.0 / (d_known.bursts + 1), 1 / memory);
     for (int l = 0; l < size; l++)
-        d_deviation[l] += weight * (d_dispersive ? change[l] * float(d_norm)
-                                                 : change[l] - d_deviation[l]);
-    d_variance = std::pow(1 - weight, 2) * d_variance + weight * weight * variance;
+        d_known.deviation[l] +=
+            weight * (d_known.dispersive ? change[l] * float(d_norm)
+                                         : change[l] - d_known.deviation[l]);
+    d_known.variance =
+        std::pow(1 - weight, 2) * d_known.variance + weight * weight * variance;
 
     // What one tap leaves unexplained must be real, and must matter beside the noise.
-    const double energy = inner(d_deviation, times(d_basis->r, d_deviation)).real();
+    const double energy =
+        inner(d_known.deviation, times(d_basis->r, d_known.deviation)).real();
     const double needed =
-        2.25 * dimensions * d_variance + std::clamp(0.1 / snr, 0.003, 0.012);
-    const bool was = d_dispersive;
-    d_dispersive = energy > (was ? needed / 2 : needed);
-    d_stale |=
-        was != d_dispersive ||
-        (d_dispersive && (d_bursts < settled || d_bursts % bursts_per_design == 0));
-    return d_dispersive && d_bursts == 1;
+        2.25 * dimensions * d_known.variance + std::clamp(0.1 / snr, 0.003, 0.012);
+    const bool was = d_known.dispersive;
+    d_known.dispersive = (found.gross && !was) || energy > (was ? needed / 2 : needed);
+    d_stale |= was != d_known.dispersive ||
+               (d_known.dispersive &&
+                (d_known.bursts < settled || d_known.bursts % bursts_per_design == 0));
+    return (d_known.dispersive || was) && d_known.bursts == 1;
 }
 
 } // namespace gr::paffma

@@ -49,8 +49,11 @@ public:
 
     explicit user_response(std::shared_ptr<const basis> basis);
 
-    bool dispersive() const { return d_dispersive; }
+    bool dispersive() const { return d_known.dispersive; }
 
+    //! undo() takes back what has been learned since save().
+    void save() { d_saved = d_known; }
+    void undo() { d_known = d_saved, d_stale = true; }
     //! Makes it flat, with nothing learned.
     void forget();
     //! A flat user's delay, in symbols. It has no effect on a dispersive one.
@@ -70,33 +73,54 @@ public:
     //! Widely linear, if design() was asked for that.
     const equalizer& best() const { return d_best; }
 
+    //! G, to correlate with. It reaches twice as far as an equalizer.
+    split::view gathered() const { return d_gathered; }
+    //! The linear equalizer for symbols whose unknown part has this \p snr.
+    void solve_for(double snr, equalizer& out) const
+    {
+        solve(d_g, 1 / snr + least_noise, out);
+    }
+
     //! The mean and the rms width of a dispersive user's paths, in symbols.
     double delay() const { return d_centre; }
-    double spread() const { return d_dispersive ? d_spread : 0; }
+    double spread() const { return d_known.dispersive ? d_spread : 0; }
     //! The expected energy of the paths' error.
     double error() const;
 
-    /*!
-     * \brief Takes in what one burst shows response() to lack.
-     * \param variance of each of those values
-     * \param again    it is the same burst as last time, looked at more closely
-     * \return whether the burst is worth another look
-     */
-    bool learn(values lack, double variance, double snr, bool again);
+    //! What one burst shows response() to lack.
+    struct lack {
+        values taps;
+        double variance; //!< of each
+        bool gross;      //!< it is so much that the bursts before no longer count
+    };
+    //! Returns whether the burst is worth another look. \p again says that it is one.
+    bool learn(lack found, double snr, bool again);
 
 private:
+    static constexpr double least_noise = 0.003; // keeps the system positive definite
+
+    struct knowledge {
+        values deviation{};
+        double variance = 0; //!< of each of its dimensions
+        int bursts = 0;      //!< that it rests on
+        bool dispersive = false, disagreed = false;
+    };
+
     void update_paths();
     void measure_spread(const values& response);
-    void solve(const std::array<cdouble, 2 * reach + 1>& g, double noise, equalizer& out);
+    static void
+    solve(const std::array<cdouble, 2 * reach + 1>& g, double noise, equalizer& out);
 
     std::shared_ptr<const basis> d_basis;
     double d_delay = NAN;
-    values d_plain{}, d_deviation{}, d_unit_paths{}, d_unit_response{};
-    double d_norm = 1, d_variance = 0, d_centre = 0, d_spread = 0, d_snr = 0;
-    int d_bursts = 0;
-    bool d_dispersive = false, d_stale = true;
+    knowledge d_known, d_saved;
+    values d_plain{}, d_unit_paths{}, d_unit_response{};
+    double d_norm = 1, d_centre = 0, d_spread = 0, d_snr = 0;
+    bool d_stale = true;
     halves d_paths, d_response, d_convolver;
     equalizer d_linear, d_best;
+    std::array<cdouble, 2 * reach + 1> d_g{};
+    split::signal d_gathered{ 4 * reach + 1 };
 };
 
 } // namespace gr::paffma

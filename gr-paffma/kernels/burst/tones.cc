@@ -79,6 +79,10 @@ void tone_canceller::clean(const burst_window& window)
 {
     for (line& tone : d_lines)
         fit(window, tone, true);
+    // Each fit has taken in a little of the tones that were still there.
+    for (size_t i = 0; i + 1 < d_lines.size(); i++)
+        subtract(window, d_lines[i],
+                 envelope_of(d_lines[i], project(window, d_lines[i])));
     const auto gone = [](const line& tone) {
         return *std::max_element(tone.strength.begin(), tone.strength.end()) < to_use;
     };
@@ -96,60 +100,95 @@ void tone_canceller::clean(const burst_window& window)
     d_tones.assign(d_lines.begin(), d_lines.end());
 }
 
-void tone_canceller::fit(const burst_window& window, line& tone, bool subtract)
+//! Also leaves the tone's carrier in d_carrier.
+tone_canceller::projection tone_canceller::project(const burst_window& window,
+                                                   const line& tone)
 {
     const std::vector<split::view>& phases = window.phases();
     const int step = phases.size();
-    const cdouble sample_turn = std::polar(1.0, tone.frequency / step);
+    const cdouble sample_step = std::polar(1.0, -tone.frequency / step);
     split::rotate(d_ones, 1, tone.frequency, d_symbols, d_carrier);
 
-    std::array<cdouble, blocks> means{}, envelope{};
-    double left = 0;
+    projection result{};
+    std::array<cdouble, 8> parts{};
+    double all = 0;
     for (int b = 0; b < blocks; b++) {
         const int first = block_start(b), size = block_start(b + 1) - first;
+        cdouble mean = 0;
         for (int p = step - 1; p >= 0; p--)
-            means[b] = means[b] * std::conj(sample_turn) +
-                       cdouble(split::dot(phases[p] + first, d_carrier + first, size));
-        means[b] /= size * step;
-        left += std::norm(means[b]);
+            mean = mean * sample_step +
+                   cdouble(split::dot(phases[p] + first, d_carrier + first, size));
+        mean /= size * step;
+        all += std::norm(mean);
+        parts[b / (blocks / parts.size())] += mean / double(blocks / parts.size());
+        for (int n = 0; n < orders; n++)
+            result.terms[n] += mean * d_polynomials[n][b];
     }
-    std::array<cdouble, orders> terms{};
-    const double all = left;
-    for (int n = 0; n < orders; n++) {
-        for (int b = 0; b < blocks; b++)
-            terms[n] += means[b] * d_polynomials[n][b];
-        left -= std::norm(terms[n]);
-    }
-    const double noise = std::max({ left, 1e-9 * all, tiny }) / (blocks - orders);
+    result.unbroken = std::all_of(parts.begin(), parts.end(), [&](cdouble part) {
+        return std::norm(part) > 0.04 * all / blocks;
+    });
+    double left = all;
+    for (cdouble term : result.terms)
+        left -= std::norm(term);
+    result.noise = std::max({ left, 1e-9 * all, tiny }) / (blocks - orders);
+    return result;
+}
 
-    tone.windows = subtract ? std::min(tone.windows + 1, memory) : 0;
+tone_canceller::envelope tone_canceller::envelope_of(const line& tone,
+                                                     const projection& found) const
+{
+    envelope result{};
+    for (int n = 0; n < orders; n++)
+        if (n == 0 || tone.strength[n] >= to_use)
+            for (int b = 0; b < blocks; b++)
+                result[b] += found.terms[n] * d_polynomials[n][b];
+    return result;
+}
+
+void tone_canceller::subtract(const burst_window& window,
+                              const line& tone,
+                              const envelope& levels)
+{
+    const std::vector<split::view>& phases = window.phases();
+    const cdouble sample_step = std::polar(1.0, tone.frequency / phases.size());
+    for (int b = 0; b < blocks; b++) {
+        const int first = block_start(b), size = block_start(b + 1) - first;
+        cdouble level = -levels[b];
+        for (size_t p = 0; p < phases.size(); p++, level *= sample_step)
+            split::add(d_carrier + first, cfloat(level), size, phases[p] + first);
+    }
+}
+
+//! Measures the tone, corrects its frequency, and subtracts it if that is \p settled.
+void tone_canceller::fit(const burst_window& window, line& tone, bool settled)
+{
+    const projection found = project(window, tone);
+    tone.windows = settled ? std::min(tone.windows + 1, memory) : 0;
     const double weight = 1.0 / std::max(tone.windows, 1);
-    double power = 0;
     for (int n = 0; n < orders; n++) {
         // Capped, so that a strong tone is soon forgotten when it ends.
-        const double strength = std::min(std::norm(terms[n]) / noise, 10 * to_use);
+        const double strength =
+            std::min(std::norm(found.terms[n]) / found.noise, 10 * to_use);
         tone.strength[n] += (strength - tone.strength[n]) * weight;
-        if (n > 1 && tone.strength[n] < to_use)
-            continue;
-        power += (std::norm(terms[n]) - noise) / blocks;
-        for (int b = 0; b < blocks; b++)
-            envelope[b] += terms[n] * d_polynomials[n][b];
     }
-    tone.power +=
-        (std::clamp(power, tiny, tone.windows > 1 ? 10 * tone.power : all + tiny) -
-         tone.power) *
-        weight;
+    envelope levels = envelope_of(tone, found);
+    if (settled)
+        subtract(window, tone, levels);
+    for (int b = 0; b < blocks && tone.strength[1] < to_use; b++) // for the frequency
+        levels[b] += found.terms[1] * d_polynomials[1][b];
 
-    cdouble advance = noise; // which keeps a faint tone from wandering
+    double power = -found.noise;
+    cdouble advance = found.noise; // which keeps a faint tone from wandering
     for (int b = 0; b < blocks; b++) {
-        const int first = block_start(b), size = block_start(b + 1) - first;
-        cdouble level = -envelope[b];
-        for (int p = 0; p < step && subtract; p++, level *= sample_turn)
-            split::add(d_carrier + first, cfloat(level), size, phases[p] + first);
-        if (b > 0)
-            advance += envelope[b] * std::conj(envelope[b - 1]);
+        power += std::norm(levels[b]);
+        advance += b ? levels[b] * std::conj(levels[b - 1]) : 0;
     }
-    tone.frequency += std::arg(advance) * blocks / d_symbols * std::max(weight, 0.5);
+    power = std::max(power / blocks, tiny);
+    tone.power +=
+        ((tone.windows > 1 ? std::min(power, 10 * tone.power) : power) - tone.power) *
+        weight;
+    tone.frequency +=
+        std::arg(advance) * blocks / d_symbols * (tone.strength[1] < to_use ? weight : 1);
 }
 
 void tone_canceller::measure_spectrum(const burst_window& window)
@@ -212,8 +251,13 @@ bool tone_canceller::search(const burst_window& window)
     line& tone = d_lines.emplace_back();
     tone.frequency = std::remainder(best, size) * bin_width;
     tone.power = 0;
-    for (bool subtract : { false, false, true })
-        fit(window, tone, subtract);
+    fit(window, tone, false);
+    fit(window, tone, false);
+    if (!project(window, tone).unbroken) {
+        d_lines.pop_back();
+        return false;
+    }
+    fit(window, tone, true);
     d_averaged = 0;
     return true;
 }

@@ -24,7 +24,7 @@ struct tone {
  *     x(t) -= exp(i w t) sum_n c_n P_n(t),    c_n = <x(t) exp(-i w t), P_n(t)>
  *
  * So lost samples, or a leak that is keyed with the bursts, do no harm. Each term also
- * takes one part in window.symbols() from the signal. A clean tone needs two, and more
+ * takes one part in window.symbols() from the signal. A clean tone needs one, and more
  * are used only while they stand above the noise, as when several carriers beat.
  */
 class tone_canceller
@@ -53,8 +53,19 @@ private:
         int windows = 0;
     };
 
+    struct projection {
+        std::array<cdouble, orders> terms;
+        double noise;  //!< the power of each
+        bool unbroken; //!< it fills the window, which a line from constant payloads does
+                       //!< not
+    };
+    using envelope = std::array<cdouble, blocks>;
+
     int block_start(int block) const { return long(block) * d_symbols / blocks; }
-    void fit(const burst_window& window, line& tone, bool subtract);
+    projection project(const burst_window& window, const line& tone);
+    envelope envelope_of(const line& tone, const projection& found) const;
+    void subtract(const burst_window& window, const line& tone, const envelope& levels);
+    void fit(const burst_window& window, line& tone, bool settled);
     bool search(const burst_window& window);
     void measure_spectrum(const burst_window& window);
 

@@ -16,7 +16,7 @@ class mean_innovation
 {
 public:
     //! An innovation is a jump if its square is so many times the expected one.
-    static constexpr double jump = 16;
+    static constexpr double jump = 22;
 
     //! Returns the square of the tracker's lag, or 0 if noise explains the mean.
     double update(double innovation, double variance)
@@ -109,10 +109,11 @@ public:
     }
 
     //! Takes in a measurement, less value(). Returns whether it was a jump.
-    bool update(double error, double variance)
+    //! \p tails is the variance that the measurement's rare large errors have.
+    bool update(double error, double variance, double tails)
     {
-        const bool jumped = d_started && !(error * error <= mean_innovation::jump *
-                                                                (variance + d_variance));
+        const bool jumped =
+            d_started && !(error * error <= mean_innovation::jump * (tails + d_variance));
         d_age = 0;
         const bool alike =
             std::pow(error - d_last_error, 2) < 6 * mean_innovation::jump * variance;

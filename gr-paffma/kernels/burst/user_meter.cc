@@ -9,8 +9,8 @@ namespace gr::paffma {
 
 namespace {
 
-// Evidence, in nats, for a user to appear, and what of it the pilots alone must give.
-constexpr double to_appear = 20, pilots_to_appear = 10;
+// Evidence, in nats, for pilots_match(), pilots_prove() and occupied().
+constexpr double to_match = 10, to_prove = 20, to_occupy = 6;
 // A neighbour's tails may fill three symbols of a silent user's pilots, but no more.
 constexpr double min_explained = 3;
 // Radians by which the phase may wander between any two places, whatever the noise.
@@ -87,16 +87,18 @@ double user_meter::pilot_precision() const
            d_pilot_noise;
 }
 
-void user_meter::read_slot(double noise, double slack, double amplitude)
+void user_meter::read_slot(double noise, double slack, double amplitude, bool echoing)
 {
     const double mu = d_format->code().mu_inf();
     const double pilot_energy = d_format->pilots() * d_format->bit_energy();
     d_noise = noise;
+    d_echoing = echoing;
     d_pilot_noise =
         d_pilot_error > pilot_error_limit(noise, slack) ? d_pilot_error : noise;
     const double by_pilots = std::norm(d_pilot_gain) - d_pilot_noise / pilot_energy;
     const double expected =
-        mu * std::max(amplitude * amplitude, pilots_usable() ? by_pilots : 0);
+        mu * std::max({ amplitude * amplitude, pilots_usable() ? by_pilots : 0,
+                        echoing ? (d_pilot_power - noise) / d_format->bit_energy() : 0 });
 
     const double unit = expected + noise; // of power, so that none overflows
     split::block_moments(d_slot, 1 / std::sqrt(unit), d_qpsk, d_whole, d_moments.data());
@@ -138,16 +140,26 @@ int user_meter::symbols_hit() const
         split::block * std::count_if(d_levels.begin(), d_levels.end(), hit), d_whole);
 }
 
-bool user_meter::heard(bool expected) const
+bool user_meter::pilots_match() const
 {
-    const double explained =
-        std::norm(d_pilot_gain) * d_format->pilots() * d_format->bit_energy();
-    const double by_pilots = explained / d_pilot_noise;
+    const double explained = pilot_precision() / 2;
+    return explained > to_match &&
+           explained * d_pilot_noise > min_explained * d_pilot_power;
+}
+
+bool user_meter::pilots_prove() const
+{
+    return pilots_match() && pilot_precision() / 2 > to_prove;
+}
+
+bool user_meter::occupied() const
+{
     // Scaled so, the few symbols that a neighbour reaches give a nat each at most.
     const double excess = std::max(d_energy - d_count * d_noise, 0.0);
-    const double by_slot = pilots_hit() ? 0 : excess * excess / (d_fourth + tiny);
-    return by_pilots > pilots_to_appear && explained > min_explained * d_pilot_power &&
-           (expected || by_pilots + by_slot > to_appear);
+    const double evidence = excess * excess / (d_fourth + tiny);
+    return evidence > std::min(to_occupy, d_whole / 2.0) &&
+           (d_pilot_power - d_noise) / d_format->bit_energy() >
+               0.4 * excess / (d_count * d_format->code().mu_inf());
 }
 
 double user_meter::evidence_for(double amplitude) const

@@ -45,8 +45,9 @@ public:
     //! The most that noise of this power, and \p slack times the signal, can explain.
     double pilot_error_limit(double noise, double slack) const;
 
-    //! \p amplitude is the one tracked so far, or zero.
-    void read_slot(double noise, double slack, double amplitude);
+    //! \p amplitude is the one tracked so far, or zero. With \p echoing, what the pilots
+    //! leave unexplained may be echoes that are not known yet, rather than interference.
+    void read_slot(double noise, double slack, double amplitude, bool echoing);
     bool pilots_hit() const { return d_pilot_noise > d_noise; }
     double pilot_noise() const { return d_pilot_noise; }
     //! The power of noise and interference in each block of the slot.
@@ -54,14 +55,22 @@ public:
     bool slot_hit() const { return d_slot_hit; }
     int symbols_hit() const;
 
-    //! Whether this burst alone shows the user to be there.
-    bool heard(bool expected) const;
+    //! Whether the pilots alone show the user to be there, and whether they do at all.
+    bool pilots_prove() const;
+    bool pilots_match() const;
+    //! Pilots and slot hold more than noise, and about as much as each other.
+    bool occupied() const;
     //! The evidence in nats, for or against, that it is there with this amplitude.
     double evidence_for(double amplitude) const;
 
     measurement amplitude() const;
+    //! One over the variance of the pilots' phase.
+    double pilot_precision() const;
     //! The pilots tell its phase well enough to resolve the slot's ambiguity.
-    bool pilots_usable() const { return pilot_precision() > 12 || !pilots_hit(); }
+    bool pilots_usable() const
+    {
+        return pilot_precision() > 12 || !pilots_hit() || d_echoing;
+    }
     //! For burst_frequency. The symbols still hold an offset of \p frequency.
     std::array<cdouble, burst_frequency::terms> advances(double frequency) const;
     /*!
@@ -77,8 +86,6 @@ public:
     void check_decisions(double amplitude);
 
 private:
-    double pilot_precision() const;
-
     burst_format::sptr d_format;
     bool d_qpsk;
     int d_whole; // symbols of the slot that carry all their bits
@@ -91,7 +98,7 @@ private:
 
     std::vector<split::moments> d_moments;
     std::vector<float> d_levels, d_errors;
-    bool d_slot_hit = false;
+    bool d_slot_hit = false, d_echoing = false;
     // Over the symbols that were not hit.
     double d_count = 0, d_energy = 0, d_fourth = 0;
     double d_gain_power = 0, d_gain_energy = 0; // |g|^2, and the energy that measures it
