@@ -242,8 +242,7 @@ double user_response::error() const
 
 bool user_response::learn(lack found, double snr, bool again)
 {
-    if (again && d_known.bursts > 1 && !found.gross)
-        return false;
+
     // More or less of the same response is the gain's concern.
     const cfloat along = inner(d_unit_paths, found.taps);
     const cfloat scale = std::norm(1.f + along) > 0.1f ? 1.f / (1.f + along) : 1;
@@ -254,6 +253,10 @@ bool user_response::learn(lack found, double snr, bool again)
     const double variance = found.variance * std::norm(scale);
     const double size_of_change = inner(change, found.taps).real();
     if (!(size_of_change < 100)) // garbage
+        return false;
+    // Pilots that are merely turned, as by a jump of the phase, say nothing of echoes.
+    found.gross &= size_of_change > 0.2 + dimensions * variance / 2;
+    if (again && d_known.bursts > 1 && !found.gross)
         return false;
     // One burst that disagrees may have been damaged. A second one means a new channel.
     const bool disagrees =
