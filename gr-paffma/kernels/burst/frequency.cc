@@ -11,11 +11,11 @@ namespace {
 // Equalized pilots keep more of it.
 constexpr double bias[burst_frequency::terms] = { 0.06, 0.02, 0.015, 0.05 };
 // The same for the preamble, which echoes and other groups make much less sure.
-constexpr double preamble_bias = 0.04, rough_preamble_bias = 0.2;
+constexpr double preamble_bias = 0.05, rough_preamble_bias = 0.25;
 // The preamble is used while the phase at the end of the pilots is so many radians
 // unsure.
 constexpr double preamble_needed = 0.02;
-constexpr double preamble_baseline = burst_format::segment_length;
+
 // Groups are formed and aliases chosen in so many bursts after a change, then rarely.
 constexpr int settling = 48, search_interval = 32;
 // Bursts left out after an update that moved no burst's end by so many radians.
@@ -79,6 +79,12 @@ double burst_frequency::baseline(int user, int index) const
     }
 }
 
+double burst_frequency::preamble_baseline(int user) const
+{
+    return middle(d_format->pilots_at(user), d_format->pilots()) -
+           middle(0, burst_format::preamble_length);
+}
+
 burst_frequency::term burst_frequency::term_of(int user, int index) const
 {
     const int power = index == pilot_halves ? 1 : 2 * d_format->code().bits_per_symbol();
@@ -117,14 +123,19 @@ void burst_frequency::update(const std::vector<reading>& users,
         if (d_users[j].group != j)
             continue;
         const double error = std::sqrt(d_users[j].unaided) * d_format->information_at(0);
-        const cdouble preamble = error > preamble_needed
-                                     ? measure_preamble(j, users, found, tuning, noise)
-                                     : 0;
-        for (user_state& user : d_users)
-            if (user.group == j && error > preamble_needed)
-                user.preamble.update(preamble);
-            else if (user.group == j)
-                user.preamble = {};
+        const solution preamble = error > preamble_needed
+                                      ? measure_preamble(j, users, found, tuning, noise)
+                                      : solution{};
+        for (int i = 0; i < count; i++) {
+            if (d_users[i].group != j)
+                continue;
+            const double way = preamble_baseline(i);
+            if (error <= preamble_needed)
+                d_users[i].preamble = {};
+            else if (preamble.variance < 1)
+                d_users[i].preamble.update(std::polar(1 / (preamble.variance * way * way),
+                                                      preamble.frequency * way));
+        }
         solve(j, users, search);
     }
     bool split_up = false;
@@ -187,21 +198,22 @@ bool burst_frequency::leave_group(int user)
 void burst_frequency::gather(int group, bool coarse_only)
 {
     d_terms.clear();
-    cdouble preamble = 0;
-    bool others = false, echoes = false;
+    const bool others =
+        std::any_of(d_users.begin(), d_users.end(), [&](const user_state& user) {
+            return user.group >= 0 && user.group != group;
+        });
     for (size_t j = 0; j < d_users.size(); j++) {
-        others |= d_users[j].group >= 0 && d_users[j].group != group;
-        if (d_users[j].group != group)
+        const user_state& user = d_users[j];
+        if (user.group != group)
             continue;
         for (int i = 0; i < (coarse_only ? slot_halves : terms); i++)
             d_terms.push_back(term_of(j, i));
-        preamble += d_users[j].preamble.sum();
-        echoes |= d_users[j].dispersive;
+        const double error =
+            others || user.dispersive ? rough_preamble_bias : preamble_bias;
+        if (!coarse_only && user.preamble.sum() != 0.0)
+            d_terms.push_back(
+                { with_error(user.preamble.sum(), error), preamble_baseline(j) });
     }
-    const double error = (others || echoes ? rough_preamble_bias : preamble_bias) *
-                         preamble_baseline /
-                         (d_format->pilots_at(group) - burst_format::preamble_length / 2);
-    d_terms.push_back({ with_error(preamble, error), preamble_baseline });
     if (others)
         d_terms.push_back({ std::polar(1 / (usual_offset * usual_offset), d_tuning), 1 });
 }
@@ -322,13 +334,14 @@ double burst_frequency::misfit(int user) const
     return sum;
 }
 
-//! The frequency at which a group's pilots, turned back, best predict the preamble. It
-//! comes as each member's share of a phasor for preamble_baseline.
-cdouble burst_frequency::measure_preamble(int group,
-                                          const std::vector<reading>& users,
-                                          const detection& found,
-                                          double tuning,
-                                          double noise)
+//! The frequency at which a group's pilots, turned back, best predict the preamble. Its
+//! variance is that of one member's share.
+burst_frequency::solution
+burst_frequency::measure_preamble(int group,
+                                  const std::vector<reading>& users,
+                                  const detection& found,
+                                  double tuning,
+                                  double noise)
 {
     constexpr int segments = burst_format::segments, size = burst_format::segment_length;
     using preamble = std::array<cdouble, segments>;
@@ -373,14 +386,13 @@ cdouble burst_frequency::measure_preamble(int group,
     const double* best = &*std::min_element(d_grid.begin() + 1, d_grid.end() - 1);
     const double bend = best[-1] - 2 * best[0] + best[1];
     if (!(bend > 0) || best[0] > std::min(best[-1], best[1]))
-        return 0;
+        return {};
     const double frequency =
         lowest + (best - d_grid.data() + (best[-1] - best[1]) / (2 * bend)) * spacing;
     // The pilots' own errors add about as much as the noise.
     const double error = std::max(2 * size * noise, best[0] / (segments - 1));
     const double precision = bend / (spacing * spacing * error);
-    return std::polar(precision / (members * preamble_baseline * preamble_baseline),
-                      frequency * preamble_baseline);
+    return { frequency, members / precision };
 }
 
 } // namespace gr::paffma

@@ -87,11 +87,12 @@ private:
 
     double baseline(int user, int index) const;
     term term_of(int user, int index) const;
-    cdouble measure_preamble(int group,
-                             const std::vector<reading>& users,
-                             const detection& found,
-                             double tuning,
-                             double noise);
+    double preamble_baseline(int user) const;
+    solution measure_preamble(int group,
+                              const std::vector<reading>& users,
+                              const detection& found,
+                              double tuning,
+                              double noise);
     void regroup(const std::vector<reading>& users);
     bool leave_group(int user);
     void solve(int group, const std::vector<reading>& users, bool search);
