@@ -49,7 +49,7 @@ struct decision {
     int effort = 0;            //!< the longest list that was searched
     bool cut_short = false;    //!< received::list_cap stopped a search that would go on
 
-    // The rest is filled in when mud_options::assess is set.
+    // `fits` is always filled in, and the others only when mud_options::assess is set.
     std::vector<float> reliability; //!< J: the probability that the payload is right
     std::vector<uint8_t> present;   //!< J
     float residual = 0; //!< parity energy left unexplained, over that of noise alone
