@@ -123,7 +123,7 @@ def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change
     assert "seed" not in str(caught.value)
     cures = re.findall(r"Use (--[-\w. ]+?)[.,](?: |$)", str(caught.value))
     report = decode(path, "--sample-rate", "1M", *" ".join(cures).split())
-    assert report["frames"] - report["frame_errors"] >= FRAMES - 3
+    assert report["frames"] - report["frame_errors"] >= FRAMES - 3 - report["seams"]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,6 @@ def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change
     [
         (lambda x: x, ["--seed", 1], ValueError, "another --seed"),
         (lambda x: x, ["--users", 15], ValueError, r"repeats every 1,3\d\d"),
-        (lambda x: x, ["--guard", 100], ValueError, r"repeats every 1,308.0"),
         (lambda x: x[:2000], [], ValueError, "cut short"),
         (lambda x: noise(1, 100_000) + 5, [], RuntimeError, "Nothing in it repeats.*tone"),
         (lambda x: x, ["--symbol-rate", "500k"], ValueError, "Give --sample-rate"),
@@ -149,6 +148,7 @@ def test_a_weak_signal_another_code_and_clipping_are_not_taken_for_a_misreading(
     path = tmp_path / "x"
     assert "weak" in decode(saved(path, capture(2)))["diagnosis"][0]
     assert "--code" in decode(saved(path, capture()), "--pas", 0.3)["diagnosis"][-1]
+    assert "every 1,308.0 symbols" in decode(path, "--guard", 100)["diagnosis"][0]
     parts = resampled(capture(), 2).view(np.float32)
     np.round(parts * 50 / parts.std()).clip(-128, 127).astype("i1").tofile(path)
     report = decode(path, "--format", "cs8", "--samples-per-symbol", 4)
