@@ -27,6 +27,7 @@ WRITERS = [
     "ber --overwrite --out",
     "ber --csv",
     "capacity --out",
+    "capacity --plot",
     "bench --out",
     "ota --out",
     "decode absent.cf32 --out",
@@ -48,7 +49,7 @@ def test_no_command_replaces_a_file_of_another_kind(sample, root, tmp_path, monk
     own = {"ber": ["ber --overwrite"], "loopback": ["loopback", "ota", "decode"]}
     for writer in WRITERS:
         if not writer.startswith(tuple(own.get(OURS[sample], [str(OURS[sample])]))):
-            for path in sample, "link.png":
+            for path in ["link.png"] + [sample] * ("--plot" not in writer):
                 small = SMALL.split() if writer.startswith(("loopback", "ota")) else []
                 assert "would be overwritten" in refusal([*writer.split(), path, *small]), writer
     assert (tmp_path / sample).read_bytes() == (root / "tests/samples" / sample).read_bytes()

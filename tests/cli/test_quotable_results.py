@@ -128,6 +128,7 @@ def test_a_sweep_resumes_and_stands_at_its_measured_levels(invoke, tmp_path):
     air, model = (curve["ebn0_db_at_target"] for curve in plotted["curves"])
     assert air == pytest.approx(1 + 2.1 * 1.5294 / 3.7266, abs=0.002)  # by the logarithms
     assert f"The gap at BER 0.005 is {air - model:+.2f} dB" in invoke(*words)
+    assert "with what was missed, it lies at 2.19 dB" in invoke(*words)
 
 
 def test_a_loopback_gives_intervals_and_is_plotted_as_a_point(invoke, tmp_path):
@@ -150,6 +151,16 @@ def test_released_reports_are_plotted(invoke, root, tmp_path, name):
     row = next(csv.DictReader((tmp_path / "point.csv").read_text().splitlines()))
     assert float(row["ber_low"]) <= float(row["ber"]) < float(row["ber_high"])
     assert float(row["ber"]) == json.loads(path.read_text())["ber"]
+
+
+def test_a_loopback_without_some_users_is_not_over_the_air(invoke, tmp_path):
+    words = ["loopback", *SMALL, "--frames", 20, "--true-gains", "--gains"]
+    invoke(*words, "1,1,0", "--out", "two.json")
+    invoke("plot", "two.json", "--out", "two.csv")
+    row = next(csv.DictReader((tmp_path / "two.csv").read_text().splitlines()))
+    assert row["label"] == "Joint, J=3, K=12 (two)"
+    with pytest.raises(RuntimeError, match="no user was heard"):
+        invoke(*words, 0, "--max-ber", 1)
 
 
 def test_version_2_opens_whole(root):

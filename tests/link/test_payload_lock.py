@@ -104,6 +104,14 @@ def test_an_outage_is_counted_in_full():
     bits[50:250] = noise(code, 200)
     counts = counted(code, bits)
     assert pick(counts, "bit_errors", "locked", "slips") == [(bits ^ sent).sum(), True, 0]
+    (finding,) = lock_findings(LinkReport(code, counts, 1).to_dict())
+    assert finding.startswith("Garbled frames")
+
+
+def test_a_stream_that_is_stuck_on_one_frame_has_failed():
+    code = code_of(3, 64)
+    counts = counted(code, payloads(code, (0, 10), *[(9, 1)] * 30))
+    assert pick(counts, "frame_errors", "locked", "slips") == [30, False, 0]
 
 
 def test_users_who_send_other_frames_are_wrong_and_move_no_lock():

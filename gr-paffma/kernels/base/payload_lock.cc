@@ -172,6 +172,7 @@ void payload_lock::compare(frame& decided, uint64_t number) const
 void payload_lock::confirm()
 {
     d_locked = d_ever_locked = true;
+    d_confirmed_number = d_pending.back().number;
     d_final = d_pending.size();
     d_evidence = 0;
     d_misses = d_missed_bits = 0;
@@ -241,6 +242,9 @@ bool payload_lock::try_number(uint64_t number)
 {
     const int64_t offset = number - d_pending.back().tag;
     if (number >> number_bits || offset == d_offset)
+        return false;
+    // A stream that is stuck on one frame has failed, and has not slipped.
+    if (d_ever_locked && number == d_confirmed_number)
         return false;
     double sum = 0, best = 0;
     size_t since = 0;

@@ -74,7 +74,7 @@ private:
     size_t d_final = 0; // the first so many of d_pending
     int64_t d_offset = 0;
     bool d_locked = false, d_ever_locked = false;
-    uint64_t d_slips = 0;
+    uint64_t d_slips = 0, d_confirmed_number = 0;
 
     // Since the latest confirmation:
     double d_evidence = 0;

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..code.ep_code import Code, from_document
+from ..code.limits import DECODERS
 from ..link import error_report
 from ..support import files
-from ..support.checks import integer, number
+from ..support.checks import choice, integer, number
 from ..support.intervals import Tally
 from .result_file import from_json, resume
 from .results import FORMAT, VERSION, Air, Document, Point, Results
@@ -127,15 +128,16 @@ def _as_results(report: Document) -> Document:
     if level is None or not report["frames"] or not isinstance(report["users"], list):
         raise ValueError("this run decoded no frame, so it has no point to plot.")
     level, frames = number("the Eb/N0", level), integer("frames", report["frames"], 1)
-    curve = FfmaScheme(code, report["decoder"], report.get("list_size")).settings()
+    curve = FfmaScheme(code, choice("decoder", report["decoder"], DECODERS), report.get("list_size")).settings()
     users = [_counts(user, code.bits) for user in report["users"]]
     row = {
         **_counts(report, code.users * code.bits),
         **{"curve": 0, "ebn0_db": level, "frames": frames, "users": users},
         **{"seconds": report["seconds"], "decoder_seconds": 0, "stopped_by": "frames"},
     }
-    if on_air or any(user.get("absent") for user in users):
+    if on_air:
         curve |= {"rig": {}, "closed_loop": report.get("closed_loop", False)}
+    if on_air or any(user.get("absent") for user in users):
         row |= {
             **{"asked_ebn0_db": level, "measured_ebn0_db": level},
             **{key: report.get(key, 0) for key in _LOSSES},

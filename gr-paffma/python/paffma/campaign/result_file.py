@@ -122,7 +122,7 @@ def _add_point(results: Results, row: Any, release: str) -> None:
     reason = _or_none(partial(choice, known=STOP_REASONS[:-1]))("stopped_by", row["stopped_by"])
     point = Point(users, total, frames, seconds[0], seconds[1], reason)
     point.releases = _releases(row.get("releases", {release: frames}), frames)
-    if "rig" in settings:
+    if "rig" in settings or "frames_missed" in row:
         files.check_keys(row, _AIR, row)
         point.air = Air(
             absent,

@@ -152,11 +152,16 @@ class Results:
     def _summary(self, curve: int, rows: list[Document]) -> Document:
         points = ((row["ebn0_db"], row["ber"], *row["ber_interval"]) for row in rows)
         found = crossing(points, self.target_ber)
-        return {
+        summary: Document = {
             "label": label(self.parameters["curves"][curve]),
             "ebn0_db_at_target": found and round(found.ebn0_db, 3),
             "ebn0_db_interval": found and [round(found.low, 3), round(found.high, 3)],
         }
+        if any(row.get("ber_with_missed", 0) > row["ber"] for row in rows):
+            rates = ((row["ebn0_db"], *[row["ber_with_missed"]] * 3) for row in rows)
+            found = crossing(rates, self.target_ber)
+            summary["ebn0_db_at_target_with_missed"] = found and round(found.ebn0_db, 3)
+        return summary
 
     def _row(self, curve: int, ebn0_db: float) -> Document:
         if (curve, ebn0_db) in self._finished:

@@ -59,7 +59,8 @@ def check_ber(document: Mapping[str, Any], max_ber: float | None, key: str = "be
     """Fail a link run whose BER is above `max_ber`, or that decoded nothing to judge it by."""
     if max_ber is None:
         return
-    if not document["frames"]:
-        raise RuntimeError("no frame was decoded, so --max-ber cannot be met.")
+    if not document["frames"] or not document["bits"]:
+        what = "user was heard" if document["frames"] else "frame was decoded"
+        raise RuntimeError(f"no {what}, so --max-ber cannot be met.")
     if document[key] > max_ber:
         raise RuntimeError(f"{key} {document[key]:.3g} is above --max-ber {max_ber:g}.")

@@ -82,14 +82,14 @@ def command(
 def _labels(
     paths: Sequence[Path], documents: list[Document], settings: list[Document]
 ) -> list[str]:
-    """A file's name tells apart curves that are otherwise alike."""
+    """A file's name tells apart curves that are otherwise alike, and names a lone point."""
     stems = [path.stem for path in paths]
     names = stems if len(set(stems)) == len(stems) else map(str, paths)
     sources = [name for name, doc in zip(names, documents, strict=True) for _ in doc["curves"]]
     own = distinct_labels(settings)
     return [
-        f"{text} ({name})" if own.count(text) > 1 else text
-        for text, name in zip(own, sources, strict=True)
+        f"{text} ({name})" if own.count(text) > 1 or len(curve["ebn0_db"]) == 1 else text
+        for text, name, curve in zip(own, sources, settings, strict=True)
     ]
 
 
@@ -98,10 +98,15 @@ def _gaps(settings: list[Document], curves: list[Document]) -> list[Document]:
     gaps = []
     for (n, air), (m, model) in permutations(enumerate(settings), 2):
         alike = all(air[key] == model[key] for key in ("users", "bits", "length"))
-        if alike and "rig" in air and "rig" not in model and len(air["ebn0_db"]) > 1:
-            here, there = (curves[index]["ebn0_db_at_target"] for index in (n, m))
-            gap = None if here is None or there is None else round(here - there, 3)
-            gaps.append({"air": n, "model": m, "gap_db": gap})
+        both_curves = len(air["ebn0_db"]) > 1 and len(model["ebn0_db"]) > 1
+        if alike and both_curves and "rig" in air and "rig" not in model:
+            gap: Document = {"air": n, "model": m, "gap_db": None, "gap_db_interval": None}
+            here, there = (curves[index]["ebn0_db_interval"] for index in (n, m))
+            if here and there:
+                distance = curves[n]["ebn0_db_at_target"] - curves[m]["ebn0_db_at_target"]
+                ends = round(here[0] - there[1], 3), round(here[1] - there[0], 3)
+                gap |= {"gap_db": round(distance, 3), "gap_db_interval": ends}
+            gaps.append(gap)
     return gaps
 
 
@@ -112,5 +117,6 @@ def _gap_text(gap: Document, names: Sequence[str], curves: list[Document], targe
     if gap["gap_db"] is None:
         verdict = "The gap is not known there. Measure more, or choose another --target-ber."
     else:
-        verdict = f"The gap at BER {target:g} is {gap['gap_db']:+.2f} dB."
+        ends = "{:+.2f} to {:+.2f}".format(*gap["gap_db_interval"])
+        verdict = f"The gap at BER {target:g} is {gap['gap_db']:+.2f} dB ({ends})."
     return "\n".join([*pair, verdict])

@@ -199,4 +199,9 @@ def crossing_text(summary: dict[str, Any], target: float) -> str:
     if summary["ebn0_db_at_target"] is None:
         return f"BER {target:g} does not lie between two points with errors."
     low, high = summary["ebn0_db_interval"]
-    return f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."
+    text = f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."
+    if "ebn0_db_at_target_with_missed" not in summary:
+        return text
+    level = summary["ebn0_db_at_target_with_missed"]
+    place = "beyond the curve" if level is None else f"at {level:.2f} dB"
+    return f"{text} That is over the decoded frames: with what was missed, it lies {place}."

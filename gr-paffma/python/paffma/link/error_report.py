@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 FORMAT = LINK_REPORT
 VERSION = 1
+_OUTAGE_FRAMES = 16  # more than one passing fault garbles
+_TELLING_BITS = 48
 _LOCK_KEYS = ("locked", "slips", "frame_offset", "frames_unmatched", "frames_incomplete")
 
 
@@ -36,6 +38,8 @@ def rates_text(document: Mapping[str, Any]) -> str:
             return f"{key.upper()} below {high:.1e}"
         return f"{key.upper()} {document[key]:.2e} ({low:.1e} to {high:.1e})"
 
+    if document["frames"] and not document["bits"]:
+        return "No rates, since no user was heard"
     return f"{text('ber')}, {text('fer')}, at {CONFIDENCE:.0%} confidence"
 
 
@@ -43,9 +47,12 @@ def lock_findings(document: Mapping[str, Any]) -> list[str]:
     """What the error counter has to say of its lock on the payloads."""
     found = []
     frames, unmatched = document["frames"], document["frames_unmatched"]
-    if unmatched and not document["locked"]:
+    # A few wrong bits are enough to make a very short frame resemble no payload.
+    outage = unmatched >= _OUTAGE_FRAMES and document["bits"] >= _TELLING_BITS * frames
+    if outage or (unmatched and not document["locked"]):
+        lock = "Garbled frames" if document["locked"] else "No lock on the payloads"
         found.append(
-            f"No lock on the payloads: {unmatched:,} of {frames:,} frames resemble none, and "
+            f"{lock}: {unmatched:,} of {frames:,} frames resemble no payload, and "
             "are counted with about half their bits wrong."
         )
     if document["slips"]:

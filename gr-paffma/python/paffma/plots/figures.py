@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..support.files import check_writable, write_atomically
+from ..support.files import check_output, write_atomically
 from ..support.optional import require
 
 Axes = Any
@@ -46,7 +46,7 @@ def check_picture_path(path: Path) -> None:
     """Refuse, before any work is done, a path that `figure` could not save to."""
     if path.suffix.lower() not in _METADATA:
         raise ValueError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
-    check_writable(path)
+    check_output(path)
     require("matplotlib", "Plotting")
 
 
