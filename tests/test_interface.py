@@ -16,7 +16,7 @@ def arguments(name, function):
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # pybind11's methods have no signature
         return
-    named = [each for each in parameters if each.name != "self"]
+    named = [each for each in parameters if each.name != "self" and each.name[0] != "_"]
     for place, each in enumerate(named):
         position = f" at {place}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
         yield f"python {name}({each.name}{position})"
@@ -28,7 +28,8 @@ def python_surface():
         yield f"python {name}"
         yield from arguments(name, thing)
         ours = [each for each in getattr(thing, "__mro__", ()) if "paffma" in each.__module__]
-        for member in {key for each in ours for key in vars(each) if not key.startswith("_")}:
+        members = {key for each in ours for key in vars(each) if not key.startswith("_")}
+        for member in members - {"showEvent"}:  # Qt's own, which a widget overrides
             yield f"python {name}.{member}"
             if inspect.isfunction(getattr(thing, member)):
                 yield from arguments(f"{name}.{member}", getattr(thing, member))

@@ -128,7 +128,7 @@ def test_a_sweep_resumes_and_stands_at_its_measured_levels(invoke, tmp_path):
     air, model = (curve["ebn0_db_at_target"] for curve in plotted["curves"])
     assert air == pytest.approx(1 + 2.1 * 1.5294 / 3.7266, abs=0.002)  # by the logarithms
     assert f"The gap at BER 0.005 is {air - model:+.2f} dB" in invoke(*words)
-    assert "with what was missed, it lies at 2.19 dB" in invoke(*words)
+    assert "with what was missed, it lies at 2.19 dB" in " ".join(invoke(*words).split())
 
 
 def test_a_loopback_gives_intervals_and_is_plotted_as_a_point(invoke, tmp_path):

@@ -128,7 +128,9 @@ def _as_results(report: Document) -> Document:
     if level is None or not report["frames"] or not isinstance(report["users"], list):
         raise ValueError("this run decoded no frame, so it has no point to plot.")
     level, frames = number("the Eb/N0", level), integer("frames", report["frames"], 1)
-    curve = FfmaScheme(code, choice("decoder", report["decoder"], DECODERS), report.get("list_size")).settings()
+    curve = FfmaScheme(
+        code, choice("decoder", report["decoder"], DECODERS), report.get("list_size")
+    ).settings()
     users = [_counts(user, code.bits) for user in report["users"]]
     row = {
         **_counts(report, code.users * code.bits),

@@ -19,7 +19,13 @@ Check = Callable[[str, Any], Any]
 
 _COUNTS = [count.name for count in fields(Tally)]
 _RATES = ["ber", "fer", "ber_interval", "fer_interval"]
-_AIR = ["asked_ebn0_db", "measured_ebn0_db", "frames_missed", "frames_incomplete", "frames_cut_short"]
+_AIR = [
+    "asked_ebn0_db",
+    "measured_ebn0_db",
+    "frames_missed",
+    "frames_incomplete",
+    "frames_cut_short",
+]
 _LIMITS = ("errors", "frames", "seconds", "stop_ber")
 
 
