@@ -1,6 +1,7 @@
 """The counts behind docs/results.md are still what the code gives."""
 
 import pytest
+from gnuradio import paffma
 from gnuradio.paffma.campaign.result_file import load
 from gnuradio.paffma.campaign.runner import simulate_stretch
 from gnuradio.paffma.campaign.schemes.baseline import Load
@@ -8,7 +9,9 @@ from gnuradio.paffma.campaign.schemes.catalog import Choices
 from gnuradio.paffma.code.ep_code import from_document
 
 
-@pytest.mark.parametrize("name", ["joint-k64", "scl-k64", "bmd-k64", "tdma-k64"])
+@pytest.mark.parametrize(
+    "name", ["joint-k64", "scl-k64", "bmd-k64", "tdma-k64", "slotted-qpsk-k64"]
+)
 def test_the_first_point_of_the_headline_load_replays(root, name):
     results = load(root / "docs" / "results" / f"{name}.json")
     curves = results.parameters["curves"]
@@ -20,4 +23,9 @@ def test_the_first_point_of_the_headline_load_replays(root, name):
     replayed = simulate_stretch(link, ebn0_db, results.parameters["seed"], 0, point.frames)
     # The very same frames, but another processor's rounding may decide a few of them otherwise.
     assert len(replayed.failed) == pytest.approx(point.total.frame_errors, abs=4)
-    assert replayed.errors.sum() == pytest.approx(point.total.bit_errors, rel=0.1)
+    assert replayed.errors.sum() == pytest.approx(point.total.bit_errors, rel=0.1, abs=100)
+
+
+def test_this_machine_designs_the_headline_code(root):
+    stored = load(root / "docs" / "results" / "slotted-qpsk-k64.json").parameters["curves"][0]
+    assert paffma.design(slotted=True, modulation="qpsk") == from_document(stored["code"])

@@ -20,18 +20,20 @@ LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
 CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
 #: Users at which our best code is measured, by payload and modulation.
 BEST_LOADS = {
-    (64, "bpsk"): (5, 10, 12, 13, 14, 15),
-    (32, "bpsk"): (5, 15, 20, 26, 31),
-    (64, "qpsk"): (8, 15, 22, 30),
+    (64, "bpsk"): (5, 10, 13),
+    (32, "bpsk"): (20, 31),
+    (64, "qpsk"): (15, 30),
 }
 HEADLINE_LOAD = 15, 64
-#: Where our best code should be at or below BER 1e-5: users, bits, modulation and Eb/N0.
+#: Where our best code should reach BER 1e-5: users, bits, modulation, Eb/N0, and random phases.
 BEST_POINTS = [
-    (15, 64, "qpsk", 3.0),
-    (5, 64, "bpsk", 2.5),
-    (10, 64, "bpsk", 3.4),
-    (30, 64, "qpsk", 4.8),
-    (31, 32, "qpsk", 3.25),
+    (5, 64, "bpsk", 2.5, True),
+    (10, 64, "bpsk", 3.4, True),
+    (15, 64, "qpsk", 3.0, True),
+    (30, 64, "qpsk", 4.8, False),
+    (30, 64, "qpsk", 4.8, True),
+    (31, 32, "qpsk", 3.25, False),
+    (31, 32, "qpsk", 3.25, True),
 ]
 
 #: The paper's Eb/N0 at BER 1e-5, by scheme, users and bits, where its text gives or implies one.
@@ -145,7 +147,9 @@ def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
     for users in BEST_LOADS[bits, modulation]:
         link = Choices(slotted=True).link("joint", Load(users, bits, LENGTH, modulation))
         assert isinstance(link, FfmaScheme)
-        lead = 1.0 if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk") else 0.25
+        lead = 0.25 if link.code.slot else 0.5
+        if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk"):
+            lead = 1.0
         first = round(4 * (needed_ebn0_db(link.code, "joint") - lead - 0.05)) / 4
         curves.append(Curve(link, (first + np.arange(12) / 4).tolist()))
     errors, frames = (20, 50_000) if full else (4, 4_000)
@@ -153,11 +157,12 @@ def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
 
 
 def _best_points(full: bool, seed: int) -> Campaign:
-    curves = [
-        Curve(choices.link("joint", Load(users, bits, LENGTH, modulation)), [ebn0_db])
-        for users, bits, modulation, ebn0_db in BEST_POINTS
-        for choices in (Choices(slotted=True), Choices(slotted=True, random_phases=True))
-    ]
+    curves = []
+    for users, bits, modulation, ebn0_db, random_phases in BEST_POINTS:
+        choices = Choices(slotted=True, random_phases=random_phases)
+        curves.append(
+            Curve(choices.link("joint", Load(users, bits, LENGTH, modulation)), [ebn0_db])
+        )
     return Campaign(curves, seed, *((20, 20_000) if full else (4, 500)))
 
 

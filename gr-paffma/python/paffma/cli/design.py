@@ -12,6 +12,8 @@ from . import options, output
 if TYPE_CHECKING:
     from ..code.ep_code import Code
 
+_UNCODED = "The payloads fill the frame and go uncoded. A greater --length, or QPSK, makes room."
+
 
 @click.command("design")
 @options.design_options
@@ -44,6 +46,7 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
         f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} {symbols}: "
         + _layout(code),
         *(["No slot code does better here than the optimized code."] * bare),
+        *([_UNCODED] * (code.slot_size == code.bits and not code.parities)),
         f"Power ratio {code.pas:g}: mu_inf {code.mu_inf:.4g}, mu_red {code.mu_red:.4g}",
         f"By a model, the {decoder} decoder needs about {needed_ebn0_db(code, decoder):.1f} dB "
         "for BER 1e-5.",

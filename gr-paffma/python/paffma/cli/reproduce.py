@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..campaign.names import TITLES, title
+from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ PARTS = ("theory", *TITLES, "optimized", "slotted", "points", "cost")
 
 
 @click.command("reproduce")
-@click.option("--full/--quick", help="About 35 CPU-minutes, or about 4.")
+@click.option("--full/--quick", help="A few CPU-hours, or some CPU-minutes.")
 @click.option(
     "--out",
     "folder",
@@ -77,6 +78,8 @@ def command(
     wanted = [name for name in campaigns if not redraw and name.split("-")[0] in (only or PARTS)]
     with sweeps.open_workers(workers, scheduler) as pool, sweeps.progress(pool) as show:
         _make_folder(folder)
+        for name in wanted:
+            files.check_output(paths[name], files.RESULTS)
         for name in wanted:
             campaign = campaigns[name]()
             results = resume(None if overwrite else paths[name], campaign.parameters())

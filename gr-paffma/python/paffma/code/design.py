@@ -48,8 +48,9 @@ def design(
             `eps` is given, with unused element pairs made parity. SCL cannot decode it.
         modulation: "bpsk", or "qpsk" for two code bits in each symbol.
         slotted: the best code that we can design, for the joint decoder: each user has a slot with
-            a polar code, and all share some parities. Their sizes are chosen for the load, so `eps`
-            and `crc` do not apply. Where bare payloads do best, this gives the optimized code.
+            a polar code, and all share some parities. Their sizes are chosen for the load, so
+            `eps`, `crc` and `ebn0_db` do not apply. Where bare payloads do best, this gives the
+            optimized code.
     """
     decoder = choice("decoder", decoder, DECODERS)
     seed = integer("seed", seed, 0, MAX_SEED)

@@ -140,6 +140,7 @@ def _draw_crossover(
         for text, line in needs.items()
     }
     axes.set(xlabel="Users", ylabel=f"{EBN0_AXIS} for BER $10^{{-5}}$")
+    axes.locator_params(axis="x", integer=True)
     axes.set_title(f"{bits} bits each, {modulation.upper()}")
     axes.label_outer()
     return entries
