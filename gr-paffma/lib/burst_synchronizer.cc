@@ -273,8 +273,7 @@ private:
         d_tracked = estimate.tracked;
         d_ebn0_at_unit_gain = d_format->bit_energy() / estimate.noise;
         burst_statistics& all = d_statistics;
-        // Clipping turns the users' phases, and its end turns them back. No radio did
-        // that.
+        // Clipping turns the users' phases, and its end turns them back. No radio did.
         const bool was_clipped = std::exchange(d_clipped, burst.peak >= full_scale);
         const bool blameable = payload && !was_clipped && !d_clipped;
         bool jumped = false;

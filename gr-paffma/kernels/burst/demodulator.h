@@ -117,8 +117,8 @@ private:
     ramp_tracker d_clock;
     int64_t d_periods_ahead = 1; // of the burst that is due
     bool d_locked = false, d_hit = false;
-    uint64_t d_bursts = 0,
-             d_strays_until = 0; // strays are taken to last until that burst
+    uint64_t d_bursts = 0;
+    uint64_t d_strays_until = 0; // strays are taken to last until that burst
 
     std::optional<received_burst> d_held, d_waiting; // a doubtful burst, and the next
     burst_estimate d_held_estimate;

@@ -12,8 +12,7 @@ namespace {
 constexpr double bias[burst_frequency::terms] = { 0.06, 0.02, 0.015, 0.05 };
 // The same for the preamble, which echoes and other groups make much less sure.
 constexpr double preamble_bias = 0.05, rough_preamble_bias = 0.25;
-// The preamble is used while the phase at the end of the pilots is so many radians
-// unsure.
+// The preamble is used while the phase after the pilots is so many radians unsure.
 constexpr double preamble_needed = 0.02;
 
 // Groups are formed and aliases chosen in so many bursts after a change, then rarely.
@@ -21,8 +20,9 @@ constexpr int settling = 48, search_interval = 32;
 // Bursts left out after an update that moved no burst's end by so many radians.
 constexpr int rest = 3;
 constexpr double still = 0.01;
-// The nats by which a user's own terms may fall short at its group's frequency.
-constexpr double max_misfit = 12;
+// The nats by which a user's own terms may fall short at its group's frequency. Among
+// many users, one does so by chance.
+double max_misfit(int users) { return 9 + 2 * std::log(users); }
 // Users whose steps differ by less, in radians, may share a frequency in any case.
 constexpr double same_step = 0.02;
 // The step's weight in the choice among the peaks, in nats to each side.
@@ -123,16 +123,17 @@ void burst_frequency::update(const std::vector<reading>& users,
         if (d_users[j].group != j)
             continue;
         const double error = std::sqrt(d_users[j].unaided) * d_format->information_at(0);
-        const solution preamble = error > preamble_needed
-                                      ? measure_preamble(j, users, found, tuning, noise)
-                                      : solution{};
+        // Where all users have one baseline, only the preamble tells the aliases apart.
+        const bool needed = search || error > preamble_needed;
+        const solution preamble =
+            needed ? measure_preamble(j, users, found, tuning, noise) : solution{};
         for (int i = 0; i < count; i++) {
             if (d_users[i].group != j)
                 continue;
             const double way = preamble_baseline(i);
-            if (error <= preamble_needed)
+            if (error <= preamble_needed) // an average would only lag
                 d_users[i].preamble = {};
-            else if (preamble.variance < 1)
+            if (preamble.variance < 1)
                 d_users[i].preamble.update(std::polar(1 / (preamble.variance * way * way),
                                                       preamble.frequency * way));
         }
@@ -140,7 +141,7 @@ void burst_frequency::update(const std::vector<reading>& users,
     }
     bool split_up = false;
     for (int j = 0; j < count && search; j++)
-        split_up |= users[j].present && misfit(j) > max_misfit && leave_group(j);
+        split_up |= users[j].present && misfit(j) > max_misfit(count) && leave_group(j);
     for (int j = 0; j < count && split_up; j++)
         if (d_users[j].group == j)
             solve(j, users, true);

@@ -10,7 +10,7 @@ namespace gr::paffma {
 namespace {
 
 // A search costs as much as several bursts, so the pauses between them grow to this.
-constexpr int longest_pause = 128, alert_pause = 16;
+constexpr int longest_pause = 256, alert_pause = 16;
 // Bins to each side of a line that belong to it, and that it is compared with.
 constexpr int line_width = 4, neighbours = 40;
 // A term of the envelope is used while its power is so many times that of noise.

@@ -11,8 +11,7 @@ namespace gr::paffma {
  * No decision enters the gain. With y = g s + n, S = |g s|^2 and N the noise's power:
  *
  *     amplitude   from the pilots, and from the slot's power, S = mean |y|^2 - N
- *     phase       from the pilots, and from the slot's sum of y^M, which data do not
- * change
+ *     phase       from the pilots, and from the slot's sum of y^M, which hides the data
  *
  * For rho = S / N, stripping the data multiplies the phase's variance by 1 + 1 / (2 rho)
  * with BPSK (M = 2), and by 1 + 4.5 / rho + 6 / rho^2 + 1.5 / rho^3 with QPSK (M = 4). So

@@ -16,12 +16,14 @@ from .receive import receiver
 class burst_synchronizer(_native.burst_synchronizer):
     """Samples in; m symbols of each burst out, tagged ``frame``, ``n0`` and ``gains``.
 
-    The symbols are scaled so that the users' mean gain is one. Port ``burst`` has a message for
-    each burst, and `statistics` the counts so far.
+    The symbols are scaled so that the users' mean gain is one. Tags ``noise`` and ``taps`` are
+    added where interference or multipath call for them. Port ``burst`` has a message for each
+    burst, and `statistics` the counts so far.
 
     Args:
         start_time: that of the framers. Time comes from ``rx_time`` tags, and is 0 at the first
-            sample if there are none. With None, the first burst found is frame 0.
+            sample if there are none. With None, the first burst found is frame 0, and each
+            burst waits for the next, which shows whether samples were lost within it.
         first_frame: earlier bursts are measured, but not put out.
         frames: the block ends when so many from `first_frame` on have passed, found or not.
     """
