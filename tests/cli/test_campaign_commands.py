@@ -119,7 +119,7 @@ def test_ber_takes_a_code_file(invoke, tmp_path, optimize):
         ("ber --ebn0 nan", "finite"),
         ("ber --users 5,20", "at most 15 users"),
         ("ber --users 1:900 --bits 1", "Split"),
-        ("ber --baseline tdma --tdma-crc 8", "room"),
+        ("ber --baseline tdma --tdma-crc 8", "a CRC of 4, not 8"),
         ("ber --baseline cdma", "spreading"),
         ("ber --decoder scl --random-phases", "equal phases"),
         ("ber --workers 2 --scheduler x", "leave it out"),
