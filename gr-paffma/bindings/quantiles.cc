@@ -7,8 +7,9 @@
 
 void bind_quantiles(pybind11::module_& module)
 {
-    module.def("beta_quantile",
-               [](double a, double b, double p) { return boost::math::ibeta_inv(a, b, p); });
+    module.def("beta_quantile", [](double a, double b, double p) {
+        return boost::math::ibeta_inv(a, b, p);
+    });
     module.def("gamma_quantile",
                [](double a, double p) { return boost::math::gamma_p_inv(a, p); });
 }

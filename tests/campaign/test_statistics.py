@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from gnuradio.paffma.campaign.statistics import crossing
 from gnuradio.paffma.support.intervals import Tally
-from scipy.stats import beta
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import binomtest
+from scipy.stats import beta, binomtest
 
 BITS = 960
 # How many bits are wrong in a failed frame, and how often.

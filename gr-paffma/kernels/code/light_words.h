@@ -27,7 +27,8 @@ struct light_words {
         uint16_t index;
     };
 
-    //! Keeps \p count of all changes of up to four bits, or fewer where K makes that slow.
+    //! Keeps \p count of all changes of up to four bits, or fewer where K makes that
+    //! slow.
     light_words(const code& code, int user, int count = for_decoders);
 
     int size() const { return flips.size(); }

@@ -11,7 +11,9 @@ Row = Mapping[str, Any]
 
 
 def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title))
+    table = Table(
+        title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title)
+    )
     for column, header in enumerate(headers):
         table.add_column(header, justify="right" if column else "left")
     for row in rows:
