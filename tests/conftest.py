@@ -1,5 +1,6 @@
 """Fixtures that all tests share."""
 
+import contextlib
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from companion import companion  # noqa: F401
+from gnuradio import gr
 from gnuradio.paffma import _native
 from hypothesis import HealthCheck, settings
 
@@ -24,6 +26,26 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def free_hierarchical_blocks():
+    """One that forwards messages refers to itself, and Linux has only 4096 segments for buffers."""
+    made, connect = [], gr.hier_block2.msg_connect
+
+    def remembering(block, *ends):
+        if any(end is block for end in ends):
+            made.append((block, ends))
+        connect(block, *ends)
+
+    gr.hier_block2.msg_connect = remembering
+    yield
+    gr.hier_block2.msg_connect = connect
+    for block, ends in made:
+        with contextlib.suppress(ValueError):  # The product has disconnected it already.
+            block.msg_disconnect(*ends)
+    for block, _ in made:
+        block.disconnect_all()
 
 
 @pytest.fixture(params=_native.vector_paths())

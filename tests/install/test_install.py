@@ -68,9 +68,9 @@ def test_a_user_prefix_runs_reaches_grc_and_uninstalls(home, run, install, root,
         "-P",
         root / "cmake/Uninstall.cmake",
     )
-    assert [
-        path for path in (home / prefix).rglob("*") if path.is_file() or "paffma" in path.name
-    ] == []
+    # In GNU Radio 3.10.12, GRC's own folder lies in ~/.local. What doctor put there stays.
+    left = [p for p in (home / prefix).rglob("*") if not p.is_relative_to(home / ".local/state")]
+    assert [path for path in left if path.is_file() or "paffma" in path.name] == []
 
 
 def test_a_cxx_program_links_the_blocks(home, run, install, root):
