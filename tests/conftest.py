@@ -42,7 +42,7 @@ def free_hierarchical_blocks():
     yield
     gr.hier_block2.msg_connect = connect
     for block, ends in made:
-        with contextlib.suppress(ValueError):  # The product has disconnected it already.
+        with contextlib.suppress(RuntimeError):  # The product has disconnected it already.
             block.msg_disconnect(*ends)
     for block, _ in made:
         block.disconnect_all()

@@ -388,6 +388,10 @@ burst_equalizer::lack_of(int index, const user& user, double n0)
             correlate(user, decided, format.information_at(index), slot());
         energy += more;
         noise += more * std::max(power, n0);
+    } else if (power < most) {
+        // A payload that is constant, as an idle user's is, cannot unlearn a false echo.
+        // So the pilots alone must show an echo twice as clearly.
+        noise *= 4;
     }
     if (!(energy > 10 * n0))
         return {};
