@@ -31,13 +31,13 @@ float soft_sign(float x)
 
 //! Symbols that resemble their neighbours, as those of a payload of zeros do, cannot tell
 //! one path from another.
-bool is_white(split::view symbols, int count)
+//! The squared autocorrelation, summed over four lags: 0 if white, near 4 if constant.
+double colour_of(split::view symbols, int count)
 {
     double alike = 0;
     for (int lag = 1; lag <= 4 && lag < count; lag++)
         alike += std::norm(cdouble(split::dot(symbols + lag, symbols, count - lag)));
-    return alike <
-           (0.1 + 12.0 / count) * std::norm(cdouble(split::dot(symbols, symbols, count)));
+    return alike / std::norm(cdouble(split::dot(symbols, symbols, count)));
 }
 
 //! Multiplies symbols from \p position on by gain exp(i frequency position).
@@ -382,16 +382,17 @@ burst_equalizer::lack_of(int index, const user& user, double n0)
         return {};
     double noise = energy * std::max(power, n0);
     power = power_left(format.information_at(index), slot());
-    if (const split::view decided = d_decided + index * slot();
-        power < most && is_white(decided, slot())) {
+    const split::view decided = d_decided + index * slot();
+    const double colour = colour_of(decided, slot());
+    // Under a constant payload, as an idle user's is, the same few pilots in burst after
+    // burst would lead the response astray where they do not probe it.
+    if (power < most && colour > 2)
+        return {};
+    if (power < most && colour < 0.1 + 12.0 / slot()) {
         const double more =
             correlate(user, decided, format.information_at(index), slot());
         energy += more;
         noise += more * std::max(power, n0);
-    } else if (power < most) {
-        // A payload that is constant, as an idle user's is, cannot unlearn a false echo.
-        // So the pilots alone must show an echo twice as clearly.
-        noise *= 4;
     }
     if (!(energy > 10 * n0))
         return {};
