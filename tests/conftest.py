@@ -31,18 +31,22 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def free_hierarchical_blocks():
     """One that forwards messages refers to itself, and Linux has only 4096 segments for buffers."""
-    made, connect = [], gr.hier_block2.msg_connect
+    made, connect, disconnect = [], gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect
 
     def remembering(block, *ends):
         if any(end is block for end in ends):
             made.append((block, ends))
         connect(block, *ends)
 
-    gr.hier_block2.msg_connect = remembering
+    def forgetting(block, *ends):
+        made[:] = [entry for entry in made if entry[0] is not block]
+        disconnect(block, *ends)
+
+    gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect = remembering, forgetting
     yield
-    gr.hier_block2.msg_connect = connect
+    gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect = connect, disconnect
     for block, ends in made:
-        with contextlib.suppress(RuntimeError):  # The product has disconnected it already.
+        with contextlib.suppress(RuntimeError):  # Flattening has removed that edge already.
             block.msg_disconnect(*ends)
     for block, _ in made:
         block.disconnect_all()

@@ -38,6 +38,9 @@ print("spread", max(abs((phase - phases[0] + 180) % 360 - 180) for phase in phas
 """
 SLIDE = r"""
 await_table(r"Eb/N0: (19|20)\.")
+await_table(r"\d\d\d decoded")
+steady = (window.radios if hasattr(window, "radios") else window.session).report()
+print("steady {closed_loop} errors {bit_errors} missed {frames_missed}".format(**steady))
 window.set_boost(-10)
 await_table(r"Eb/N0: (9|10)\.")
 """
@@ -90,7 +93,8 @@ def spread(printed):
 @pytest.mark.parametrize("path", [SHIPPED, BY_HAND])
 def test_the_window_runs_and_its_slider_reaches_the_radios(drive, path):
     printed = drive(path, WINDOW.format(steps=SLIDE))
-    assert "closed False errors 0 missed 0" in printed and "tx2" in printed
+    # The slider's step falls wherever the wall clock puts it, so errors are judged before it.
+    assert "steady False errors 0 missed 0" in printed and "tx2" in printed
     assert spread(printed) > 20
 
 
