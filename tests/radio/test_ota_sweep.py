@@ -3,6 +3,7 @@
 import json
 import math
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from gnuradio.paffma.campaign.air import AirSweep
 from gnuradio.paffma.radio.ota import OverTheAir
 from gnuradio.paffma.radio.plan import RadioPlan
 from gnuradio.paffma.radio.rig.rig_file import load_rig
+from gnuradio.paffma.radio.session import Session
 from gnuradio.paffma.radio.sweep import Sweep
 from isolation import isolated  # noqa: F401
 
@@ -42,11 +44,29 @@ def swept(levels, *, path=None, errors=None, frames=100, watch=None, interrupt=N
 
 
 def counts(points):
-    return [[p[key] for key in ("ebn0_db", "frames", "bit_errors", "stopped_by")] for p in points]
+    keys = "measured_ebn0_db", "frames", "bit_errors", "stopped_by"
+    return [[point[key] for key in keys] for point in points]
+
+
+def stall_the_sweep(monkeypatch):
+    """As on a busy host: the flowgraph runs ahead at its start, and in the middle of each poll."""
+
+    def stall_after(owner, name, seconds):
+        plain = getattr(owner, name)
+
+        def stalling(*arguments):
+            result = plain(*arguments)
+            time.sleep(seconds)
+            return result
+
+        monkeypatch.setattr(owner, name, stalling)
+
+    stall_after(Session, "begin", 0.3)
+    stall_after(paffma.burst_receiver, "statistics", 0.03)
 
 
 @pytest.mark.parametrize("closed_loop", [False, True], ids=["open", "closed"])
-def test_points_stand_where_they_were_asked_for_and_end_on_their_limits(closed_loop):
+def test_points_stand_where_they_were_asked_for_and_end_on_their_limits(closed_loop, monkeypatch):
     points, notes, link = swept([3, 9, 20], errors=10, closed_loop=closed_loop)
     weak, strong = points
     assert (weak["frame_errors"], weak["stopped_by"]) == (10, "errors")
@@ -61,6 +81,8 @@ def test_points_stand_where_they_were_asked_for_and_end_on_their_limits(closed_l
         above_mean = 0 if closed_loop else 10 * math.log10(3 * power / sum(powers.values()))
         missing = float(note.split(f"{name} needs ")[1].split()[0])
         assert missing == pytest.approx(20 - 12 - above_mean, abs=0.35)
+
+    stall_the_sweep(monkeypatch)
     assert counts(swept([3, 9], errors=10, closed_loop=closed_loop)[0]) == counts(points)
 
 

@@ -99,6 +99,7 @@ class Sweep:
             for framer in wiring.framers:
                 framer._pace(self._lead)
         self._release(0)
+        self._passed(0)
         try:
             with self._link.polling() as self._polls:
                 self._session.begin()
@@ -215,6 +216,7 @@ class Sweep:
                 gate._release(frame + self._lead)
 
     def _passed(self, frame: int) -> None:
+        """The next change of level falls on the first frame that cannot have been made yet."""
         if self._plan.air:
             self._next_change = frame + self._lead + self._plan.closed_loop * (self._plan.lag + 1)
 

@@ -55,6 +55,9 @@ class Window:
         self.poll()
 
     def poll(self) -> None:
+        # The counts come first, so that `on_burst` has had every frame that they hold.
+        decoder, statistics = self._receiver.counts(), self._receiver.statistics()
+        counts = self._counter.counts()
         for message in self._feedback:
             frame = pmt.to_uint64(pmt.dict_ref(message, _FRAME, pmt.PMT_NIL))
             self._searched = frame + 1
@@ -62,8 +65,6 @@ class Window:
                 self._last_found = frame
                 snr_db = pmt.f32vector_elements(pmt.dict_ref(message, _SNR, pmt.PMT_NIL))
                 self._on_burst(frame, snr_db)
-        decoder, statistics = self._receiver.counts(), self._receiver.statistics()
-        counts = self._counter.counts()
         counted = max(self._first_decoded - 1, counts["last_tag"] or 0)
         decoding = counted < self._last_found
         self.settled: int = counted + 1 if decoding else max(self._searched, self._last_found + 1)
