@@ -165,12 +165,14 @@ def test_the_delay_spread_is_that_of_the_paths(fmt):
     np.testing.assert_allclose(got.statistics["snr_db"][1::4], 12 + 20 * np.log10(0.9), atol=0.4)
 
 
-def test_echoes_may_come_and_go(fmt):
-    plain, echoing = Channel()(fmt, FRAMES, 11), Channel(echoes=ECHOES)(fmt, FRAMES, 11)
+@pytest.mark.parametrize("seed", [0, 5])
+def test_echoes_may_come_and_go(fmt, seed):
+    plain, echoing = (Channel(**air)(fmt, 2 * FRAMES, 11, seed) for air in ({}, {"echoes": ECHOES}))
     plain[6 * fmt.period : 15 * fmt.period] = echoing[6 * fmt.period : 15 * fmt.period]
     got = Reception(fmt, plain)
     assert whole_frames(got) >= ALL - {6, 15}
     assert [got.messages[frame]["dispersive"] for frame in (5, 8, 23)] == [False, True, False]
+    assert not got.messages[-1]["delay_spread"].any()
 
 
 @pytest.mark.parametrize(

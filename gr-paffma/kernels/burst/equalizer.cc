@@ -74,10 +74,12 @@ void burst_equalizer::load(const burst_window& window, double time, double stret
 {
     // The preamble is left out, so that it does not pass for an echo of the first pilots.
     const int first = burst_format::preamble_length;
-    for (int half = 0; half < 2; half++)
+    for (int half = 0; half < 2; half++) {
+        split::clear(d_remainder[half], first); // of what the last burst subtracted there
         window.match(time + first * (1 + stretch) + half / 2.0,
                      d_format->unused_at() + taps + reach - first,
                      d_remainder[half] + first, stretch);
+    }
 }
 
 void burst_equalizer::filter(const user_response::halves& input,
@@ -383,14 +385,12 @@ burst_equalizer::lack_of(int index, const user& user, double n0)
     double noise = energy * std::max(power, n0);
     power = power_left(format.information_at(index), slot());
     const split::view decided = d_decided + index * slot();
-    const double colour = colour_of(decided, slot());
-    // Under a constant payload, as an idle user's is, the same few pilots in burst after
-    // burst would lead the response astray where they do not probe it.
-    if (power < most && colour > 2)
-        return {};
-    if (power < most && colour < 0.1 + 12.0 / slot()) {
-        const double more =
-            correlate(user, decided, format.information_at(index), slot());
+    // The shared section is still in the remainder, and would pass for the last slot's
+    // echo.
+    const int position = format.information_at(index);
+    const int count = std::min(format.parity_at() - position - after - 1, slot());
+    if (power < most && count > 0 && colour_of(decided, slot()) < 0.1 + 12.0 / slot()) {
+        const double more = correlate(user, decided, position, count);
         energy += more;
         noise += more * std::max(power, n0);
     }

@@ -22,6 +22,11 @@ constexpr double memory = 32;
 // A settled response changes so slowly that its filters serve for several bursts.
 constexpr int settled = 16, bursts_per_design = 8;
 
+// Symbols. A response that is any wider is not worth testing for one path.
+constexpr double flat_spread = 0.15;
+// Radians by which a new response may turn the gain, and the phase tracker just follow.
+constexpr double least_turn = 0.05;
+
 double time_of(int tap) { return tap / 2.0 - user_response::main; }
 
 using matrix = std::array<std::array<float, size>, size>;
@@ -55,6 +60,14 @@ values times(const matrix& columns, const values& x)
     for (int row = 0; row < size; row++)
         result[row] = { re[row], im[row] };
     return result;
+}
+
+values pulse_at(const burst_pulse& pulse, double delay)
+{
+    values response;
+    for (int l = 0; l < size; l++)
+        response[l] = pulse.response(time_of(l) - delay);
+    return response;
 }
 
 cfloat inner(const values& a, const values& b)
@@ -106,9 +119,7 @@ void user_response::set_delay(double delay)
     if (d_known.dispersive || std::abs(delay - d_delay) < 0.004)
         return;
     d_delay = delay;
-    for (int l = 0; l < size; l++)
-        d_plain[l] = d_basis->pulse.response(time_of(l) - delay);
-    d_plain = times(d_basis->inverse, d_plain);
+    d_plain = times(d_basis->inverse, pulse_at(d_basis->pulse, delay));
     d_stale = true;
 }
 
@@ -277,16 +288,42 @@ bool user_response::learn(lack found, double snr, bool again)
         std::pow(1 - weight, 2) * d_known.variance + weight * weight * variance;
 
     // What one tap leaves unexplained must be real, and must matter beside the noise.
-    const double energy =
-        inner(d_known.deviation, times(d_basis->r, d_known.deviation)).real();
     const double needed =
         2.25 * dimensions * d_known.variance + std::clamp(0.1 / snr, 0.003, 0.012);
     const bool was = d_known.dispersive;
-    d_known.dispersive = (found.gross && !was) || energy > (was ? needed / 2 : needed);
+    const auto matters = [&](const values& deviation) {
+        return inner(deviation, times(d_basis->r, deviation)).real() >
+               (was ? needed / 2 : needed);
+    };
+    d_known.dispersive = (found.gross && !was) || matters(d_known.deviation);
+    bool turned = false;
+    if (was && d_known.dispersive && d_spread < flat_spread) {
+        const auto [gain, rest] = beside_one_path();
+        if (!matters(rest)) {
+            d_known.deviation = rest;
+            d_known.dispersive = false;
+            turned = std::abs(std::arg(gain)) > least_turn;
+        }
+    }
     d_stale |= was != d_known.dispersive ||
                (d_known.dispersive &&
                 (d_known.bursts < settled || d_known.bursts % bursts_per_design == 0));
-    return (d_known.dispersive || was) && d_known.bursts == 1;
+    return turned || ((d_known.dispersive || was) && d_known.bursts == 1);
+}
+
+//! Echoes that have ended leave one path, but at another delay and phase than the plain
+//! one. This gives its gain, and what the paths hold besides, on the scale of that gain.
+std::pair<cfloat, values> user_response::beside_one_path() const
+{
+    const values response = pulse_at(d_basis->pulse, d_centre);
+    const values one = times(d_basis->inverse, response);
+    values rest;
+    for (int l = 0; l < size; l++)
+        rest[l] = d_plain[l] + d_known.deviation[l];
+    const cfloat gain = inner(response, rest) / inner(response, one);
+    for (int l = 0; l < size; l++)
+        rest[l] = (std::norm(gain) > 0.01f ? rest[l] / gain : 0) - one[l];
+    return { gain, rest };
 }
 
 } // namespace gr::paffma

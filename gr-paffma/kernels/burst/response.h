@@ -18,7 +18,7 @@ namespace gr::paffma {
  *     h(t) = sum_l a_l rc(t - l / 2),    or h = R a on the half symbols.
  *
  * The paths are those of one plain delay, plus a deviation that is averaged across
- * bursts. Until that stands clear of its noise, the user counts as flat, and the delay
+ * bursts. Unless that stands clear of its noise, the user counts as flat, and the delay
  * alone is used. The paths have unit energy, a^H R a = 1: the gain is not part of them.
  *
  * Correlating with a gathers all of a symbol's energy, and leaves the symbols convolved
@@ -107,6 +107,7 @@ private:
     };
 
     void update_paths();
+    std::pair<cfloat, values> beside_one_path() const;
     void measure_spread(const values& response);
     static void
     solve(const std::array<cdouble, 2 * reach + 1>& g, double noise, equalizer& out);
