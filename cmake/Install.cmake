@@ -1,8 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
 install(TARGETS _native LIBRARY DESTINATION ${PAFFMA_PYTHON_DIR})
-install(DIRECTORY gr-paffma/python/paffma/ DESTINATION ${PAFFMA_PYTHON_DIR}
-    PATTERN __pycache__ EXCLUDE)
+# File by file: an updated checkout keeps the folders of older releases, for their __pycache__.
+set(package ${PROJECT_SOURCE_DIR}/gr-paffma/python/paffma)
+file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE ${package}
+    ${package}/*.py ${package}/*.pyi ${package}/py.typed)
+foreach(module ${modules})
+    get_filename_component(folder ${module} DIRECTORY)
+    install(FILES ${package}/${module} DESTINATION ${PAFFMA_PYTHON_DIR}/${folder})
+endforeach()
 # `paffma doctor --fix` hands these to GNU Radio Companion where it does not look in the prefix.
 install(DIRECTORY grc/ DESTINATION ${PAFFMA_PYTHON_DIR}/_grc)
 if(SKBUILD)
