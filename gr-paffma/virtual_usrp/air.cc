@@ -219,9 +219,15 @@ std::optional<air::report> air::next_event(const transmitters& channels)
             const bool early = error && d_stepped;
             if (events.empty() || (!early && events.front().moment > moment(d_now)))
                 continue;
-            const event due = events.front();
-            events.pop_front();
-            channel.error_on_its_way = error;
+            // An error that overtook the end of a stretch would pass for part of the
+            // fault that ended it.
+            auto& ends = channel.acknowledgements;
+            auto& oldest = !ends.empty() && ends.front().moment < events.front().moment
+                               ? ends
+                               : events;
+            const event due = oldest.front();
+            oldest.pop_front();
+            channel.error_on_its_way = due.kind != event::burst_ack;
             return report{ port, due.kind, due.moment / d_rate };
         }
     }

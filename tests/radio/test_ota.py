@@ -196,6 +196,11 @@ def test_a_stream_that_breaks_is_timed_afresh_and_blamed_once(fault, kind, close
     assert 0 < round(document["fer_with_missed"] * FRAMES) <= most
 
 
+def test_two_faults_in_quick_succession_count_as_two():
+    document = run(plan_of("underflow:tx1@10", "underflow:tx1@32"))
+    assert events(document)["tx1", "underflows"] == 2
+
+
 def test_a_long_underflow_is_blamed_on_no_other_radio_or_cause(tmp_path):
     def plan_with(fault):
         rig = rig_of(tmp_path, "model=n210", "model=n210", f"model=n210{fault}")
