@@ -59,6 +59,7 @@ class RollCall(gr.sync_block):
         self._latest: deque[Samples] = deque()
         self._count = self._end = 0  # samples held, and the time after them since the origin
         self._kept: list[tuple[int, Samples]] = []  # each with the time of its first
+        self._wanted = False
 
     def work(self, inputs: list[Samples], outputs: Any) -> int:
         samples = inputs[0]
@@ -73,12 +74,19 @@ class RollCall(gr.sync_block):
             self._count += len(samples)
             while self._count - len(self._latest[0]) >= self._needed:
                 self._count -= len(self._latest.popleft())
+            self._keep_if_wanted()
         return len(inputs[0])
 
     def keep(self) -> None:
+        """At once, or as soon as enough samples have come."""
         with self._lock:
-            if self._count >= self._needed:
-                self._kept.append((self._end - self._count, np.concatenate(self._latest)))
+            self._wanted = True
+            self._keep_if_wanted()
+
+    def _keep_if_wanted(self) -> None:
+        if self._wanted and self._count >= self._needed:
+            self._kept.append((self._end - self._count, np.concatenate(self._latest)))
+            self._wanted = False
 
     def findings(self, frequency_hz: float) -> dict[str, list[str]]:
         """What is wrong with each radio that was recognised, by name."""
