@@ -3,9 +3,9 @@
 
 import json
 import shutil
+import signal
 import socket
 import subprocess
-import time
 
 import click
 import pytest
@@ -63,17 +63,22 @@ def test_ber_reports_the_target_and_a_bound(invoke):
 def test_a_killed_run_resumes_to_the_same_counts(paffma_command, invoke, tmp_path):
     words = ["ber", "--baseline", "uncoded", "--ebn0", "9,10", "--frames", "60000", "--out"]
     path = tmp_path / "killed.json"
-    # Saving all the time, the run is caught half way however fast the machine is.
-    hurried = (
-        "from gnuradio.paffma.campaign import runner; runner.REPORT_SECONDS = 0; "
-        "from gnuradio.paffma.cli.main import main; main()"
-    )
-    with subprocess.Popen(
-        [paffma_command[0], "-c", hurried, *words, path, "--workers", "1"]
-    ) as run:
-        while run.poll() is None and not (path.exists() and json.loads(path.read_text())["points"]):
-            time.sleep(0.005)
-        run.kill()
+    # It saves all the time, and dies just after its first counts, however fast the machine is.
+    doomed = """
+import os, signal
+from gnuradio.paffma.campaign import results, runner
+from gnuradio.paffma.cli.main import main
+
+def save_and_die(counts, path, save=results.Results.save):
+    save(counts, path)
+    if any(point.frames for point in counts.points.values()):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+runner.REPORT_SECONDS, results.Results.save = 0, save_and_die
+main()
+"""
+    run = subprocess.run([paffma_command[0], "-c", doomed, *words, path, "--workers", "1"])
+    assert run.returncode == -signal.SIGKILL
     assert not json.loads(path.read_text())["complete"]
     resumed = invoke(*words, path, "--json")
     assert resumed["complete"]

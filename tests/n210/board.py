@@ -112,7 +112,8 @@ class Board:
                 self.write(word & 0xFF, value)
             self.send(Port.COMMANDS, command_reply(word, self.read(word & 0xF)))
             # Tuning is timed, and is the last step that needs the clock before streaming.
-            self.transmitter.awaited |= bool(command.time) and self.transmitter.has_streamer
+            if command.time and self.lab.waits_from_tuning:
+                self.transmitter.awaited |= self.transmitter.has_streamer
 
     def read(self, register):
         time = self.from_air(self.now)

@@ -19,6 +19,8 @@ class Lab:
             is never late. Without it, the clock is the host's, with the PPS `pps_phase` after
             each second, as processes need that set their radios to UTC. Either way, no sample
             is lost to a receiver that is slow.
+        waits_from_tuning: and not only from a transmitter's first packet. The time that is lost
+            is never made up, so processes that set their radios to UTC turn this off.
         noise_db: per received sample, in dB of full scale. Each transmitter loses 14 dB.
         wbx: boards with a WBX. The others have an SBX.
         no_pps, unlocked: boards that lack that cable.
@@ -31,6 +33,7 @@ class Lab:
 
     boards: int = 3
     waits: bool = True
+    waits_from_tuning: bool = True
     pps_phase: float = 0.0
     noise_db: float = -37.0
     wbx: list = field(default_factory=list)

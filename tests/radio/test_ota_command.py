@@ -74,8 +74,8 @@ def test_ctrl_c_with_bursts_queued_under_the_live_table(paffma_command, cli, tmp
             shown += os.read(terminal, 65536)
         process.send_signal(signal.SIGINT)
         with contextlib.suppress(OSError):  # which is how a terminal ends
-            while os.read(terminal, 65536):
-                pass
+            while rest := os.read(terminal, 65536):
+                shown += rest
         document = json.load(process.stdout)
     os.close(terminal)
     assert all(word in shown for word in (b"BER", b"SNR", b"Phase", b"Delay", b"Events", b"tx3"))

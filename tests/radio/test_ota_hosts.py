@@ -117,7 +117,7 @@ def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
 def run_apart(paffma_command, folder, lab, attempts=3):
     """Each host's report, the receiver's first.
 
-    The boards' clock waits for the transmitters, so none is ever late. It keeps to UTC until the
+    The boards' clock waits for transmitters that have begun, so none is late. It keeps to UTC until the
     receiver, which starts last, gives the emulator work.
     """
 
@@ -148,6 +148,7 @@ def run_apart(paffma_command, folder, lab, attempts=3):
 
 
 def test_a_process_for_each_radio_on_the_real_driver(paffma_command, tmp_path):
-    document, *senders = run_apart(paffma_command, tmp_path, Lab(boards=3, wbx=[2]))
+    lab = Lab(boards=3, wbx=[2], waits_from_tuning=False)
+    document, *senders = run_apart(paffma_command, tmp_path, lab)
     assert (document["frames"], document["frame_offset"], document["bit_errors"]) == (100, 0, 0)
     assert [findings(report) for report in (document, *senders)] == [[], [], []]

@@ -37,18 +37,26 @@ phases = [user["phase_deg"] for user in report["users"]]
 print("spread", max(abs((phase - phases[0] + 180) % 360 - 180) for phase in phases))
 """
 SLIDE = r"""
+def count_on(name):
+    source = window.radios if hasattr(window, "radios") else window.session
+    enough = source.report()["frames"] + 100
+    while (report := source.report())["frames"] < enough:
+        application.processEvents()
+        time.sleep(0.01)
+    print(name, "failed {frame_errors} missed {frames_missed}".format(**report))
+
 await_table(r"Eb/N0: (19|20)\.")
-await_table(r"\d\d\d decoded")
-steady = (window.radios if hasattr(window, "radios") else window.session).report()
-print("steady {closed_loop} errors {bit_errors} missed {frames_missed}".format(**steady))
+count_on("before")
 window.set_boost(-10)
 await_table(r"Eb/N0: (9|10)\.")
+count_on("across")
+count_on("after")
 """
 COUNT = r"""await_table(r"\d\d\d decoded")"""
 
 # The network that `own_network` makes starts with its loopback interface down.
 UDP = """
-import fcntl, socket, struct
+import builtins, fcntl, socket, struct, threading
 from udp_over_radios import udp_over_radios
 
 def bound(port=0):
@@ -59,12 +67,15 @@ def bound(port=0):
 
 with socket.socket() as control:
     fcntl.ioctl(control, 0x8914, struct.pack("16sH22x", b"lo", 1))  # SIOCSIFFLAGS, IFF_UP
+lines, plain_print = threading.Semaphore(0), print
+builtins.print = lambda *words, **options: (plain_print(*words, **options), lines.release())
 sender, ends = bound(), [bound(52011), bound(52012)]
 flowgraph = udp_over_radios()
 flowgraph.start()
 for user, data in (0, bytes(range(256)) * 3), (1, b"meanwhile"), (1, b"\\0\\x1b[2J"):
     sender.sendto(data, ("127.0.0.1", 52001 + user))
     assert ends[user].recv(70000) == data
+    assert lines.acquire(timeout=200)
 flowgraph.stop()
 flowgraph.wait()
 """
@@ -93,8 +104,11 @@ def spread(printed):
 @pytest.mark.parametrize("path", [SHIPPED, BY_HAND])
 def test_the_window_runs_and_its_slider_reaches_the_radios(drive, path):
     printed = drive(path, WINDOW.format(steps=SLIDE))
-    # The slider's step falls wherever the wall clock puts it, so errors are judged before it.
-    assert "steady False errors 0 missed 0" in printed and "tx2" in printed
+    assert "before failed 0 missed 0" in printed and "tx2" in printed
+    # Each of the three radios steps when the wall clock has it, which may be within a user's slot.
+    failed = re.search(r"across failed ([0-3]) missed 0", printed)
+    assert failed and f"after failed {failed[1]} missed 0" in printed, printed
+    assert "closed False" in printed
     assert spread(printed) > 20
 
 
@@ -130,5 +144,6 @@ def test_datagrams_cross_the_radios_and_are_printed_as_text(drive):
         if not permitted:
             pytest.skip("the example's ports need a network of their own")
         printed = drive("examples/udp_over_radios.grc", UDP)
-    assert "user 1, 9 bytes: 'meanwhile'" in printed and "\x1b" not in printed
+    assert "user 1, 9 bytes: 'meanwhile'" in printed
+    assert r"user 1, 5 bytes: '\x00\x1b[2J'" in printed and "\x1b" not in printed
     assert re.search(r"all +3 +0", printed) and "warning" not in printed
