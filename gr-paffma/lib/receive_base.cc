@@ -75,8 +75,8 @@ void receive_base::check_alignment(const frame_tags& tags, const char* consequen
     else
         d_logger->warn(
             "The users are not aligned in gain and phase in frame {:d}, so {:s}. "
-            "Use the joint or TopL-BMD decoder, or align the transmitters "
-            "(--closed-loop).",
+            "Use the joint or TopL-BMD decoder, or keep the transmitters aligned, "
+            "as --closed-loop does while it has lock.",
             tags.frame, consequence);
 }
 
