@@ -143,6 +143,7 @@ private:
         d_reported = 0;
         d_noise = NAN;
         d_tracked.clear();
+        d_level_squares = 0;
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
     }
@@ -290,12 +291,31 @@ private:
             payload && !align(d_format->code(), estimate.gains.data()).aligned;
         all.dispersive += payload && estimate.dispersive;
         all.interfered += payload && estimate.interference > 0;
-        if (payload)
+        if (payload) {
             all.interference += (estimate.interference - all.interference) / all.bursts;
+            count_level();
+        }
         all.last_frame = burst.frame;
         all.frequency = estimate.frequency * hertz();
         all.latency = burst.latency;
         all.peak = burst.peak;
+    }
+
+    //! By Welford's method, and in decibels, so that one wild burst weighs little.
+    void count_level()
+    {
+        double power = 1e-60, heard = 0;
+        for (const user_estimate& user : d_tracked) {
+            power += std::norm(user.gain);
+            heard += user.gain != 0.0;
+        }
+        const double level =
+            10 * std::log10(power / std::max(heard, 1.0) * d_ebn0_at_unit_gain);
+        burst_statistics& all = d_statistics;
+        const double step = level - all.ebn0_db;
+        all.ebn0_db += step / all.bursts;
+        d_level_squares += step * (level - all.ebn0_db);
+        all.ebn0_spread_db = std::sqrt(d_level_squares / all.bursts);
     }
 
     pmt::pmt_t describe(const received_burst& burst) const
@@ -344,7 +364,7 @@ private:
     std::atomic<bool> d_rescheduled{ false };
     burst_statistics d_statistics;
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
-    double d_ebn0_at_unit_gain = 0;
+    double d_ebn0_at_unit_gain = 0, d_level_squares = 0;
 };
 
 } // namespace

@@ -1,8 +1,9 @@
 """The diagnosis that `ota` and `decode` share, on links whose fault is known."""
 
+import numpy as np
 import pytest
-from gnuradio import gr, paffma
-from gnuradio.paffma.link.burst_report import burst_report
+from gnuradio import blocks, gr, paffma
+from gnuradio.paffma.link.burst_report import burst_report, mean_db
 from gnuradio.paffma.link.diagnosis import of_link
 from gnuradio.paffma.link.error_report import LinkReport
 
@@ -10,12 +11,17 @@ SIZES = {"users": 4, "bits": 32, "length": 256}
 CODE = paffma.design(**SIZES)
 
 
-def report(ebn0_db=10, sent=CODE, seed=0):
+def report(ebn0_db=10, sent=CODE, seed=0, levels_db=(0,), final=True):
+    """`levels_db` scale the transmitter, each for an equal part of the run."""
     bursts, graph = paffma.BurstFormat(CODE, backoff_db=12), gr.top_block()
     receiver, counter = paffma.burst_receiver(bursts, list_size=64), paffma.error_counter(CODE)
+    gains = np.repeat(10 ** (np.array(levels_db) / 20), 60 * bursts.period // len(levels_db))
+    fader = blocks.multiply_cc()
+    graph.connect(blocks.vector_source_c(gains), (fader, 1))
     graph.connect(
         paffma.transmitter(sent, seed=seed, frames=60, ports="sum"),
         paffma.burst_framer(bursts, ports="sum"),
+        fader,
         paffma.gmac(
             CODE, ebn0_db, [0], frame_length=bursts.period, symbol_energy=bursts.amplitude**2
         ),
@@ -24,7 +30,8 @@ def report(ebn0_db=10, sent=CODE, seed=0):
     )
     graph.run()
     link = LinkReport.from_counter(counter, CODE, 1)
-    return burst_report(link, receiver.statistics(), bursts, link.counts["frames"], receiver)
+    frames = link.counts["frames"]
+    return burst_report(link, receiver.statistics(), bursts, frames, receiver, final=final)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +51,18 @@ def test_the_true_cause_is_named_and_no_other(fault, expected):
 @pytest.mark.parametrize("change", [{"ber": 1e-3}, {"frames_unfit": 2}, {"frames_missed": 1}])
 def test_trouble_without_a_known_cause_is_still_reported(change):
     assert len(of_link(report() | change, CODE, "joint")) == 1
+
+
+def test_a_level_that_changes_is_given_as_its_mean_and_named():
+    levels = 0, 0, -6
+    document = report(16, levels_db=levels)
+    assert document["measured_ebn0_db"] == pytest.approx(16 + np.mean(levels), abs=0.3)
+    assert document["ebn0_spread_db"] == pytest.approx(np.std(levels), abs=0.3)
+    (finding,) = of_link(document, CODE, "joint")
+    assert "Eb/N0 changed during the run" in finding
+    live = report(16, levels_db=levels, final=False)
+    latest = mean_db(user["snr_db"] for user in live["users"])
+    assert live["measured_ebn0_db"] == latest < document["measured_ebn0_db"] - 3
 
 
 def test_what_is_weak_depends_on_the_code():

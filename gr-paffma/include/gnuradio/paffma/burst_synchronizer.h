@@ -48,6 +48,8 @@ struct burst_statistics {
     uint64_t strays = 0;     //!< bursts off that grid, in the periods searched for them
     double stray_latency = NAN; //!< seconds from a burst of the grid to the latest stray
     double clock_ppm = NAN;     //!< by how much the bursts lie too far apart
+    //! Mean and standard deviation, over the bursts put out, of the users' mean Eb/N0.
+    double ebn0_db = 0, ebn0_spread_db = 0;
 };
 
 /*!

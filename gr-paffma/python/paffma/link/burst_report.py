@@ -64,11 +64,12 @@ def burst_report(
     frames_sent: int,
     receiver: Any = None,
     hertz: bool = True,
+    final: bool = True,
 ) -> Document:
     """The error counts, if there are any, with what the synchronizer and the MUD have seen.
 
     `receiver` is the `burst_receiver`. Without `hertz` the sample rate is unknown, and so is
-    every frequency.
+    every frequency. A `final` report gives the run's mean Eb/N0, and any other the latest.
     """
 
     def frequency(value: float) -> float | None:
@@ -83,9 +84,12 @@ def burst_report(
         user["delay_spread_symbols"] = finite(statistics["delay_spread"][index])
         user["frequency_hz"] = frequency(statistics["frequencies"][index])
     decoded = receiver.counts() if receiver else {}
+    latest = mean_db(user["snr_db"] for user in document["users"])
+    found = statistics["bursts"] > 0
     return {
         **document,
-        "measured_ebn0_db": mean_db(user["snr_db"] for user in document["users"]),
+        "measured_ebn0_db": finite(statistics["ebn0_db"]) if final and found else latest,
+        "ebn0_spread_db": finite(statistics["ebn0_spread_db"]) if found else None,
         "time_overhead": burst_format.time_overhead,
         "energy_overhead_db": burst_format.energy_overhead_db,
         "frequency_offset_hz": frequency(statistics["frequency"]),

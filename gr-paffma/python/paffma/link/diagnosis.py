@@ -15,6 +15,8 @@ from .error_report import lock_findings
 
 GUESSING_BER = 0.4
 WEAK = "The signal is weak"
+UNSTEADY = "The Eb/N0 changed during the run"
+_STEADY_DB = 1.0  # rms: more than the estimates wander, even while they settle
 _POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
 _MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
@@ -39,7 +41,8 @@ def of_link(document: Report, code: Code, decoder: str | None) -> list[str]:
         causes += _of_users(document)
     if not causes and not any(radio["diagnosis"] for radio in radios or ()):
         causes = _unexplained(document)
-    return causes + ([] if weak else _of_misses(document)) + of_spectrum(document)
+    causes += [] if weak else _of_misses(document)
+    return causes + _of_steadiness(document) + of_spectrum(document)
 
 
 def of_spectrum(document: Report) -> list[str]:
@@ -128,7 +131,7 @@ def _of_decoder(document: Report, decoder: str | None) -> list[str]:
 
 def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
     levels = [user["snr_db"] for user in document["users"] if user["snr_db"] is not None]
-    # The level is that of the latest bursts, in which a shifted radio would count as noise.
+    # While a radio's stream is shifted, it counts as noise.
     if not levels or _broken_frames(document) >= document["frames"]:
         return []
     mean, needed = document["measured_ebn0_db"], needed_ebn0_db(code, decoder or "joint")
@@ -140,6 +143,17 @@ def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
     return [
         f"{WEAK}, at an Eb/N0 of {mean:.1f} dB ({min(levels):.1f} for the weakest "
         f"user), where this code needs about {needed:.1f}. Raise the transmit gains."
+    ]
+
+
+def _of_steadiness(document: Report) -> list[str]:
+    """A broken stream or clipping lowers the Eb/N0 for a while, and is named as itself."""
+    spread = document["ebn0_spread_db"] or 0
+    if spread < _STEADY_DB or _broken_frames(document) or document["events"]["clipped"]:
+        return []
+    return [
+        f"{UNSTEADY}, by {spread:.1f} dB rms, so these error rates belong to no one level. "
+        "Look for fading, automatic gain control, or a gain that was moved."
     ]
 
 

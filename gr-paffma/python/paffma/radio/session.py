@@ -177,7 +177,7 @@ class Session:
             missed = max(min(searched // plan.format.period, sent) - statistics["bursts"], 0)
             sent = (counts["frames"] if counts else statistics["bursts"]) + missed
         link = LinkReport(plan.code, counts, seconds) if counts else None
-        document = burst_report(link, statistics, plan.format, sent, parts.receiver)
+        document = burst_report(link, statistics, plan.format, sent, parts.receiver, final=final)
         document["seconds"] = seconds
         if self.window:
             document |= self.window.decoder_counts()

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..link.burst_report import findings
-from ..link.diagnosis import WEAK
+from ..link.diagnosis import UNSTEADY, WEAK
 from . import diagnosis
 from .ota import OverTheAir
 from .plan import WARM_UP_BURSTS
@@ -257,9 +257,9 @@ class Sweep:
         self._notify(f"{asked:g} dB is out of reach: {', '.join(needs)} more gain.")
 
     def _report_faults(self, asked: float) -> None:
-        """A weak signal is what was asked for, and no fault."""
+        """A weak signal, and a level that changes, are what was asked for."""
         for finding in findings(self._session.report()):
-            if finding not in self._said and not finding.startswith(WEAK):
+            if finding not in self._said and not finding.startswith((WEAK, UNSTEADY)):
                 self._said.add(finding)
                 self._notify(f"At {asked:g} dB: {finding}")
 

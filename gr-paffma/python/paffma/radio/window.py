@@ -86,7 +86,8 @@ class Window:
         """The synchronizer's, with its counts over the window, to within one poll's frames."""
         now, before = self._statistics, self._statistics_before
         jumps = [late - early for late, early in zip(now["jumps"], before["jumps"], strict=True)]
-        return now | {key: now[key] - before[key] for key in _STATISTICS} | {"jumps": jumps}
+        counts = {key: now[key] - before[key] for key in _STATISTICS}
+        return now | counts | {"jumps": jumps} | _level_between(before, now)
 
     def decoder_counts(self) -> dict[str, int]:
         """The decoder's, likewise."""
@@ -94,3 +95,20 @@ class Window:
             key: min(self._decoder[key] - self._decoder_before[key], self.counts["frames"])
             for key in _DECODER_KEYS
         }
+
+
+def _level_between(before: dict[str, Any], now: dict[str, Any]) -> dict[str, float]:
+    """The Eb/N0's mean and spread over the bursts between two readings of the statistics."""
+    bursts = now["bursts"] - before["bursts"]
+    if not bursts:
+        return {}
+
+    def mean(moment: Callable[[float, float], float]) -> float:
+        late, early = (
+            one["bursts"] * moment(one["ebn0_db"], one["ebn0_spread_db"]) for one in (now, before)
+        )
+        return (late - early) / bursts
+
+    level = mean(lambda level, spread: level)
+    variance = mean(lambda own, spread: spread**2 + (own - level) ** 2)
+    return {"ebn0_db": level, "ebn0_spread_db": max(variance, 0) ** 0.5}
