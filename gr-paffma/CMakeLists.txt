@@ -17,18 +17,18 @@ target_link_libraries(paffma_blocks PUBLIC paffma_kernels gnuradio::gnuradio-run
     PRIVATE $<BUILD_INTERFACE:paffma_warnings>)
 target_compile_features(paffma_blocks PUBLIC cxx_std_17)
 target_compile_options(paffma_blocks PRIVATE -O2)
-# Reading these anew for each file would take half of the build's time.
-set(block_headers <gnuradio/block.h> <gnuradio/block_detail.h> <gnuradio/io_signature.h>)
-target_precompile_headers(paffma_blocks PRIVATE ${block_headers})
 
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 Python3_add_library(_native MODULE WITH_SOABI ${binding_sources})
 target_link_libraries(_native PRIVATE paffma_blocks pybind11::headers paffma_warnings)
 # Glue only: optimising it harder would double the build time for nothing.
 target_compile_options(_native PRIVATE -O1)
-target_precompile_headers(_native PRIVATE ${block_headers}
-    <pybind11/complex.h> <pybind11/numpy.h> <pybind11/stl.h>)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PAFFMA_STAGE})
+
+# The headers of GNU Radio, pybind11 and UHD take longer to compile than our code does. So their
+# users are compiled several at a time, and a name that is local to a file must still be unique.
+set(in_batches UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 6)
+set_target_properties(paffma_blocks _native PROPERTIES ${in_batches})
 
 # Links, not copies, so that an edit to the Python source needs no build.
 file(GLOB package_entries CONFIGURE_DEPENDS python/paffma/*)

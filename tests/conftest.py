@@ -46,7 +46,8 @@ def free_hierarchical_blocks():
     yield
     gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect = connect, disconnect
     for block, ends in made:
-        with contextlib.suppress(RuntimeError):  # Flattening has removed that edge already.
+        # From an input port, GNU Radio removes the edge, and then finds nothing to unsubscribe.
+        with contextlib.suppress(RuntimeError):
             block.msg_disconnect(*ends)
     for block, _ in made:
         block.disconnect_all()

@@ -179,7 +179,7 @@ std::vector<std::vector<int>> cheapest_subsets(const std::vector<float>& costs, 
     return subsets;
 }
 
-py::dict counts_of(const mud_block& block)
+py::dict frame_counts_of(const mud_block& block)
 {
     const mud_counts counts = block.counts();
     return py::dict("frames"_a = counts.frames, "frames_unfit"_a = counts.frames_unfit,
@@ -211,7 +211,7 @@ void bind_receive(py::module_& module)
         .def("set_gains", &receive_block::set_gains, "gains"_a, "Likewise, the gains.");
     bind_block<c2f_llr, receive_block>(module, "c2f_llr_block");
     block_class<mud_block, receive_block>(module, "mud_block")
-        .def("counts", &counts_of,
+        .def("counts", &frame_counts_of,
              "Frames decoded so far, and how many did not fit, were cut short by `live`, "
              "or were too misaligned for SCL.")
         .def("packet_counts", &packet_counts_of,

@@ -15,9 +15,6 @@ namespace gr::paffma {
 
 namespace {
 
-const pmt::pmt_t tx_time = pmt::intern("tx_time"), rx_time = pmt::intern("rx_time");
-const pmt::pmt_t packet_len = pmt::intern("packet_len");
-
 using clock = std::chrono::steady_clock;
 
 // A source of PDUs may be so far ahead of the framer: enough to ride out the scheduler.
@@ -222,13 +219,13 @@ private:
         emit(d_schedule.start ? lead_in + burst : period);
         if (d_schedule.start) {
             std::fill_n(output<gr_complex>(), lead_in, 0);
-            tag_time(tx_time, frame);
-            tag(packet_len, pmt::from_long(lead_in + burst));
+            tag_time(keys::tx_time, frame);
+            tag(keys::packet_len, pmt::from_long(lead_in + burst));
         } else {
             std::fill_n(output<gr_complex>() + burst, period - burst, 0);
             // Behind a channel model, only this tells a synchronizer of skipped frames.
             if (frame != d_following)
-                tag_time(rx_time, frame);
+                tag_time(keys::rx_time, frame);
         }
         for (size_t slot = 0; slot < d_symbols.size(); slot++)
             d_symbols[slot] = symbols_of(slot);

@@ -17,7 +17,6 @@ namespace gr::paffma {
 
 namespace {
 
-const pmt::pmt_t tx_time = pmt::intern("tx_time"), packet_len = pmt::intern("packet_len");
 const pmt::pmt_t events_port = pmt::intern("async_msgs");
 const pmt::pmt_t event_code = pmt::intern("event_code");
 const pmt::pmt_t time_spec = pmt::intern("time_spec");
@@ -82,7 +81,7 @@ private:
     {
         input_tags(d_tags, 0, 1);
         for (const gr::tag_t& tag : d_tags) {
-            if (tag.key != tx_time)
+            if (tag.key != keys::tx_time)
                 continue;
             const device_time time{ pmt::to_uint64(pmt::tuple_ref(tag.value, 0)),
                                     pmt::to_double(pmt::tuple_ref(tag.value, 1)) };
@@ -123,9 +122,9 @@ private:
     {
         const long double elapsed = d_epoch->fraction + time / (long double)d_rate;
         const int64_t whole = std::floor(elapsed);
-        tag(tx_time, pmt::make_tuple(pmt::from_uint64(d_epoch->seconds + whole),
-                                     pmt::from_double(elapsed - whole)));
-        tag(packet_len, pmt::from_long(LONG_MAX));
+        tag(keys::tx_time, pmt::make_tuple(pmt::from_uint64(d_epoch->seconds + whole),
+                                           pmt::from_double(elapsed - whole)));
+        tag(keys::packet_len, pmt::from_long(LONG_MAX));
         d_on = true;
         d_began = time;
         // Where a long has 32 bits, a stretch cannot last for ever.
@@ -140,7 +139,7 @@ private:
         emit(size_t(1));
         for (size_t port = 0; port < outputs(); port++)
             *output<gr_complex>(port) = 0;
-        tag(packet_len, pmt::from_long(1));
+        tag(keys::packet_len, pmt::from_long(1));
         d_next++;
     }
 

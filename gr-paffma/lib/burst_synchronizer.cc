@@ -15,7 +15,6 @@ namespace gr::paffma {
 
 namespace {
 
-const pmt::pmt_t time_key = pmt::intern("rx_time");
 constexpr int upstream_samples = 1 << 17;
 
 std::optional<device_time> parse_time(const pmt::pmt_t& value)
@@ -220,7 +219,7 @@ private:
         size_t count = std::min<size_t>(available(), d_format->period());
         input_tags(d_tags, 0, count);
         for (const gr::tag_t& tag : d_tags) {
-            if (tag.key != time_key)
+            if (tag.key != keys::rx_time)
                 continue;
             if (tag.offset > 0)
                 count = std::min<size_t>(count, tag.offset);

@@ -20,6 +20,11 @@ inline const pmt::pmt_t user = pmt::intern("user");   //!< long; in PDUs only
 inline const pmt::pmt_t noise = pmt::intern("noise"); //!< f32vector
 inline const pmt::pmt_t taps = pmt::intern("taps");   //!< tuple: long main, c32vector
 
+// gr-uhd's, on samples. A time is a tuple of whole seconds and a fraction.
+inline const pmt::pmt_t tx_time = pmt::intern("tx_time");
+inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
+inline const pmt::pmt_t packet_len = pmt::intern("packet_len"); //!< long
+
 } // namespace keys
 
 //! Each user's filter in the parity section, as `parity_taps` in mud.h defines it.

@@ -8,5 +8,6 @@ target_link_libraries(paffma_virtual_usrp PRIVATE ${UHD_LIBRARIES} paffma_kernel
 set_target_properties(
     paffma_virtual_usrp
     PROPERTIES CXX_VISIBILITY_PRESET hidden LIBRARY_OUTPUT_DIRECTORY ${PAFFMA_STAGE}/_virtual_usrp
+    ${in_batches}
 )
 install(TARGETS paffma_virtual_usrp LIBRARY DESTINATION ${PAFFMA_PYTHON_DIR}/_virtual_usrp)

@@ -18,7 +18,7 @@ from .limits import MAX_CRC, PAS_RANGE
 from .modulation import BITS_PER_SYMBOL
 from .shape import Shape, checked_length, checked_load, whole_symbols
 
-FORMAT = "paffma-code"
+FORMAT = files.CODE
 VERSION = 2  # adds modulation and slot; a code that needs neither is written as version 1
 _POLAR_KEYS = ["crc", "crc_polynomial", "index_set"]
 
