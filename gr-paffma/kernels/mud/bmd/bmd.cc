@@ -16,6 +16,8 @@
 #include "kernels/mud/fit.h"
 #include "kernels/mud/limits.h"
 
+#include <hwy/aligned_allocator.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -78,13 +80,15 @@ public:
           d_steps(code->users(), planes(*code)),
           d_trails(options.list_size),
           d_padded(64 * code->words()),
-          d_residuals(new float[2 * d_padded * options.list_size]),
+          d_plane(d_padded * options.list_size),
+          d_residuals(hwy::AllocateAligned<float>(2 * d_plane)),
           d_toggled(code->words()),
           d_all(code->words(), ~uint64_t(0)),
           d_change(*code)
     {
-        for (int ep = 0; ep < code->payload_bits(); ep++)
-            d_owner.push_back(ep / code->bits());
+        if (!d_residuals)
+            throw std::bad_alloc();
+        d_ranked.reserve(code->payload_bits());
     }
 
     void decode(const received& frame, decision& result) override
@@ -103,6 +107,14 @@ public:
     }
 
 private:
+    struct flip {
+        const uint64_t* row;
+        const planes* step;
+        uint64_t mark; // its user's bit in a trail
+        int user;
+        float absolute;
+    };
+
     void decide_hard(std::vector<uint8_t>& bits)
     {
         const int users = d_code->users(), count = d_code->bits();
@@ -131,6 +143,7 @@ private:
         float closest = INFINITY, give_up = INFINITY;
         int best = 0;
         cut_short = false;
+        d_ranked.clear();
         for (d_search.start(d_costs.data()); d_search.next();) {
             const int index = d_search.size() - 1;
             const float cost = d_search[index].cost;
@@ -151,7 +164,7 @@ private:
 
     float* residual(int index, int plane)
     {
-        return &d_residuals[(size_t(plane) * d_options.list_size + index) * d_padded];
+        return &d_residuals[plane * d_plane + index * d_padded];
     }
 
     float parity_energy(int index)
@@ -166,31 +179,38 @@ private:
     float derive_first()
     {
         std::fill(d_toggled.begin(), d_toggled.end(), 0);
-        const float* parents[] = { d_fit.residual().re.data(),
-                                   d_fit.residual().im.data() };
-        return derive_planes(0, parents, d_change, d_toggled.data(), nullptr);
+        std::copy_n(d_fit.residual().re.data(), d_padded, residual(0, 0));
+        std::copy_n(d_fit.residual().im.data(), d_padded, residual(0, 1));
+        return derive_planes(0, 0, d_change, d_toggled.data(), nullptr);
     }
 
     float derive(int index)
     {
         const top_l::subset& flips = d_search[index];
-        const int ep = d_search.position(flips), user = d_owner[ep];
+        if (flips.last == int(d_ranked.size())) // ranks first appear in their order
+            add_rank(d_search.position(flips));
+        const flip& last = d_ranked[flips.last];
         const trail& before = d_trails[flips.parent];
-        const uint64_t mark = uint64_t(1) << user % 64;
-        const float absolute = before.absolute + absolute_cost(ep, user);
-        d_trails[index] = { before.users | mark, absolute };
+        const float absolute = before.absolute + last.absolute;
+        d_trails[index] = { before.users | last.mark, absolute };
         const float in_slots = d_options.norm == 1 ? absolute : flips.cost;
 
-        const float* parents[] = { residual(flips.parent, 0), residual(flips.parent, 1) };
         if (!d_fit.memoryless()) {
-            rebuild_change(flips.parent, user, ep);
+            rebuild_change(flips.parent, last);
             return in_slots +
-                   derive_planes(index, parents, d_change, d_all.data(), nullptr);
+                   derive_planes(index, flips.parent, d_change, d_all.data(), nullptr);
         }
         const uint64_t* toggled =
-            before.users & mark ? toggled_in(flips.parent, user) : nullptr;
+            before.users & last.mark ? toggled_in(flips.parent, last.user) : nullptr;
         return in_slots +
-               derive_planes(index, parents, d_steps[user], d_code->row(ep), toggled);
+               derive_planes(index, flips.parent, *last.step, last.row, toggled);
+    }
+
+    void add_rank(int ep)
+    {
+        const int user = ep / d_code->bits();
+        d_ranked.push_back({ d_code->row(ep), &d_steps[user], uint64_t(1) << user % 64,
+                             user, absolute_cost(ep, user) });
     }
 
     // What a flip adds to the L1 distance: |y + a| - |y - a| for y > 0, with LLR = 4ay.
@@ -203,29 +223,30 @@ private:
     }
 
     // Sets d_change to what one more flip adds to a candidate's residual.
-    void rebuild_change(int index, int user, int ep)
+    void rebuild_change(int index, const flip& added)
     {
+        const int user = added.user;
         uint64_t* row = toggled_in(index, user);
         xor_into(row, d_fit.row(user), d_code->words());
         d_change.clear();
         d_fit.add_row(d_change, user, row, 1);
-        xor_into(row, d_code->row(ep), d_code->words());
+        xor_into(row, added.row, d_code->words());
         d_fit.add_row(d_change, user, row, -1);
     }
 
     float derive_planes(int index,
-                        const float* const* parents,
+                        int parent,
                         const planes& step,
                         const uint64_t* row,
                         const uint64_t* toggled)
     {
-        const float* steps[] = { step.re.data(), step.im.data() };
-        float distance = 0;
-        for (int plane = 0; plane < d_fit.dimensions(); plane++)
-            distance += d_derive_residual(parents[plane], steps[plane], row, toggled,
-                                          d_code->words(), d_options.norm,
-                                          residual(index, plane));
-        return distance;
+        const auto derive_plane = [&](int plane, const std::vector<float>& change) {
+            return d_derive_residual(residual(parent, plane), change.data(), row, toggled,
+                                     d_padded / 64, d_options.norm,
+                                     residual(index, plane));
+        };
+        const float distance = derive_plane(0, step.re);
+        return d_fit.dimensions() == 1 ? distance : distance + derive_plane(1, step.im);
     }
 
     // The parity bits of one user that a candidate toggles.
@@ -233,8 +254,8 @@ private:
     {
         std::fill(d_toggled.begin(), d_toggled.end(), 0);
         for (; index > 0; index = d_search[index].parent)
-            if (const int ep = d_search.position(d_search[index]); d_owner[ep] == user)
-                xor_into(d_toggled.data(), d_code->row(ep), d_code->words());
+            if (const flip& one = d_ranked[d_search[index].last]; one.user == user)
+                xor_into(d_toggled.data(), one.row, d_code->words());
         return d_toggled.data();
     }
 
@@ -247,12 +268,13 @@ private:
     mud_options d_options;
     fit d_fit;
     top_l d_search;
-    std::vector<int> d_owner;
+    std::vector<flip> d_ranked; // as far down the ranking as the search has come
     std::vector<float> d_costs;
     std::vector<planes> d_steps; // twice each user's hard-decided parity signal
     std::vector<trail> d_trails;
-    size_t d_padded;
-    std::unique_ptr<float[]> d_residuals; // left untouched until a search gets that far
+    size_t d_padded, d_plane;
+    // Left untouched until a search gets that far.
+    hwy::AlignedFreeUniquePtr<float[]> d_residuals;
     std::vector<uint64_t> d_toggled, d_all;
     planes d_change;
     // Looked up once a frame: for each candidate, that would cost a twentieth of the

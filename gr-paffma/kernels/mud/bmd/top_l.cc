@@ -10,9 +10,9 @@ top_l::top_l(int positions, int list_size)
     : d_list_size(list_size),
       d_ranked(positions),
       d_found(list_size),
+      d_offered(2 * size_t(list_size) + 1),
       d_heap(2 * size_t(list_size) + 4, nothing)
 {
-    d_offered.reserve(2 * size_t(list_size) + 1);
 }
 
 void top_l::start(const float* costs)
@@ -20,7 +20,8 @@ void top_l::start(const float* costs)
     for (size_t i = 0; i < d_ranked.size(); i++)
         d_ranked[i] = cost_key(std::abs(costs[i]), i);
     d_sorted = d_size = 0;
-    d_offered.assign(1, { 0, -1, -1 });
+    d_offered[0] = { 0, -1, -1 };
+    d_offers = 1;
     std::fill_n(&d_heap[1], d_heap_size, nothing);
     d_heap[1] = cost_key(0, 0);
     d_heap_size = 1;
@@ -60,8 +61,8 @@ inline uint64_t top_l::offer(int parent, int rank)
     const float cost = d_found[parent].cost + cost_of(d_ranked[rank]);
     if (!std::isfinite(cost))
         return nothing;
-    d_offered.push_back({ cost, parent, rank });
-    return cost_key(cost, d_offered.size() - 1);
+    d_offered[d_offers] = { cost, parent, rank };
+    return cost_key(cost, d_offers++);
 }
 
 // Goes all the way down whatever the key, so that no branch depends on the costs.
@@ -70,11 +71,11 @@ inline void top_l::replace_top(uint64_t key)
     uint64_t* heap = d_heap.data();
     size_t at = 1;
     for (int levels = 31 - __builtin_clz(d_heap_size); levels > 0; levels--) {
-        const size_t child = 2 * at + (heap[2 * at + 1] < heap[2 * at]);
-        const uint64_t lower = std::min(key, heap[child]);
-        key ^= heap[child] ^ lower;
+        const uint64_t left = heap[2 * at], right = heap[2 * at + 1];
+        const uint64_t child = std::min(left, right), lower = std::min(key, child);
+        key ^= child ^ lower;
         heap[at] = lower;
-        at = child;
+        at = 2 * at + (right < left);
     }
     heap[at] = key;
 }

@@ -49,7 +49,7 @@ private:
     std::vector<uint64_t> d_ranked; // cost and position; sorted up to d_sorted
     int d_sorted = 0;
     std::vector<subset> d_found, d_offered;
-    int d_size = 0;
+    int d_size = 0, d_offers = 0;
     // Cost and index in d_offered. The root is at 1, and free places hold `nothing`.
     std::vector<uint64_t> d_heap;
     int d_heap_size = 0;
