@@ -85,6 +85,8 @@ void bind_burst(py::module_& module)
                       std::optional<uint64_t>>());
     bind_block<burst_synchronizer>(module, "burst_synchronizer")
         .def("set_start_time", &burst_synchronizer::set_start_time)
+        .def("_watch_swaps", &burst_synchronizer::watch_swaps)
+        .def("_take_swaps", &burst_synchronizer::take_swaps)
         .def("tell", &burst_synchronizer::tell)
         .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");
 }

@@ -3,6 +3,7 @@
 
 #include "kernels/base/require.h"
 #include "kernels/burst/demodulator.h"
+#include "kernels/burst/swap_watch.h"
 #include "kernels/mud/c2f.h"
 #include "lib/frame_block.h"
 #include "lib/outlet.h"
@@ -123,6 +124,24 @@ public:
             all.users[j].delay_spread = tracked.delay_spread[j];
         }
         return all;
+    }
+
+    void watch_swaps(const std::vector<std::vector<int>>& radios,
+                     uint64_t first,
+                     uint64_t quiet) override
+    {
+        for (const std::vector<int>& users : radios)
+            for (int user : users)
+                require(user >= 0 && user < d_format->code().users(),
+                        "a radio carries a user that the code does not have");
+        const std::lock_guard lock(d_mutex);
+        d_swaps = { radios, first, quiet };
+    }
+
+    std::vector<swap_watch::swap> take_swaps() override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_swaps.take();
     }
 
 private:
@@ -271,6 +290,7 @@ private:
         const burst_estimate& estimate = *burst.estimate;
         const std::lock_guard lock(d_mutex);
         d_tracked = estimate.tracked;
+        d_swaps.update(burst.frame, estimate.measured);
         d_ebn0_at_unit_gain = d_format->bit_energy() / estimate.noise;
         burst_statistics& all = d_statistics;
         // Clipping turns the users' phases, and its end turns them back. No radio did.
@@ -362,6 +382,7 @@ private:
     std::vector<user_path> d_paths;
     std::atomic<bool> d_rescheduled{ false };
     burst_statistics d_statistics;
+    swap_watch d_swaps{ {}, 0, 0 };
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
     double d_ebn0_at_unit_gain = 0, d_level_squares = 0;
 };

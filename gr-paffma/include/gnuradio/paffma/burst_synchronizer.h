@@ -5,6 +5,7 @@
 
 #include <gnuradio/paffma/link_block.h>
 
+#include <array>
 #include <cmath>
 
 namespace gr::paffma {
@@ -76,6 +77,14 @@ public:
     virtual void tell(const std::vector<user_path>& paths) = 0;
     //! Any thread may ask.
     virtual burst_statistics statistics() const = 0;
+
+    //! Looks out for two \p radios, given by their users, that exchange their channels
+    //! from frame \p first on. After any step in a gain it rests for \p quiet frames.
+    virtual void watch_swaps(const std::vector<std::vector<int>>& radios,
+                             uint64_t first,
+                             uint64_t quiet) = 0;
+    //! The frame and the two radios of each swap since the last call.
+    virtual std::vector<std::array<uint64_t, 3>> take_swaps() = 0;
 };
 
 } // namespace gr::paffma

@@ -98,6 +98,7 @@ def _model_ber(
     return np.maximum(1 / (1 / raw + 1 / ber), floor)
 
 
+@lru_cache(maxsize=16)  # a live report asks several times a second
 def needed_ebn0_db(code: Code, decoder: str) -> float:
     """About where `decoder` reaches BER 1e-5 with this very code, at its own power ratio."""
     model: BerModel

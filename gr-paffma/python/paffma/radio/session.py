@@ -23,7 +23,6 @@ from .calibration import calibration as Calibration
 from .events import KINDS, AsyncEvents, Mailbox
 from .plan import RadioPlan, Schedule
 from .rig.rig import Radio
-from .swaps import SwapWatch
 from .usrps import Usrps
 from .window import Window
 
@@ -75,8 +74,10 @@ class Session:
         ]
         start = usrps.time_of(schedule.origin)
         self.start_time = (start.get_full_secs(), start.get_frac_secs())
+        self._swaps: list[tuple[int, tuple[str, str]]] = []  # each one's frame, and the radios
         if parts.synchronizer:
-            self._swaps = SwapWatch(plan, parts.synchronizer, first_frame)
+            carried = [list(radio.users) for radio in plan.rig.transmitters]
+            parts.synchronizer._watch_swaps(carried, first_frame, (plan.lag + 2) * plan.closed_loop)
             first_sample = schedule.origin + (schedule.first_burst - 1) * period
             usrps.source.set_start_time(usrps.time_of(first_sample))
             parts.synchronizer.set_start_time(self.start_time)
@@ -182,16 +183,17 @@ class Session:
         if self.window:
             document |= self.window.decoder_counts()
 
-        self._swaps.poll()
         jumps = parts.calibration.phase_jumps if parts.calibration else statistics["jumps"]
-        self._swaps.swaps[:] = [swap for swap in self._swaps.swaps if not self._in_outage(swap[0])]
+        names = [radio.name for radio in plan.rig.transmitters]
+        self._swaps += [(at, (names[a], names[b])) for at, a, b in parts.synchronizer._take_swaps()]
+        self._swaps = [swap for swap in self._swaps if not self._in_outage(swap[0])]
         transmitters = [
             self._transmitter(radio, document["users"], faults, jumps)
             for radio in plan.rig.transmitters
         ]
         heard = {key: document["events"][key] for key in ("overflows", "clipped")}
         totals = {k: sum(t["events"][k] for t in transmitters) for k in ("silent", "phase_jumps")}
-        document["events"] = {**totals, "swaps": len(self._swaps.swaps), **heard}
+        document["events"] = {**totals, "swaps": len(self._swaps), **heard}
         document["radios"] = [*transmitters, _entry(plan.rig.receiver, "receiver", heard)]
         return document
 
@@ -217,7 +219,7 @@ class Session:
         users = [all_users[user] for user in radio.users]
         heard = [user for user in users if user["snr_db"] is not None]
         phasor = sum(cmath.rect(1, math.radians(user["phase_deg"])) for user in heard)
-        swaps = [pair for _, pair in self._swaps.swaps if radio.name in pair]
+        swaps = [pair for _, pair in self._swaps if radio.name in pair]
 
         def mean(key: str) -> float | None:
             values = [user[key] for user in heard if user[key] is not None]
