@@ -117,8 +117,8 @@ def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):
 def run_apart(paffma_command, folder, lab, attempts=3):
     """Each host's report, the receiver's first.
 
-    The boards' clock waits for transmitters that have begun, so none is late. It keeps to UTC until the
-    receiver, which starts last, gives the emulator work.
+    The boards' clock waits for transmitters that have begun, so none is late. It keeps to UTC
+    until the receiver, which starts last, gives the emulator work.
     """
 
     def start(name, *words):
