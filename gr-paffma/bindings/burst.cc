@@ -40,7 +40,8 @@ py::dict statistics_of(const burst_synchronizer& synchronizer)
         "dispersive"_a = all.dispersive, "seams"_a = all.seams, "strays"_a = all.strays,
         "stray_present"_a = each(&user::stray_present),
         "stray_latency"_a = all.stray_latency, "clock_ppm"_a = all.clock_ppm,
-        "ebn0_db"_a = all.ebn0_db, "ebn0_spread_db"_a = all.ebn0_spread_db);
+        "mean_snr_db"_a = each(&user::mean_snr_db),
+        "snr_spread_db"_a = each(&user::snr_spread_db));
 }
 
 void bind_format(py::module_& module)

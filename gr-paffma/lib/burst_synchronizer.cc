@@ -161,7 +161,6 @@ private:
         d_reported = 0;
         d_noise = NAN;
         d_tracked.clear();
-        d_level_squares = 0;
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
     }
@@ -299,7 +298,8 @@ private:
         bool jumped = false;
         for (size_t j = 0; j < all.users.size(); j++) {
             burst_statistics::user& user = all.users[j];
-            user.present += payload && d_tracked[j].gain != 0.0;
+            if (payload && d_tracked[j].gain != 0.0)
+                count_present(user, std::norm(d_tracked[j].gain) * d_ebn0_at_unit_gain);
             user.jumps += blameable && estimate.jumped[j];
             jumped |= estimate.jumped[j];
         }
@@ -310,10 +310,8 @@ private:
             payload && !align(d_format->code(), estimate.gains.data()).aligned;
         all.dispersive += payload && estimate.dispersive;
         all.interfered += payload && estimate.interference > 0;
-        if (payload) {
+        if (payload)
             all.interference += (estimate.interference - all.interference) / all.bursts;
-            count_level();
-        }
         all.last_frame = burst.frame;
         all.frequency = estimate.frequency * hertz();
         all.latency = burst.latency;
@@ -321,20 +319,13 @@ private:
     }
 
     //! By Welford's method, and in decibels, so that one wild burst weighs little.
-    void count_level()
+    static void count_present(burst_statistics::user& user, double ebn0)
     {
-        double power = 1e-60, heard = 0;
-        for (const user_estimate& user : d_tracked) {
-            power += std::norm(user.gain);
-            heard += user.gain != 0.0;
-        }
-        const double level =
-            10 * std::log10(power / std::max(heard, 1.0) * d_ebn0_at_unit_gain);
-        burst_statistics& all = d_statistics;
-        const double step = level - all.ebn0_db;
-        all.ebn0_db += step / all.bursts;
-        d_level_squares += step * (level - all.ebn0_db);
-        all.ebn0_spread_db = std::sqrt(d_level_squares / all.bursts);
+        const double level = 10 * std::log10(ebn0), step = level - user.mean_snr_db;
+        const double squares = user.present * std::pow(user.snr_spread_db, 2);
+        user.mean_snr_db += step / ++user.present;
+        user.snr_spread_db =
+            std::sqrt((squares + step * (level - user.mean_snr_db)) / user.present);
     }
 
     pmt::pmt_t describe(const received_burst& burst) const
@@ -384,7 +375,7 @@ private:
     burst_statistics d_statistics;
     swap_watch d_swaps{ {}, 0, 0 };
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
-    double d_ebn0_at_unit_gain = 0, d_level_squares = 0;
+    double d_ebn0_at_unit_gain = 0;
 };
 
 } // namespace

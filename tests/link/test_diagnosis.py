@@ -1,5 +1,7 @@
 """The diagnosis that `ota` and `decode` share, on links whose fault is known."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, paffma
@@ -63,6 +65,26 @@ def test_a_level_that_changes_is_given_as_its_mean_and_named():
     live = report(16, levels_db=levels, final=False)
     latest = mean_db(user["snr_db"] for user in live["users"])
     assert live["measured_ebn0_db"] == latest < document["measured_ebn0_db"] - 3
+
+
+def test_the_weakest_user_is_quoted_over_the_same_bursts_as_the_mean():
+    found = of_link(report(12, levels_db=[-10.5] * 9 + [0]), CODE, "joint")
+    (weak,) = [finding for finding in found if "is weak" in finding]
+    mean, weakest = map(float, re.search(r"of (\S+) dB \((\S+) for", weak).groups())
+    assert mean - 1 < weakest <= mean < 4
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({}, "fading"),
+        ({"events": {"clipped": 0, "overflows": 0, "late": 1}, "outage_frames": 1}, "broken"),
+        ({"measured_ebn0_db": 49}, None),
+    ],
+)
+def test_no_fault_hides_a_changing_level_that_can_be_measured(change, words):
+    found = of_link(report() | {"ebn0_spread_db": 3} | change, CODE, "joint")
+    assert [words in finding for finding in found] == [True] * bool(words)
 
 
 def test_what_is_weak_depends_on_the_code():

@@ -241,6 +241,12 @@ def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share
         assert document["users"][user]["snr_db"] == pytest.approx(10, abs=0.5)
 
 
+def test_a_strong_radio_that_dies_is_not_taken_for_fading(tmp_path):
+    rig = rig_of(tmp_path, "model=n210", "model=n210,level=3", "model=n210,level=-3")
+    document = run(plan_of("dead:tx0@30", rig=rig, users=2, ebn0_db=15))
+    assert [finding[:12] for finding in report.findings(document)] == ["tx0: unheard"]
+
+
 def test_a_path_delay_over_half_a_period_is_named(tmp_path):
     document = run(plan_of(rig=rig_of(tmp_path, "delay=2000", "", "")))
     assert document["bit_errors"] == 0
@@ -293,6 +299,11 @@ def test_a_dead_transmitter_is_named_and_harms_no_other(closed_loop):
 def test_a_swap_shows_with_only_two_radios(seed):
     document = run(plan_of("swapped", users=2, seed=seed, ebn0_db=7))
     assert [radio["swapped_with"] for radio in document["radios"][:2]] == [["tx1"], ["tx0"]]
+
+
+def test_noise_is_not_taken_for_a_swap():
+    code = design(users=3, bits=32, length=256, decoder="scl")
+    assert run(RadioPlan(code, frames=500, ebn0_db=0, seed=3), list_size=8)["events"]["swaps"] == 0
 
 
 def test_a_weak_closed_loop_is_not_taken_for_a_swap():

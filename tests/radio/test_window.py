@@ -1,15 +1,19 @@
 """What a window of frames takes from statistics that cover the whole run."""
 
 import numpy as np
-import pytest
-from gnuradio.paffma.radio.window import _level_between
+from gnuradio.paffma.radio.window import _levels_between
 
 
-def test_the_level_is_that_of_its_own_bursts():
-    levels = np.random.default_rng(0).normal(np.repeat([20, 5], [30, 70]), 0.5)
-    before, now = (
-        {"bursts": n, "ebn0_db": levels[:n].mean(), "ebn0_spread_db": levels[:n].std()}
-        for n in (30, 100)
-    )
-    expected = {"ebn0_db": levels[30:].mean(), "ebn0_spread_db": levels[30:].std()}
-    assert _level_between(before, now) == pytest.approx(expected)
+def statistics_of(levels):
+    return {
+        "present": [len(levels)] * 2,
+        "mean_snr_db": levels.mean(axis=0),
+        "snr_spread_db": levels.std(axis=0),
+    }
+
+
+def test_the_levels_are_those_of_its_own_bursts():
+    levels = np.random.default_rng(0).normal(np.repeat([[20, 22], [5, 3]], [30, 70], axis=0), 0.5)
+    found = _levels_between(statistics_of(levels[:30]), statistics_of(levels))
+    for key, expected in statistics_of(levels[30:]).items():
+        np.testing.assert_allclose(found[key], expected)

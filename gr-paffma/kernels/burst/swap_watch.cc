@@ -7,8 +7,8 @@ namespace gr::paffma {
 
 namespace {
 
-// About 45 degrees, which neither noise nor a correction reaches.
-constexpr double large_step = 0.8;
+// About 45 degrees, which no correction reaches. In noise, so many times the rms step.
+constexpr double large_step = 0.8, over_noise = 4;
 constexpr double reciprocal = 0.5; // how far from one the steps' product may lie
 constexpr double memory = 16;      // bursts
 
@@ -36,10 +36,12 @@ void swap_watch::update(uint64_t frame, const std::vector<user_estimate>& measur
             continue;
         const cdouble ratio = one.gain / before;
         const cdouble step = ratio * std::polar(1.0, -std::arg(one.turn) * periods);
-        if (one.turn != 0.0 && std::abs(step - 1.0) > large_step) {
+        const double size = one.turn != 0.0 ? std::abs(step - 1.0) : 0;
+        if (size > std::max(large_step, over_noise * std::sqrt(one.wander))) {
             one.step = step;
             stepped = true;
         }
+        one.wander += (std::pow(std::min(size, large_step), 2) - one.wander) / memory;
         if (periods == 1)
             one.turn += (ratio / std::abs(ratio) - one.turn) / memory;
     }

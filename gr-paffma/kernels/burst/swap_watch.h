@@ -37,8 +37,9 @@ private:
     struct radio {
         std::vector<int> users;
         cdouble gain = 0;
-        cdouble turn = 0; //!< its phase is what the frequency offset adds in a period
-        cdouble step = 0; //!< in the latest burst, or zero if that was not large
+        cdouble turn = 0;  //!< its phase is what the frequency offset adds in a period
+        double wander = 0; //!< the mean square of the steps that noise makes
+        cdouble step = 0;  //!< in the latest burst, or zero if that was not large
     };
 
     std::vector<radio> d_radios;

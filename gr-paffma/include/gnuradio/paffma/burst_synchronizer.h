@@ -22,6 +22,8 @@ struct burst_statistics {
         double frequency = NAN;     //!< Hz
         double delay_spread = NAN;  //!< rms symbols; zero if one tap explains it
         uint64_t stray_present = 0; //!< stray bursts in which it was heard
+        //! Mean and standard deviation of snr_db, over the bursts that `present` counts.
+        double mean_snr_db = 0, snr_spread_db = 0;
     };
     struct tone {
         double frequency; //!< Hz
@@ -49,8 +51,6 @@ struct burst_statistics {
     uint64_t strays = 0;     //!< bursts off that grid, in the periods searched for them
     double stray_latency = NAN; //!< seconds from a burst of the grid to the latest stray
     double clock_ppm = NAN;     //!< by how much the bursts lie too far apart
-    //! Mean and standard deviation, over the bursts put out, of the users' mean Eb/N0.
-    double ebn0_db = 0, ebn0_spread_db = 0;
 };
 
 /*!

@@ -30,6 +30,7 @@ _CHANNEL_COLUMNS = {
     "Spread": ("delay_spread_symbols", ".2f"),
     "Offset Hz": ("frequency_hz", "+.0f"),
 }
+_MOSTLY = 0.9  # of the bursts
 _TABLE_HEAD = 3  # lines: a blank one, the headers and their rule
 
 
@@ -79,17 +80,17 @@ def burst_report(
     for user in document["users"]:
         index = user["user"]
         user["snr_db"] = finite(statistics["snr_db"][index])
+        mean = finite(statistics["mean_snr_db"][index]) if statistics["present"][index] else None
+        user["measured_ebn0_db"] = mean if final else user["snr_db"]
         user["phase_deg"] = finite(math.degrees(statistics["phase"][index]))
         user["delay_symbols"] = finite(statistics["delay"][index])
         user["delay_spread_symbols"] = finite(statistics["delay_spread"][index])
         user["frequency_hz"] = frequency(statistics["frequencies"][index])
     decoded = receiver.counts() if receiver else {}
-    latest = mean_db(user["snr_db"] for user in document["users"])
-    found = statistics["bursts"] > 0
     return {
         **document,
-        "measured_ebn0_db": finite(statistics["ebn0_db"]) if final and found else latest,
-        "ebn0_spread_db": finite(statistics["ebn0_spread_db"]) if found else None,
+        "measured_ebn0_db": mean_db(user["measured_ebn0_db"] for user in document["users"]),
+        "ebn0_spread_db": _largest_spread(statistics),
         "time_overhead": burst_format.time_overhead,
         "energy_overhead_db": burst_format.energy_overhead_db,
         "frequency_offset_hz": frequency(statistics["frequency"]),
@@ -113,6 +114,13 @@ def burst_report(
             "phase_jumps": statistics["phase_jumps"],
         },
     }
+
+
+def _largest_spread(statistics: Mapping[str, Any]) -> float | None:
+    """A user who is often unheard is named for that, and was mismeasured as it came and went."""
+    enough = _MOSTLY * max(statistics["present"])
+    users = zip(statistics["present"], statistics["snr_spread_db"], strict=True)
+    return finite(max((spread for present, spread in users if present > enough), default=None))
 
 
 def _uncounted(statistics: Mapping[str, Any], frames_sent: int) -> Document:

@@ -17,6 +17,7 @@ GUESSING_BER = 0.4
 WEAK = "The signal is weak"
 UNSTEADY = "The Eb/N0 changed during the run"
 _STEADY_DB = 1.0  # rms: more than the estimates wander, even while they settle
+_CEILING_DB = 35.0  # above it, the readings show the receiver's own errors
 _POOR_BER = 1e-4  # ten times that at which a code's needed Eb/N0 is given
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
 _MANY = 0.1  # of the frames: more than a weak signal or a passing fault spoils unexplained
@@ -35,14 +36,16 @@ def of_link(document: Report, code: Code, decoder: str | None) -> list[str]:
     weak = _of_level(document, code, decoder)
     causes = [*_of_samples(document), *_of_decoder(document, decoder), *weak]
     causes += lock_findings(document) if "locked" in document else []
-    causes += [] if weak else _of_payloads(document, decoder)
+    other_payloads = [] if weak else _of_payloads(document, decoder)
+    causes += other_payloads
     radios = document.get("radios")
     if radios is None:
         causes += _of_users(document)
     if not causes and not any(radio["diagnosis"] for radio in radios or ()):
         causes = _unexplained(document)
     causes += [] if weak else _of_misses(document)
-    return causes + _of_steadiness(document) + of_spectrum(document)
+    causes += [] if other_payloads else _of_steadiness(document)  # another code misleads the meter
+    return causes + of_spectrum(document)
 
 
 def of_spectrum(document: Report) -> list[str]:
@@ -130,7 +133,8 @@ def _of_decoder(document: Report, decoder: str | None) -> list[str]:
 
 
 def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
-    levels = [user["snr_db"] for user in document["users"] if user["snr_db"] is not None]
+    levels = [user["measured_ebn0_db"] for user in document["users"]]
+    levels = [level for level in levels if level is not None]
     # While a radio's stream is shifted, it counts as noise.
     if not levels or _broken_frames(document) >= document["frames"]:
         return []
@@ -147,13 +151,15 @@ def _of_level(document: Report, code: Code, decoder: str | None) -> list[str]:
 
 
 def _of_steadiness(document: Report) -> list[str]:
-    """A broken stream or clipping lowers the Eb/N0 for a while, and is named as itself."""
     spread = document["ebn0_spread_db"] or 0
-    if spread < _STEADY_DB or _broken_frames(document) or document["events"]["clipped"]:
+    if spread < _STEADY_DB or (document["measured_ebn0_db"] or 0) - spread > _CEILING_DB:
         return []
+    cause = "Look for fading, automatic gain control, or a gain that was moved."
+    if _broken_frames(document) or document["events"]["clipped"]:
+        cause = "A broken stream or clipping lowers it while it lasts."
     return [
-        f"{UNSTEADY}, by {spread:.1f} dB rms, so these error rates belong to no one level. "
-        "Look for fading, automatic gain control, or a gain that was moved."
+        f"{UNSTEADY}, by up to {spread:.1f} dB rms, so these error rates belong to no one level. "
+        + cause
     ]
 
 

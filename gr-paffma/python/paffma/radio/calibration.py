@@ -164,6 +164,10 @@ class calibration(gr.basic_block):
             self._next_level = frame, level
             return frame
 
+    def _forget_jumps(self) -> None:
+        with self._lock:
+            self._early_jumps = self._tracker.phase_jumps.copy()
+
     def _release(self, limit: int) -> None:
         """Holds back the frames from `limit` on."""
         with self._lock:

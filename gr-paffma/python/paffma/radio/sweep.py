@@ -166,6 +166,8 @@ class Sweep:
     def _count(self, asked: float) -> bool:
         """Counts the stretch to its end. True if that finishes the point."""
         window, saved_at = self._window, time.monotonic()
+        if self._wiring.calibration:  # those at other levels are no fault of this point
+            self._wiring.calibration._forget_jumps()
 
         def end() -> int:
             return window.first + max(window.frames_passed, self._check_bursts)

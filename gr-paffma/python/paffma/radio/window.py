@@ -6,13 +6,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from .events import Mailbox
 
 _FRAME, _SNR = map(pmt.intern, ("frame", "snr_db"))
 _NEVER = 2**62
 _STATISTICS = ("clipped", "gaps", "seams", "misaligned", "dispersive", "interfered")
+_LEVEL_KEYS = ("present", "mean_snr_db", "snr_spread_db")
 _DECODER_KEYS = ("frames_unfit", "frames_cut_short")
 
 
@@ -87,7 +90,7 @@ class Window:
         now, before = self._statistics, self._statistics_before
         jumps = [late - early for late, early in zip(now["jumps"], before["jumps"], strict=True)]
         counts = {key: now[key] - before[key] for key in _STATISTICS}
-        return now | counts | {"jumps": jumps} | _level_between(before, now)
+        return now | counts | {"jumps": jumps} | _levels_between(before, now)
 
     def decoder_counts(self) -> dict[str, int]:
         """The decoder's, likewise."""
@@ -97,18 +100,14 @@ class Window:
         }
 
 
-def _level_between(before: dict[str, Any], now: dict[str, Any]) -> dict[str, float]:
-    """The Eb/N0's mean and spread over the bursts between two readings of the statistics."""
-    bursts = now["bursts"] - before["bursts"]
-    if not bursts:
-        return {}
+def _levels_between(before: dict[str, Any], now: dict[str, Any]) -> dict[str, list[float]]:
+    """Each user's Eb/N0, over the bursts between two readings of the statistics."""
 
-    def mean(moment: Callable[[float, float], float]) -> float:
-        late, early = (
-            one["bursts"] * moment(one["ebn0_db"], one["ebn0_spread_db"]) for one in (now, before)
-        )
-        return (late - early) / bursts
+    def sums(statistics: dict[str, Any]) -> NDArray[np.float64]:
+        count, mean, spread = (np.array(statistics[key]) for key in _LEVEL_KEYS)
+        return np.array([count, count * mean, count * (mean**2 + spread**2)])
 
-    level = mean(lambda level, spread: level)
-    variance = mean(lambda own, spread: spread**2 + (own - level) ** 2)
-    return {"ebn0_db": level, "ebn0_spread_db": max(variance, 0) ** 0.5}
+    count, total, squares = sums(now) - sums(before)
+    mean, square = np.array([total, squares]) / np.maximum(count, 1)
+    levels = count.astype(int), mean, np.sqrt(np.maximum(square - mean**2, 0))
+    return {key: values.tolist() for key, values in zip(_LEVEL_KEYS, levels, strict=True)}
