@@ -166,8 +166,9 @@ def test_every_pdu_arrives_when_only_pdus_are_connected():
 
 
 class SlowReader(gr.basic_block):
-    def __init__(self):
+    def __init__(self, mud):
         super().__init__("slow_reader", None, None)
+        self.mud = mud
         self.port, self.read, self.longest_queue = pmt.intern("in"), 0, 0
         self.message_port_register_in(self.port)
         self.set_msg_handler(self.port, self.handle)
@@ -175,13 +176,16 @@ class SlowReader(gr.basic_block):
     def handle(self, message):
         if self.longest_queue < 4000:
             time.sleep(0.02)
-        self.longest_queue = max(self.longest_queue, self.nmsgs(self.port))
         self.read += 1
+        # Not by nmsgs(), which takes no lock, and now and then gives nonsense.
+        queued = CODE.users * self.mud.counts()["frames"] - self.read
+        self.longest_queue = max(self.longest_queue, queued)
 
 
 def test_a_slow_reader_of_pdus_slows_the_stream_and_misses_none():
     y, n0 = received(CODE, random_bits(CODE, 10))
-    flowgraph, reader, mud = gr.top_block(), SlowReader(), paffma.bmd_mud(CODE, n0=n0, list_size=1)
+    flowgraph, mud = gr.top_block(), paffma.bmd_mud(CODE, n0=n0, list_size=1)
+    reader = SlowReader(mud)
     flowgraph.connect(source(y, repeat=True), blocks.head(8, 128 * 6000), mud)
     flowgraph.msg_connect(mud, "pdus", reader, "in")
     run(flowgraph)
@@ -196,8 +200,8 @@ class BrokenReader(SlowReader):
 
 def test_a_dead_reader_of_pdus_neither_stops_the_stream_nor_fills_the_memory(capfd):
     y, n0 = received(CODE, random_bits(CODE, 10))
-    flowgraph, reader, bits = gr.top_block(), BrokenReader(), sink(np.uint8)
     mud = paffma.bmd_mud(CODE, n0=n0, list_size=1)
+    flowgraph, reader, bits = gr.top_block(), BrokenReader(mud), sink(np.uint8)
     flowgraph.connect(source(y, repeat=True), blocks.head(8, 128 * 2000), mud, bits)
     flowgraph.msg_connect(mud, "pdus", reader, "in")
     run(flowgraph)
