@@ -20,8 +20,8 @@ LOADS = {64: (5, 10, 15), 32: (5, 15, 31)}
 CROSSOVER_LOADS = {64: (12, 13, 14), 32: (20, 23, 26)}
 #: Users at which our best code is measured, by payload and modulation.
 BEST_LOADS = {
-    (64, "bpsk"): (5, 10, 13),
-    (32, "bpsk"): (20, 31),
+    (64, "bpsk"): (5, 10, 12, 13, 14),
+    (32, "bpsk"): (5, 15, 20, 23, 26, 31),
     (64, "qpsk"): (15, 30),
 }
 HEADLINE_LOAD = 15, 64
