@@ -38,7 +38,7 @@ pmt::pmt_t to_message(const error_counts& counts, int bits)
         message = pmt::dict_add(message, pmt::intern(key), value);
     };
     // Plain vectors, because pmt.to_python() cannot convert a u64vector.
-    const auto add_column = [&](const char* key, auto user_counts::*field) {
+    const auto add_column = [&](const char* key, auto field) {
         const pmt::pmt_t column = pmt::make_vector(counts.users.size(), pmt::PMT_NIL);
         for (size_t i = 0; i < counts.users.size(); i++)
             pmt::vector_set(column, i, pmt::from_uint64(counts.users[i].*field));

@@ -56,7 +56,7 @@ void frame_pace::find(gr::block& source)
             d_peers.push_back(peer);
 }
 
-uint64_t frame_pace::highest(std::atomic<uint64_t> frame_progress::*count) const
+uint64_t frame_pace::highest(counter count) const
 {
     uint64_t most = 0;
     for (const auto& link : d_peers)

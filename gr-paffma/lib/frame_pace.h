@@ -58,7 +58,8 @@ public:
     bool reader_ended() const;
 
 private:
-    uint64_t highest(std::atomic<uint64_t> frame_progress::*count) const;
+    using counter = std::atomic<uint64_t> frame_progress::*;
+    uint64_t highest(counter count) const;
 
     std::vector<std::weak_ptr<gr::block_detail>> d_readers;
     std::vector<std::weak_ptr<frame_progress>> d_peers;

@@ -148,8 +148,8 @@ private:
         return sizes;
     }
 
-    template <typename T>
-    void set(T path::*field, const char* name, const std::vector<T>& given, double most)
+    template <typename Field, typename T>
+    void set(Field field, const char* name, const std::vector<T>& given, double most)
     {
         const std::vector<T> values = spread(name, given, d_paths.size(), most);
         const std::lock_guard lock(d_mutex);

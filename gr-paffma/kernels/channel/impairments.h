@@ -56,7 +56,8 @@ struct impairments {
 //! A field of `impairments`, by the name that it has as a keyword and a device argument.
 struct impairment {
     const char* name;
-    double impairments::*field;
+    using member = double impairments::*;
+    member field;
     double least, most;
     const char* unit;
     bool of_each_transmitter;
