@@ -43,7 +43,7 @@ def _code(decoder: str, users: int, length: int) -> Code:
     """On the standard polar order: construction would take longer than the measurement."""
     crc = 8
     index_set = np.argsort(polarization_weight(length), kind="stable")[BITS - crc :]
-    return Code(users, BITS, length, index_set.tolist(), crc, _PAS[decoder])
+    return Code(users, BITS, length, index_set, crc, _PAS[decoder])
 
 
 def _prepare(decoder: str, users: int, length: int, seed: int) -> tuple[DecoderTimer, int]:

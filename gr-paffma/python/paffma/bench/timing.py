@@ -48,7 +48,7 @@ class DecoderTimer:
 
     def summary(self) -> dict[str, Any]:
         code, frames = self._decoder.code, len(self._times)
-        median, p99 = np.percentile(self._times, [50, 99]).tolist()
+        median, p99 = map(float, np.percentile(self._times, [50, 99]))
         return {
             "ebn0_db": self._ebn0_db,
             "frames": frames,
@@ -72,7 +72,7 @@ class GrFecTimer:
         assert code.index_set is not None
         size, length = len(code.index_set), code.length
         order = transmit_order(code.index_set, length)
-        frozen = order[size:].tolist()
+        frozen = list(map(int, order[size:]))
         self._decoder = fec.polar_decoder_sc_list.make(
             list_size, length, size, frozen, [0] * len(frozen)
         )

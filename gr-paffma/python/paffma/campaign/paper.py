@@ -151,7 +151,7 @@ def _best_codes(bits: int, modulation: str, full: bool, seed: int) -> Campaign:
         if (users, bits, modulation) == (*HEADLINE_LOAD, "qpsk"):
             lead = 1.0
         first = round(4 * (needed_ebn0_db(link.code, "joint") - lead - 0.05)) / 4
-        curves.append(Curve(link, (first + np.arange(12) / 4).tolist()))
+        curves.append(Curve(link, [first + step / 4 for step in range(12)]))
     errors, frames = (20, 50_000) if full else (4, 4_000)
     return Campaign(curves, seed, errors, frames, stop_ber=TARGET_BER)
 

@@ -35,7 +35,7 @@ def construct(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
     weight = polarization_weight(shape.length)
 
     def code_on(worst_first: NDArray[np.intp]) -> Code:
-        index_set = worst_first[shape.length - size :].tolist()
+        index_set = worst_first[shape.length - size :]
         return Code(shape.users, shape.bits, shape.length, index_set, shape.crc, pas)
 
     code = code_on(np.argsort(weight, kind="stable"))

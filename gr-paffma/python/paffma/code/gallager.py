@@ -2,11 +2,12 @@
 """Gallager's function E0 and his bounds, on one grid of the parameter rho."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 #: Up to 1, rho bounds the chance that a rival wins. Beyond, that a whole list of them does.
 RHO = np.concatenate([np.linspace(0.1, 1, 10), np.geomspace(1.25, 16, 12)])
@@ -70,7 +71,7 @@ def tail(snr: Floats) -> Floats:
 
 @lru_cache
 def _exponent_table(users: int) -> Floats:
-    prior = np.ones(1)
+    prior: Floats = np.ones(1)
     for _ in range(users):
         prior = np.convolve(prior, [0.5, 0.5])
     rows = []

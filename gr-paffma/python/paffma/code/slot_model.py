@@ -107,7 +107,8 @@ def _log_share_beyond(weight: float, size: int, snr: Floats) -> Floats:
 def threshold_db(ber: BerModel, shares: Floats) -> Floats:
     """For each share, the Eb/N0 at which a model's BER falls to the target: −2 to 30 dB."""
     low, step = np.full(len(shares), -2.0), 32.0
-    above, below = np.full(len(shares), 1e9), np.full(len(shares), -1e-9)
+    above: Floats = np.full(len(shares), 1e9)
+    below: Floats = np.full(len(shares), -1e-9)
     for _ in range(7):
         step /= 2
         excess = np.log(ber(low + step, shares) / TARGET_BER + 1e-99)

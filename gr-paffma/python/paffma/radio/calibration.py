@@ -110,7 +110,7 @@ class ChannelTracker:
 
 
 def _median(values: NDArray[np.float64]) -> float:
-    return statistics.median(values.tolist()) if values.size else 0.0
+    return statistics.median(map(float, values)) if values.size else 0.0
 
 
 class calibration(gr.basic_block):

@@ -115,7 +115,7 @@ class Sweep:
         """Begins a stretch at this Eb/N0, or says why there can be none."""
         too_weak = False
         for _ in range(_ATTEMPTS):
-            levels_db = np.zeros(len(self._radios))
+            levels_db: Floats = np.zeros(len(self._radios))
             if self._full_db is not None:
                 levels_db = np.minimum(asked - self._full_db, 0)
             measured = self._check(asked, levels_db)

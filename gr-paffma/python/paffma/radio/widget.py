@@ -51,7 +51,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
 
     def _make_room(self) -> None:
         """GRC puts its widgets into a scroll area, which opens small and hides the rest."""
-        window = self.window()
+        window: Any = self.window()
         area: Any = window.findChild(QtWidgets.QScrollArea)
         if area is None or area.widget() is None:
             return
@@ -68,6 +68,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
             return
         text = io.StringIO()
         console = Console(file=text, width=_COLUMNS, color_system=None)
-        lines = self.viewport().height() // self.fontMetrics().lineSpacing() - 1
+        viewport: Any = self.viewport()
+        lines = viewport.height() // self.fontMetrics().lineSpacing() - 1
         console.print(Group(*readable(document, live=True, height=lines, width=_COLUMNS)))
         self.setPlainText("\n".join(line.rstrip() for line in text.getvalue().splitlines()))

@@ -82,7 +82,8 @@ class Spreading(Baseline):
 
     def receive(self, received: Samples, variance: float, known: Floats) -> Bits:
         decided = np.zeros((len(received), self.load.users, self.load.bits), np.uint8)
-        frames, waiting = np.arange(len(received)), np.ones(decided.shape[:2], bool)
+        frames: NDArray[np.intp] = np.arange(len(received))
+        waiting = np.ones(decided.shape[:2], bool)
         while frames.size:
             sequences = known[frames] * waiting[:, None, :]
             llrs = mmse_llrs(received, sequences, variance)[waiting]

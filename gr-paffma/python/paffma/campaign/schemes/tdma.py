@@ -46,7 +46,7 @@ class Tdma(Baseline):
         if length <= MAX_NR_LENGTH:
             order = nr_order(length)
         else:
-            order = np.argsort(polarization_weight(length), kind="stable").tolist()
+            order = list(map(int, np.argsort(polarization_weight(length), kind="stable")))
         return polar_code(self.load.bits, self.crc, [i for i in order if i < slot], length)
 
     def settings(self) -> dict[str, Any]:
