@@ -93,19 +93,21 @@ void channel_model::load_paths(const parity_taps& taps, float scale)
 {
     for (int j = 0; j < d_code->users(); j++) {
         user_channel& user = d_users[j];
-        user.gain *= scale;
-        user.amplitude = std::sqrt(std::norm(user.gain)) * d_code->slot_amplitude();
+        const cfloat gain = user.gain * scale;
+        user.gain = gain;
+        user.amplitude = std::sqrt(std::norm(gain)) * d_code->slot_amplitude();
         user.paths.clear();
         const auto add = [&](cfloat tap, int delay) {
             const cfloat level = tap * d_code->shared_amplitude();
             if (level == cfloat(0) || !present(j))
                 return;
-            user.paths.push_back({ level, delay, 0 });
+            // In place, since copying a path that was just written stalls the processor.
+            user.paths.emplace_back() = { level, delay, 0 };
             if (d_axes == 2)
-                user.paths.push_back({ { -level.imag(), level.real() }, delay, 1 });
+                user.paths.emplace_back() = { { -level.imag(), level.real() }, delay, 1 };
         };
         if (!d_dispersive)
-            add(user.gain, 0);
+            add(gain, 0);
         else
             for (int t = 0; t < taps.count; t++)
                 add(or_zero(taps.values[j * taps.count + t]) * scale, t - taps.main);

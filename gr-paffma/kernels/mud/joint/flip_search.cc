@@ -48,6 +48,14 @@ struct weakest {
 };
 static_assert(weakest::size <= sieve::max_offer);
 
+//! Rounds \p count up to a multiple of eight, which needs no loop for the rest.
+void add_in_eights(const float* a, const float* b, int count, float* __restrict sums)
+{
+    for (int first = 0; first < count; first += 8, a += 8, b += 8, sums += 8)
+        for (int n = 0; n < 8; n++)
+            sums[n] = a[n] + b[n];
+}
+
 class flip_search final : public list_source
 {
 public:
@@ -178,12 +186,7 @@ int flip_search::budget_for(const ranking& ranks, int list_size)
         const int step = d_steps[i] = std::max(int(exact + 0.5f), 1);
         if (step > budget)
             break;
-        for (int b = 0; b <= budget; b += 8) {
-            float sums[8];
-            for (int n = 0; n < 8; n++)
-                sums[n] = under[b + n] + under[b + n - step];
-            std::copy_n(sums, 8, next + b);
-        }
+        add_in_eights(under, under - step, budget + 1, next);
         std::swap(under, next);
         // Where many flips tie, too large a budget serves better than one far too small.
         while (budget > 0 && under[budget] > list_size &&
