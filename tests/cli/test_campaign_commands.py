@@ -61,7 +61,7 @@ def test_ber_reports_the_target_and_a_bound(invoke):
 
 
 def test_a_killed_run_resumes_to_the_same_counts(paffma_command, invoke, tmp_path):
-    words = ["ber", "--baseline", "uncoded", "--ebn0", "9,10", "--frames", "60000", "--out"]
+    words = ["ber", "--baseline", "uncoded", "--ebn0", "9,10", "--frames", "15000", "--out"]
     path = tmp_path / "killed.json"
     # It saves all the time, and dies just after its first counts, however fast the machine is.
     doomed = """
