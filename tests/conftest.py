@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from bursts import clean, fmt  # noqa: F401
 from companion import companion  # noqa: F401
 from gnuradio import gr
 from gnuradio.paffma import _native

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bursts import ALL, FRAMES
 from gnuradio import paffma
 from gnuradio.paffma.code.slotted import slotted_code
 from scipy import signal
@@ -11,7 +12,6 @@ from twins.air import (
     RATE,
     Channel,
     Reception,
-    burst_format,
     noise,
     payloads,
     radios,
@@ -20,8 +20,6 @@ from twins.air import (
     tone,
 )
 
-FRAMES = 24
-ALL = set(range(FRAMES))
 SETTLED = set(range(16, FRAMES))
 ECHOES = (((0.5, 0.9j), (1.6, 0.3)), (), ((1, -0.8),), ((0.3, -0.6), (0.9, 0.5j), (2.2, 0.3)))
 OFFSETS = (9e-4, -7e-4, 2e-4, -1e-4)
@@ -32,16 +30,6 @@ SLOTTED = {
     "long qpsk": {"users": 5, "slot_size": 384, "parities": 128, "pas": 3, "modulation": "qpsk"},
     "bpsk": {"users": 5, "slot_size": 192, "parities": 64, "pas": 3},
 }
-
-
-@pytest.fixture(scope="module")
-def fmt():
-    return burst_format()
-
-
-@pytest.fixture(scope="module")
-def clean(fmt):
-    return Channel()(fmt, FRAMES, 9)
 
 
 def slotted(name):

@@ -3,6 +3,7 @@
 import numpy as np
 import pmt
 import pytest
+from bursts import ALL, FRAMES
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.link.burst_signal import burst_samples
 from hypothesis import given, settings
@@ -20,19 +21,6 @@ from twins.air import (
     rx_time,
     tag,
 )
-
-FRAMES = 24
-ALL = set(range(FRAMES))
-
-
-@pytest.fixture(scope="module")
-def fmt():
-    return burst_format()
-
-
-@pytest.fixture(scope="module")
-def clean(fmt):
-    return Channel()(fmt, FRAMES, 9)
 
 
 def test_every_reading_matches_the_channel(fmt):

@@ -12,6 +12,6 @@ Gains and filters are not emulated. Outside pytest, with tests/ on PYTHONPATH:
 """
 
 from .lab import Lab, address
-from .launch import emulated, one_device, separate_devices
+from .launch import DRIVER_GAVE_UP, emulated, one_device, separate_devices
 
-__all__ = ["Lab", "address", "emulated", "one_device", "separate_devices"]
+__all__ = ["DRIVER_GAVE_UP", "Lab", "address", "emulated", "one_device", "separate_devices"]

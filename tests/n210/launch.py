@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import re
 import socket
 import struct
 import subprocess
@@ -18,6 +19,8 @@ from isolation import own_network
 from .lab import address
 
 TYPE = "type=usrp2,recv_buff_size=400000"  # UHD warns if the host allows less than it asks
+# UHD allows a board 0.1 to 1 s of wall time to answer, which a starved emulator can miss.
+DRIVER_GAVE_UP = re.compile("No devices found|fifo ctrl timed out|link dead")
 SET_FLAGS, SET_ADDRESS, UP_AND_RUNNING = 0x8914, 0x8916, 0x41  # of Linux's ioctl
 
 

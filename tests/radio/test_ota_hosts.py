@@ -1,7 +1,6 @@
 """`paffma ota --only`: radios that share only the time."""
 
 import json
-import re
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -16,7 +15,7 @@ from gnuradio.paffma.radio.ota import OverTheAir
 from gnuradio.paffma.radio.plan import RadioPlan
 from gnuradio.paffma.radio.rig.rig_file import load_rig
 from isolation import isolated  # noqa: F401
-from n210 import Lab, emulated, separate_devices
+from n210 import DRIVER_GAVE_UP, Lab, emulated, separate_devices
 
 SIZES = {"users": 3, "bits": 32, "length": 256}
 CODE = paffma.design(**SIZES)
@@ -140,8 +139,7 @@ def run_apart(paffma_command, folder, lab, attempts=3):
             host.send_signal(signal.SIGINT)
         outputs += [host.communicate(timeout=60) for host in senders]
     log = "".join(log + [errors for _, errors in outputs])
-    # UHD allows a board a second at most to answer, which a starved emulator can miss.
-    if attempts > 1 and re.search("No devices found|fifo ctrl timed out|link dead", log):
+    if attempts > 1 and DRIVER_GAVE_UP.search(log):
         return run_apart(paffma_command, folder, lab, attempts - 1)
     assert [host.returncode for host in (receiver, *senders)] == [0, 130, 130], log
     return [json.loads(report) for report, _ in outputs]

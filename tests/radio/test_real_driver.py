@@ -5,19 +5,16 @@ waits for PPS edges, so all run side by side, each in its own network.
 """
 
 import json
-import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
-from n210 import Lab, emulated, one_device, separate_devices
+from n210 import DRIVER_GAVE_UP, Lab, emulated, one_device, separate_devices
 
 pytest.importorskip("gnuradio.uhd")
 
 MIMO = 'clock_source = "mimo"\ntime_source = "mimo"'
-# UHD allows a board 0.1 to 1 s of wall time to answer, which a starved emulator can miss.
-DRIVER_GAVE_UP = re.compile("No devices found|fifo ctrl timed out|link dead")
 LINK = "--users 4 --bits 32 --frames 60"
 # At 912 MHz, the synthesizers of an SBX and a WBX leave their mixers different shifts.
 UNLIKE = Lab(wbx=[2]), separate_devices(3, "912 MHz")
