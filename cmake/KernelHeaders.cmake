@@ -4,13 +4,16 @@
 # source tree, which is installed with all that it includes and may move between releases.
 
 set(kernels_dir include/gnuradio/paffma/kernels)
-set(public_names code encoder burst_format burst_pulse burst_schedule)
-set(places code/code.h code/encoder.h burst/format.h burst/pulse.h burst/schedule.h)
+set(public_names code encoder burst_format burst_pulse burst_schedule
+    burst/format burst/pulse burst/schedule)
+set(burst_places burst/format/format.h burst/format/pulse.h burst/format/schedule.h)
+set(places code/code.h code/encoder.h ${burst_places} ${burst_places})
 
 foreach(name place IN ZIP_LISTS public_names places)
     file(CONFIGURE OUTPUT forwarding/${name}.h CONTENT
-        "// SPDX-License-Identifier: GPL-3.0-or-later\n#pragma once\n\n#include \"${place}\"\n")
-    install(FILES ${PROJECT_BINARY_DIR}/forwarding/${name}.h DESTINATION ${kernels_dir})
+        "// SPDX-License-Identifier: GPL-3.0-or-later\n#pragma once\n\n#include \"kernels/${place}\"\n")
+    get_filename_component(folder ${name} DIRECTORY)
+    install(FILES ${PROJECT_BINARY_DIR}/forwarding/${name}.h DESTINATION ${kernels_dir}/${folder})
 endforeach()
 
 # Appends to `places` the kernel headers that a header includes.

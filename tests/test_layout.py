@@ -5,11 +5,13 @@ import graphlib
 import re
 
 # From the bottom up. A folder may import those before it, and so its own subfolders.
-PYTHON = """support code link recording radio/rig radio campaign/schemes campaign plots bench
-cli""".split()  # noqa: SIM905
+PYTHON = """support code link recording radio/rig radio/device radio/sync radio/run radio
+campaign/schemes campaign plots gui bench cli""".split()  # noqa: SIM905
 CXX = """kernels/base kernels/code kernels/packet
 kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
-kernels/mud/joint kernels/burst include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
+kernels/mud/joint kernels/burst/format kernels/burst/frontend kernels/burst/acquire
+kernels/burst/estimate kernels/burst/equalize kernels/burst
+include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
 
 
 def folder_of(path):

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, uhd
-from gnuradio.paffma.radio import virtual
-from gnuradio.paffma.radio.events import Mailbox
+from gnuradio.paffma.radio.device import virtual
+from gnuradio.paffma.radio.device.events import Mailbox
 
 RATE = 1e6
 START = 100  # seconds on every clock when the receiver starts

@@ -3,7 +3,7 @@
 
 #include "bindings/blocks.h"
 
-#include "kernels/burst/modulator.h"
+#include "kernels/burst/format/modulator.h"
 
 #include <gnuradio/paffma/burst_synchronizer.h>
 

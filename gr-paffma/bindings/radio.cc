@@ -2,7 +2,7 @@
 // The block between the framers and a USRP sink.
 
 #include "bindings/blocks.h"
-#include "kernels/burst/format.h"
+#include "kernels/burst/format/format.h"
 #include "lib/burst_joiner.h"
 
 using namespace gr::paffma;

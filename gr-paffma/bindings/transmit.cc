@@ -2,7 +2,7 @@
 // The transmit side's blocks.
 
 #include "bindings/blocks.h"
-#include "kernels/burst/format.h"
+#include "kernels/burst/format/format.h"
 
 #include <gnuradio/paffma/burst_framer.h>
 #include <gnuradio/paffma/port_layout.h>

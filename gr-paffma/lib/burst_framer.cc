@@ -2,7 +2,7 @@
 #include <gnuradio/paffma/burst_framer.h>
 
 #include "kernels/base/require.h"
-#include "kernels/burst/modulator.h"
+#include "kernels/burst/format/modulator.h"
 #include "lib/frame_block.h"
 #include "lib/frame_pace.h"
 #include "lib/ports.h"

@@ -2,8 +2,8 @@
 #include "lib/burst_joiner.h"
 
 #include "kernels/base/require.h"
-#include "kernels/burst/format.h"
-#include "kernels/burst/schedule.h"
+#include "kernels/burst/format/format.h"
+#include "kernels/burst/format/schedule.h"
 #include "lib/frame_block.h"
 #include "lib/ports.h"
 

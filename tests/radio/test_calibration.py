@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
-from gnuradio.paffma.radio.calibration import Channel, ChannelTracker
+from gnuradio.paffma.radio.sync.calibration import Channel, ChannelTracker
 from twins.air import burst_format
 
 GAINS = np.array([1.1, 0.9j, -1, 0.7 - 0.7j, -0.95j])

@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from gnuradio import gr, paffma
 from gnuradio.paffma.link import burst_report as report
-from gnuradio.paffma.radio import ota, session, usrps
-from gnuradio.paffma.radio.ota import OverTheAir
-from gnuradio.paffma.radio.plan import RadioPlan
+from gnuradio.paffma.radio.device import usrps
+from gnuradio.paffma.radio.run import ota, session
+from gnuradio.paffma.radio.run.ota import OverTheAir
+from gnuradio.paffma.radio.run.plan import RadioPlan
 from isolation import isolated  # noqa: F401
 from rich.console import Console, Group
 

@@ -10,10 +10,10 @@ from subprocess import PIPE
 import pytest
 from gnuradio import paffma
 from gnuradio.paffma.link.burst_report import findings
-from gnuradio.paffma.radio import joining, wiring
-from gnuradio.paffma.radio.ota import OverTheAir
-from gnuradio.paffma.radio.plan import RadioPlan
 from gnuradio.paffma.radio.rig.rig_file import load_rig
+from gnuradio.paffma.radio.run import joining, wiring
+from gnuradio.paffma.radio.run.ota import OverTheAir
+from gnuradio.paffma.radio.run.plan import RadioPlan
 from isolation import isolated  # noqa: F401
 from n210 import DRIVER_GAVE_UP, Lab, emulated, separate_devices
 

@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma import _native
-from gnuradio.paffma.radio.events import AsyncEvents
+from gnuradio.paffma.radio.device.events import AsyncEvents
 
 RATE, START, LEAD_IN = 1e6, (2**31, 0.0002), 600
 FORMAT = paffma.BurstFormat(paffma.design(users=2, bits=16, length=256))

@@ -10,11 +10,11 @@ import pytest
 from gnuradio import paffma
 from gnuradio.paffma import _native
 from gnuradio.paffma.campaign.air import AirSweep
-from gnuradio.paffma.radio.ota import OverTheAir
-from gnuradio.paffma.radio.plan import RadioPlan
 from gnuradio.paffma.radio.rig.rig_file import load_rig
-from gnuradio.paffma.radio.session import Session
-from gnuradio.paffma.radio.sweep import Sweep
+from gnuradio.paffma.radio.run.ota import OverTheAir
+from gnuradio.paffma.radio.run.plan import RadioPlan
+from gnuradio.paffma.radio.run.session import Session
+from gnuradio.paffma.radio.run.sweep import Sweep
 from isolation import isolated  # noqa: F401
 
 CODE = paffma.design(users=3, bits=32, length=256, decoder="scl")

@@ -4,7 +4,7 @@
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
-from gnuradio.paffma.radio.usrps import open_blocks
+from gnuradio.paffma.radio.device.usrps import open_blocks
 from isolation import isolated  # noqa: F401
 from streams import pdu, small_code, stored, wait_until
 

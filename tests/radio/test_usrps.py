@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import pytest
-from gnuradio.paffma.radio import usrps, virtual
-from gnuradio.paffma.radio.check import Note, check_rig
+from gnuradio.paffma.radio.device import usrps, virtual
+from gnuradio.paffma.radio.device.check import Note, check_rig
 from gnuradio.paffma.radio.rig.rig_file import rig_from
 from isolation import isolated  # noqa: F401
 

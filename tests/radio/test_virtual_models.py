@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 from gnuradio import paffma, uhd
-from gnuradio.paffma.radio import virtual
-from gnuradio.paffma.radio.ota import OverTheAir
+from gnuradio.paffma.radio.device import virtual
 from gnuradio.paffma.radio.rig.rig_file import load_rig, rig_from
+from gnuradio.paffma.radio.run.ota import OverTheAir
 from isolation import isolated  # noqa: F401
 from virtual_bench import RATE, START, Bench, Events, placed, pulse, timed
 

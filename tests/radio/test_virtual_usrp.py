@@ -10,7 +10,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma, pdu, uhd
-from gnuradio.paffma.radio import virtual
+from gnuradio.paffma.radio.device import virtual
 from isolation import isolated  # noqa: F401
 from virtual_bench import RATE, START, Bench, Events, placed, pulse, timed
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "kernels/burst/estimator.h"
-#include "kernels/burst/schedule.h"
-#include "kernels/burst/tones.h"
+#include "kernels/burst/format/schedule.h"
+#include "kernels/burst/frontend/tones.h"
 
 namespace gr::paffma {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/equalizer.h"
-#include "kernels/burst/user_meter.h"
+#include "kernels/burst/equalize/equalizer.h"
+#include "kernels/burst/estimate/user_meter.h"
 
 #include <optional>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The estimator's last step: from the tracked channel to a frame for a detector.
+#include "kernels/burst/estimate/interference.h"
 #include "kernels/burst/estimator.h"
-#include "kernels/burst/interference.h"
 
 #include <cmath>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/schedule.h"
+#include "kernels/burst/format/schedule.h"
 
 #include <gnuradio/paffma/link_block.h>
 #include <gnuradio/paffma/port_layout.h>

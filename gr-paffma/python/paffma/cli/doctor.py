@@ -41,7 +41,7 @@ def command(rig: str | None, fix: bool, as_json: bool) -> None:
 
 
 def _examine_rig(path: str) -> Iterator[Finding]:
-    from ..radio.check import Note, check_rig
+    from ..radio.device.check import Note, check_rig
 
     try:
         for sentence in check_rig(path):

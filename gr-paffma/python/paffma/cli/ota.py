@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..radio.device.virtual import DEFAULT_EBN0_DB, FAULTS
 from ..radio.rig.rig import Rig
 from ..radio.rig.rig_file import load_rig
-from ..radio.virtual import DEFAULT_EBN0_DB, FAULTS
 from ..support import files
 from . import options, output, sweeps
 from .interrupt import interruptible
@@ -122,8 +122,8 @@ def _run(
     **settings: Any,
 ) -> None:
     from ..link.burst_report import findings, readable
-    from ..radio.ota import OverTheAir
-    from ..radio.plan import RadioPlan
+    from ..radio.run.ota import OverTheAir
+    from ..radio.run.plan import RadioPlan
 
     rig = rig.carrying(code.users)
     rig = rig.only(only) if only else rig

@@ -14,11 +14,11 @@ from ..campaign.air import AirSweep
 from ..campaign.results import to_json
 from ..code.ep_code import Code
 from ..code.limits import MAX_EBN0_DB
-from ..radio.ota import OverTheAir
-from ..radio.plan import RadioPlan
+from ..radio.device.usrps import settled
 from ..radio.rig.rig import Rig
-from ..radio.sweep import Sweep
-from ..radio.usrps import settled
+from ..radio.run.ota import OverTheAir
+from ..radio.run.plan import RadioPlan
+from ..radio.run.sweep import Sweep
 from . import options, output, sweeps
 from .interrupt import interruptible
 

@@ -1,0 +1,405 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/burst/equalize/equalizer.h"
+
+#include "kernels/base/toeplitz.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::paffma {
+
+namespace {
+
+constexpr int taps = user_response::taps, main = user_response::main,
+              reach = user_response::reach;
+// Symbols of two users that are further apart than this hardly disturb each other.
+constexpr int overlap = 10;
+// A response's symbols reach so far before and after its own.
+constexpr int before = main, after = taps - 1 - main;
+
+// A linear equalizer that raises the noise by more than this is improved by iterating.
+constexpr double worth_iterating = 1.2;
+constexpr int iterations = 3;
+
+//! tanh, within 0.02, in a form that vectorises.
+float soft_sign(float x)
+{
+    x = std::min(std::max(x, -3.f), 3.f);
+    return x * (27 + x * x) / (27 + 9 * x * x);
+}
+
+//! Symbols that resemble their neighbours, as those of a payload of zeros do, cannot tell
+//! one path from another.
+//! The squared autocorrelation, summed over four lags: 0 if white, near 4 if constant.
+double colour_of(split::view symbols, int count)
+{
+    double alike = 0;
+    for (int lag = 1; lag <= 4 && lag < count; lag++)
+        alike += std::norm(cdouble(split::dot(symbols + lag, symbols, count - lag)));
+    return alike / std::norm(cdouble(split::dot(symbols, symbols, count)));
+}
+
+//! Multiplies symbols from \p position on by gain exp(i frequency position).
+void turn(split::view in,
+          cdouble gain,
+          double frequency,
+          int position,
+          int count,
+          split::view out)
+{
+    const bool still = std::abs(frequency) * count < 0.01;
+    split::rotate(in, gain * std::polar(1.0, frequency * (position + still * count / 2)),
+                  still ? 0 : frequency, count, out);
+}
+
+} // namespace
+
+burst_equalizer::burst_equalizer(burst_format::sptr format)
+    : d_format(std::move(format)),
+      d_pilots(d_format->pilot_symbols(0), d_format->code().users() * d_format->pilots()),
+      d_decided(d_format->code().length()),
+      d_gathered(std::max(slot(), d_format->pilots()) + 2 * (reach + overlap)),
+      d_sent(d_gathered),
+      d_crosstalk(2 * overlap + 1),
+      d_prior(d_gathered),
+      d_left(d_gathered),
+      d_undecided(d_format->code().length())
+{
+    d_remainder.fill(split::signal(d_format->unused_at()));
+    d_lack.fill(split::signal(taps));
+}
+
+void burst_equalizer::load(const burst_window& window, double time, double stretch)
+{
+    // The preamble is left out, so that it does not pass for an echo of the first pilots.
+    const int first = burst_format::preamble_length;
+    for (int half = 0; half < 2; half++) {
+        split::clear(d_remainder[half], first); // of what the last burst subtracted there
+        window.match(time + first * (1 + stretch) + half / 2.0,
+                     d_format->unused_at() + taps + reach - first,
+                     d_remainder[half] + first, stretch);
+    }
+}
+
+void burst_equalizer::filter(const user_response::halves& input,
+                             int position,
+                             const user_response& response,
+                             const equalizer& equalizer,
+                             int count,
+                             split::view out)
+{
+    const int side = response.dispersive() ? reach : 0;
+    const split::view gathered = side ? d_gathered : out;
+    split::clear(gathered, count + 2 * side);
+    for (int half = 0; half < 2; half++)
+        split::correlate(input[half] + (position - main - side), response.paths()[half],
+                         taps, count + 2 * side, gathered);
+    if (side) {
+        split::clear(out, count);
+        split::correlate(gathered, equalizer.taps, 2 * reach + 1, count, out);
+    }
+}
+
+void burst_equalizer::equalize(const user_response& response,
+                               int position,
+                               int count,
+                               split::view out)
+{
+    filter(d_remainder, position, response, response.linear(), count, out);
+}
+
+//! The symbols times the user's gain, between zeros.
+split::view burst_equalizer::as_received(const user& user,
+                                         split::view symbols,
+                                         int position,
+                                         int count)
+{
+    turn(symbols, user.gain, user.frequency, position, count, d_sent);
+    split::clear(d_sent + count, taps);
+    return d_sent;
+}
+
+void burst_equalizer::add(
+    const user& user, split::view symbols, int position, int count, float scale)
+{
+    const split::view sent = as_received(
+        { user.gain * double(scale), user.frequency, nullptr }, symbols, position, count);
+    for (int half = 0; half < 2; half++)
+        split::correlate(sent - (taps - 1), user.response->convolver()[half], taps,
+                         count + before + after, d_remainder[half] + (position - before));
+}
+
+void burst_equalizer::decide(int index,
+                             const user& user,
+                             split::view symbols,
+                             const float* noise)
+{
+    const code& code = d_format->code();
+    const int count = slot(), first = index * count;
+    const float level = code.slot_amplitude(), power = code.mu_inf();
+    const float slope = 2 * level * std::norm(user.gain);
+    const split::view decided = d_decided + first;
+    for (int k = 0; k < count; k++)
+        decided.re[k] = level * soft_sign(slope * symbols.re[k] / noise[k]);
+    if (code.bits_per_symbol() == 2) {
+        for (int k = 0; k < count; k++)
+            decided.im[k] = level * soft_sign(slope * symbols.im[k] / noise[k]);
+        decided.im[count - 1] *= code.slot_size() % 2 == 0;
+    }
+    for (int k = 0; k < count; k++)
+        d_undecided[first + k] = std::max(power - std::norm(decided[k]), 0.f);
+}
+
+//! Adds the power that \p count symbols of another user, which start \p offset symbols
+//! after a slot, bring through the filters of that slot's user.
+void burst_equalizer::add_crosstalk(const user& from,
+                                    const float* undecided,
+                                    int offset,
+                                    int count,
+                                    const user_response& to,
+                                    const equalizer& equalizer,
+                                    float* noise)
+{
+    // BPSK is harmed on one axis only, on which most of this may happen to lie.
+    const float power =
+        std::norm(from.gain) * (d_format->code().bits_per_symbol() == 1 ? 1.5 : 1);
+    const int first = std::max(0, -overlap - offset),
+              end = std::min(count, slot() + overlap - offset);
+    if (power * std::accumulate(undecided + first, undecided + end, 0.f) <
+        0.05f * noise[offset < 0 ? 0 : slot() - 1])
+        return;
+    filter(from.response->response(), main - overlap, to, equalizer, 2 * overlap + 1,
+           d_crosstalk);
+    std::array<float, 2 * overlap + 1> through;
+    for (size_t i = 0; i < through.size(); i++)
+        through[i] = power * std::norm(d_crosstalk[i]);
+    for (int i = first; i < end; i++) {
+        const int at = offset + i, last = std::min(slot() - 1, at + overlap);
+        for (int k = std::max(0, at - overlap); k <= last; k++)
+            noise[k] += undecided[i] * through[k - at + overlap];
+    }
+}
+
+void burst_equalizer::count_noise(const std::vector<user>& users,
+                                  int index,
+                                  const equalizer& equalizer,
+                                  const float* outside,
+                                  float* noise)
+{
+    const code& code = d_format->code();
+    const int count = slot(), shared = (code.users() - index) * count;
+    const user_response& own = *users[index].response;
+    const float model_error = own.error() * std::norm(users[index].gain) * code.mu_inf();
+    for (int k = 0; k < count; k++)
+        noise[k] = (outside[index * count + k] + model_error) * float(equalizer.noise);
+    const int near = 1 + (overlap - 1) / count;
+    for (int j = std::max(0, index - near); j < std::min(code.users(), index + near + 1);
+         j++)
+        if (j != index && users[j].gain != 0.0)
+            add_crosstalk(users[j], &d_undecided[j * count], (j - index) * count, count,
+                          own, equalizer, noise);
+    if (shared >= count + overlap)
+        return;
+    std::array<float, overlap> unknown;
+    unknown.fill(code.mu_red());
+    for (const user& other : users)
+        if (other.gain != 0.0)
+            add_crosstalk(other, unknown.data(), shared,
+                          std::min(overlap, code.shared_symbols().size), own, equalizer,
+                          noise);
+}
+
+/*
+ * Expectation propagation, for QPSK, which has no spare axis to put its echoes on. The
+ * equalizer's output x has variance s, and the soft decisions d have variance v. What
+ * deciding has added is a prior m of variance w, which is free of the noise in x:
+ *
+ *     1 / w = 1 / v - 1 / s,    m = w (d / v - x / s),    x' = m + f_w * (r - G * m)
+ *
+ * f_w has only w left to undo, so it raises the noise less. r is in d_gathered.
+ */
+void burst_equalizer::iterate(int index,
+                              const user& user,
+                              split::view symbols,
+                              float* noise)
+{
+    const user_response& response = *user.response;
+    const int count = slot(), first = index * count, wide = count + 2 * reach;
+    const float power = std::norm(user.gain), mu = d_format->code().mu_inf();
+    const auto mean = [&](const float* values) {
+        return std::accumulate(values, values + count, 0.f) / count;
+    };
+    const float outside = mean(&d_outside[first]) + response.error() * power * mu;
+    turn(d_gathered, 1.0 / user.gain, -user.frequency,
+         d_format->information_at(index) - reach, wide, d_gathered);
+    double factor = response.best().noise;
+    for (int i = 0; i < iterations; i++) {
+        const float s = outside * factor / power,
+                    v = std::max(mean(&d_undecided[first]), 0.01f * mu);
+        if (!(v < 0.8f * s))
+            break;
+        const float w = v * s / (s - v);
+        split::rotate(d_decided + first, -w / v, 0, count,
+                      d_prior); // negated, to subtract
+        split::add(symbols, w / s, count, d_prior);
+        split::copy(d_gathered, wide, d_left);
+        split::correlate(d_prior - 3 * reach, response.gathered(), 4 * reach + 1, wide,
+                         d_left);
+        response.solve_for(w * power / outside, d_iterated);
+        split::rotate(d_prior, -1, 0, count, symbols);
+        split::correlate(d_left, d_iterated.taps, 2 * reach + 1, count, symbols);
+        // A short slot tells its variances roughly, so not all of the gain is claimed.
+        const double next =
+            std::min(0.8 * d_iterated.noise + 0.2 * response.best().noise, factor);
+        for (int k = 0; k < count; k++)
+            noise[k] -= float(factor - next) * d_outside[first + k];
+        factor = next;
+        decide(index, user, symbols, noise);
+    }
+}
+
+void burst_equalizer::separate(const std::vector<user>& users,
+                               split::view symbols,
+                               float* noise)
+{
+    const burst_format& format = *d_format;
+    const int count = slot(), all = users.size() * count, pilots = format.pilots();
+    d_outside.assign(noise, noise + all);
+    std::fill(d_undecided.begin(), d_undecided.end(), format.code().mu_inf());
+    const auto each_user = [&](auto work) {
+        for (size_t j = 0; j < users.size(); j++)
+            if (users[j].gain != 0.0)
+                work(int(j), users[j], format.information_at(j), int(j * count));
+    };
+
+    each_user([&](int j, const user& user, int, int first) {
+        count_noise(users, j, user.response->linear(), d_outside.data(), noise + first);
+    });
+    each_user([&](int j, const user& user, int position, int first) {
+        decide(j, user, symbols + first, noise + first);
+        add(user, d_decided + first, position, count, -1);
+        add(user, d_pilots + j * pilots, format.pilots_at(j), pilots,
+            -format.pilot_level());
+    });
+    each_user([&](int j, const user& user, int position, int first) {
+        const user_response& response = *user.response;
+        count_noise(users, j, response.best(), d_outside.data(), noise + first);
+        add(user, d_decided + first, position, count, 1);
+        filter(d_remainder, position, response, response.best(), count, symbols + first);
+        turn(symbols + first, 1.0 / user.gain, -user.frequency, position, count,
+             symbols + first);
+        if (response.dispersive() && format.code().bits_per_symbol() == 1)
+            std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
+        decide(j, user, symbols + first, noise + first);
+        if (format.code().bits_per_symbol() == 2 &&
+            response.best().noise > worth_iterating)
+            iterate(j, user, symbols + first, noise + first);
+        add(user, d_decided + first, position, count, -1);
+    });
+
+    const int shared = format.code().shared_symbols().size;
+    each_user([&](int, const user& user, int, int first) {
+        for (int k = std::max(first, all - after); k < first + count; k++)
+            for (int r = 0; r < shared && all + r - k <= after; r++)
+                noise[all + r] +=
+                    std::norm(user.gain) * d_undecided[k] *
+                    std::norm(user.response->response()[0][main + all + r - k]);
+    });
+}
+
+double
+burst_equalizer::correlate(const user& user, split::view symbols, int position, int count)
+{
+    const split::view sent = as_received(user, symbols, position, count);
+    for (int half = 0; half < 2; half++)
+        split::correlate(d_remainder[half] + (position - main), sent, count, taps,
+                         d_lack[half]);
+    return split::dot(sent, sent, count).real();
+}
+
+//! Of the remainder, wherever \p count symbols reach.
+double burst_equalizer::energy_left(int position, int count) const
+{
+    const split::view near = remainder(position - before);
+    return split::dot(near, near, count + before + after).real();
+}
+
+/*
+ * Decisions that rest on a very wrong response may confirm it, even a symbol late. So a
+ * gross lack is taken from the pilots alone, by least squares. It is told from
+ * interference by how much of the remainder it explains. d_lack holds their correlation.
+ */
+std::optional<user_response::lack>
+burst_equalizer::gross_lack(int index, double energy, double n0)
+{
+    const int pilots = d_format->pilots(), spare = pilots - 1;
+    const double left = energy_left(d_format->pilots_at(index), pilots);
+    if (left < 0.25 * energy + (spare + taps) * n0 / 2)
+        return {};
+    const split::view known = d_pilots + index * pilots;
+    std::array<cdouble, taps> column{ 1.05 };
+    for (int lag = 1; lag < std::min(taps, pilots); lag++)
+        column[lag] =
+            cdouble(split::dot(known + lag, known, pilots - lag)) / double(pilots);
+
+    user_response::lack result{ {}, 0, true };
+    double explained = 0;
+    for (int half = 0; half < 2; half++) {
+        std::array<cdouble, taps> fit;
+        for (int t = 0; t < taps; t++)
+            fit[t] = cdouble(d_lack[half][t]) / energy;
+        solve_toeplitz(column, fit);
+        for (int t = 0; t < taps; t++) {
+            result.taps[2 * t + half] = cfloat(fit[t]);
+            explained += half ? 0 : (std::conj(fit[t]) * cdouble(d_lack[0][t])).real();
+        }
+    }
+    const double noise = std::max(left - explained, 0.0) / spare, each = explained / taps;
+    result.variance = noise / energy;
+    const bool real =
+        each > 90.0 / spare * noise || (each > 40.0 / spare * noise && each > 3.5 * n0);
+    return real && explained > 0.25 * energy ? std::optional(result) : std::nullopt;
+}
+
+std::optional<user_response::lack>
+burst_equalizer::lack_of(int index, const user& user, double n0)
+{
+    const burst_format& format = *d_format;
+    for (split::signal& sums : d_lack)
+        split::clear(sums, taps);
+    const int pilots = format.pilots();
+    double energy = correlate({ user.gain * format.pilot_level(), user.frequency },
+                              d_pilots + index * pilots, format.pilots_at(index), pilots);
+    if (const auto gross = gross_lack(index, energy, n0))
+        return gross;
+
+    // More than this is interference.
+    const double most = 3 * n0 + std::norm(user.gain) * format.code().mu_inf();
+    const auto power_left = [&](int position, int count) {
+        return energy_left(position, count) / (count + before + after);
+    };
+    double power = power_left(format.pilots_at(index), pilots);
+    if (!(power < most))
+        return {};
+    double noise = energy * std::max(power, n0);
+    power = power_left(format.information_at(index), slot());
+    const split::view decided = d_decided + index * slot();
+    // The shared section is still in the remainder, and would pass for the last slot's
+    // echo.
+    const int position = format.information_at(index);
+    const int count = std::min(format.parity_at() - position - after - 1, slot());
+    if (power < most && count > 0 && colour_of(decided, slot()) < 0.1 + 12.0 / slot()) {
+        const double more = correlate(user, decided, position, count);
+        energy += more;
+        noise += more * std::max(power, n0);
+    }
+    if (!(energy > 10 * n0))
+        return {};
+    user_response::lack result{ {}, noise / (energy * energy), false };
+    for (int l = 0; l < 2 * taps; l++)
+        result.taps[l] = cfloat(cdouble(d_lack[l % 2][l / 2]) / energy);
+    return result;
+}
+
+} // namespace gr::paffma

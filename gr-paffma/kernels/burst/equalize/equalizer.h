@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/burst/equalize/response.h"
+#include "kernels/burst/frontend/window.h"
+
+#include <optional>
+
+namespace gr::paffma {
+
+/*!
+ * \brief Separates the users of a burst whose pulses overlap, by skew or multipath.
+ *
+ * It holds the matched filter's output at every half symbol. A user's filters undo its
+ * own response, but near the ends of its slot its neighbours come through. So each user's
+ * symbols are decided softly, and what they and the pilots predict is subtracted. Each
+ * slot is then equalized again, with only its own symbols put back.
+ *
+ * What remains undecided of a neighbour counts as noise, symbol by symbol. The remainder
+ * that is left in the end is the shared section free of the slots, measures the noise
+ * under the pilots, and shows by its correlation with a user's symbols what that user's
+ * response lacks. Positions are the burst format's.
+ */
+class burst_equalizer
+{
+public:
+    //! A user's signal at position p is its response times gain exp(i frequency p).
+    struct user {
+        cdouble gain = 0; //!< zero if it is absent
+        double frequency = 0;
+        const user_response* response = nullptr;
+    };
+
+    explicit burst_equalizer(burst_format::sptr format);
+
+    //! Takes in the burst whose preamble starts at \p time.
+    void load(const burst_window& window, double time, double stretch);
+    //! The linear equalizer's output for \p count symbols from \p position on.
+    void
+    equalize(const user_response& response, int position, int count, split::view out);
+
+    /*!
+     * \brief Equalizes the slots and subtracts them.
+     * \param symbols the slots, equalized and divided by their gains; then the better
+     * ones \param noise   the power of interference and noise at each symbol of the
+     * slots, and of the shared section. It gains what equalizer and neighbours add.
+     */
+    void separate(const std::vector<user>& users, split::view symbols, float* noise);
+
+    // After that:
+    split::view remainder(int position) const { return d_remainder[0] + position; }
+
+    //! What the user's response lacks, unless interference hides that.
+    std::optional<user_response::lack> lack_of(int index, const user& user, double n0);
+
+private:
+    using equalizer = user_response::equalizer;
+
+    int slot() const { return d_format->code().slot_symbols(0).size; }
+    void filter(const user_response::halves& input,
+                int position,
+                const user_response& response,
+                const equalizer& equalizer,
+                int count,
+                split::view out);
+    split::view
+    as_received(const user& user, split::view symbols, int position, int count);
+    void add(const user& user, split::view symbols, int position, int count, float scale);
+    //! Adds to d_lack, and returns the symbols' energy.
+    double correlate(const user& user, split::view symbols, int position, int count);
+    double energy_left(int position, int count) const;
+    std::optional<user_response::lack> gross_lack(int index, double energy, double n0);
+    void decide(int index, const user& user, split::view symbols, const float* noise);
+    void iterate(int index, const user& user, split::view symbols, float* noise);
+    void count_noise(const std::vector<user>& users,
+                     int index,
+                     const equalizer& equalizer,
+                     const float* outside,
+                     float* noise);
+    void add_crosstalk(const user& from,
+                       const float* undecided,
+                       int offset,
+                       int count,
+                       const user_response& to,
+                       const equalizer& equalizer,
+                       float* noise);
+
+    burst_format::sptr d_format;
+    split::signal d_pilots;
+    user_response::halves d_remainder, d_lack;
+    split::signal d_decided, d_gathered, d_sent, d_crosstalk, d_prior, d_left;
+    equalizer d_iterated;
+    std::vector<float> d_undecided; // each symbol's variance, as sent
+    std::vector<float> d_outside;   // the noise before equalizing
+};
+
+} // namespace gr::paffma

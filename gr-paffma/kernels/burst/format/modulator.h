@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/burst/format/format.h"
+
+namespace gr::paffma {
+
+//! A pre-equaliser: one gain and one delay, in symbols, for each user of the code.
+struct burst_correction {
+    std::vector<cfloat> gains;
+    std::vector<double> delays;
+};
+
+/*!
+ * \brief Turns the frames of the users on one radio into that radio's bursts.
+ *
+ * With g_j and d_j from the correction, x_j a user's burst symbols and p the pulse,
+ *
+ *     s(t) = amplitude * sum_j g_j sum_k x_j[k] p(t - edge - k - d_j).
+ *
+ * Users of one delay are added first and filtered once, one sample phase at a time.
+ */
+class burst_modulator
+{
+public:
+    static constexpr double max_delay = 4;
+
+    //! With \p summed, the users' frames come already added up.
+    //! \throws std::invalid_argument unless the format lets one radio carry these users.
+    burst_modulator(burst_format::sptr format,
+                    std::vector<int> users,
+                    bool summed = false);
+
+    //! \throws std::invalid_argument beyond the format's headroom or max_delay.
+    void check(const burst_correction& correction) const;
+    //! It must have passed check().
+    void set_correction(const burst_correction& correction);
+    void clear_correction();
+
+    //! From m symbols of each user carried, or of their sum, to burst_samples().
+    void modulate(const cfloat* const* symbols, cfloat* samples);
+
+private:
+    struct feed {
+        size_t input;
+        cfloat gain;
+    };
+
+    //! The users that share a delay.
+    struct group {
+        double delay;
+        std::vector<cfloat> known; //!< their preamble and pilots
+        std::vector<feed> feeds;
+    };
+
+    void add_known(int user, cfloat gain, cfloat* known) const;
+    void add_pulses(double delay, cfloat* samples);
+
+    burst_format::sptr d_format;
+    std::vector<int> d_users;
+    bool d_summed;
+    std::vector<group> d_groups;
+    std::vector<cfloat> d_row;   //!< a group's burst symbols, with zeros on both sides
+    std::vector<cfloat> d_phase; //!< every samples_per_symbol-th sample of their pulses
+};
+
+} // namespace gr::paffma

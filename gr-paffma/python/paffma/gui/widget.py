@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The live table of `paffma ota`, for Qt flowgraphs."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+from rich.console import Console, Group
+
+from ..link.burst_report import readable
+from ..radio.run.radios import radios
+from ..radio.run.session import RadioSession
+from ..support.optional import require
+
+require("gnuradio.qtgui", "The radio table")
+from PyQt5 import QtCore, QtGui, QtWidgets  # noqa: E402
+
+_REFRESH_MILLISECONDS = 250
+_COLUMNS, _LINES = 104, 20
+
+
+class radio_table(QtWidgets.QPlainTextEdit):
+    """Shows each user's BER, SNR, phase and delay, and each radio's events and diagnosis.
+
+    It reports on the `radios` among the attributes of `flowgraph`, or on what `watch` is given.
+    """
+
+    def __init__(self, flowgraph: Any = None) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setLineWrapMode(self.NoWrap)
+        self.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))
+        metrics = self.fontMetrics()
+        self.setMinimumSize(
+            metrics.horizontalAdvance("0" * (_COLUMNS + 4)), (_LINES + 1) * metrics.lineSpacing()
+        )
+        self.setPlainText("There is no Radios block in this flowgraph, or it has not started.")
+        self._flowgraph = flowgraph
+        self._watched: RadioSession | radios | None = None
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start(_REFRESH_MILLISECONDS)
+
+    def watch(self, session: RadioSession | radios) -> None:
+        self._watched = session
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        QtCore.QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """GRC puts its widgets into a scroll area, which opens small and hides the rest."""
+        window: Any = self.window()
+        area: Any = window.findChild(QtWidgets.QScrollArea)
+        if area is None or area.widget() is None:
+            return
+        wanted = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize()
+        screen = window.screen().availableGeometry().size()
+        window.resize(window.size().expandedTo(wanted.boundedTo(screen)))
+
+    def _refresh(self) -> None:
+        if self._watched is None and self._flowgraph is not None:
+            blocks = vars(self._flowgraph).values()
+            self._watched = next((block for block in blocks if isinstance(block, radios)), None)
+        document = self._watched.report() if self._watched else None
+        if document is None:
+            return
+        text = io.StringIO()
+        console = Console(file=text, width=_COLUMNS, color_system=None)
+        viewport: Any = self.viewport()
+        lines = viewport.height() // self.fontMetrics().lineSpacing() - 1
+        console.print(Group(*readable(document, live=True, height=lines, width=_COLUMNS)))
+        self.setPlainText("\n".join(line.rstrip() for line in text.getvalue().splitlines()))

@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What both ends of a link over the air settle before any radio is opened."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ... import _native
+from ...code.ep_code import Code, checked_code
+from ...code.limits import MAX_EBN0_DB, MAX_SEED
+from ...link.burst import MAX_FRAMES, BurstFormat
+from ...support.checks import integer, number
+from ...support.files import PathLike
+from ..device.usrps import settled
+from ..device.virtual import DEFAULT_EBN0_DB, Fault, VirtualAir
+from ..rig.rig import Rig
+from ..rig.rig_file import load_rig
+from ..sync.calibration import CALIBRATION_BURSTS
+
+WARM_UP_BURSTS = 40  # a USRP's first bursts may be corrupted, and the synchronizer settles
+_LEAST_LAG = 4
+_LEAST_LEAD = 8192  # samples: the loop must span more than a packet, however short the bursts
+_FRAME_CYCLE = MAX_FRAMES // 2  # frame numbers that follow from UTC start over after so many
+
+
+class Schedule(NamedTuple):
+    """Burst n goes out n periods after `origin`, a device time in samples."""
+
+    origin: int
+    first_burst: int
+
+
+class RadioPlan:
+    """A code on a rig. It opens no radio.
+
+    Args:
+        rig: a rig file, or "virtual".
+        closed_loop: leave time for calibration before the first payload frame.
+        frames: how many payload frames to send; None for no end.
+        seed: of the payloads, and of virtual radios' channel and noise.
+        ebn0_db, faults: for virtual radios only; as ``--ebn0`` and ``--fault`` of `paffma ota`.
+        paced: virtual radios run no faster than real ones, for flowgraphs that are watched.
+        seconds: send no more payload frames than fit into this time.
+        settle: if the rig file gives no sample rate, and the radios' clocks are not known from it,
+            do open them, to find a rate that suits.
+
+    Attributes:
+        rig: has `frequency`, `sample_rate`, a `receiver` and `transmitters`. Each of these
+            radios has `name`, `device`, `channel`, `gain` and `users`.
+        format: the `BurstFormat`.
+        first_frame: the number of the first payload frame. Earlier bursts are not counted.
+        lag: the closed loop's delay, in bursts.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        rig: Rig | PathLike = "virtual",
+        *,
+        closed_loop: bool = False,
+        frames: int | None = None,
+        seed: int = 0,
+        ebn0_db: float | None = None,
+        faults: Sequence[str] = (),
+        paced: bool = False,
+        seconds: float | None = None,
+        settle: bool = False,
+        _noise_round: int = 0,
+    ) -> None:
+        self.code = checked_code(code)
+        self.closed_loop = bool(closed_loop)
+        self.frames = None if frames is None else integer("frames", frames, 1)
+        self.seed = integer("seed", seed, 0, MAX_SEED)
+        rig = (rig if isinstance(rig, Rig) else load_rig(rig)).carrying(code.users)
+        rig = settled(rig) if settle else rig
+        self.format = BurstFormat(
+            code,
+            samples_per_symbol=rig.samples_per_symbol,
+            users_per_radio=max(len(radio.users) for radio in rig.transmitters),
+        )
+        if closed_loop and rig.is_split:
+            raise ValueError(
+                "--closed-loop needs all radios on one host, since the receiver corrects the "
+                "transmitters. Leave out --only, or use the joint decoder in open loop."
+            )
+        self.seconds = None if seconds is None else number("seconds", seconds, 0, 1e9)
+        if self.seconds is not None:
+            fitting = max(round(self.seconds * rig.sample_rate / self.format.period), 1)
+            self.frames = min(fitting, self.frames or _FRAME_CYCLE)
+        # The loop must also span the bursts that are dropped when a stream is timed afresh.
+        lead_time = max(rig.lead_time, 4 * _native.STRETCH_LEAD_IN)
+        lead = max(lead_time * rig.sample_rate, _LEAST_LEAD)
+        self.lag = max(math.ceil(lead / self.format.period), _LEAST_LAG)
+        self.first_frame = CALIBRATION_BURSTS + self.lag if closed_loop else WARM_UP_BURSTS
+        self.air: VirtualAir | None = None
+        if rig.is_virtual:
+            ebn0_db = DEFAULT_EBN0_DB if ebn0_db is None else ebn0_db
+            ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
+            self.air = VirtualAir(rig, self.format, ebn0_db, self.seed, paced, _noise_round)
+            parsed = [Fault.parse(fault, rig, self.frames) for fault in faults]
+            self.air.inject(parsed, self.samples_before(self.first_frame))
+            rig = self.air.rig
+        elif ebn0_db is not None or faults:
+            raise ValueError(
+                "Only virtual radios take --ebn0 and --fault. "
+                "On real ones, set the level with gains and attenuators."
+            )
+        self.rig = rig
+
+    def __repr__(self) -> str:
+        loop = "closed" if self.closed_loop else "open"
+        return f"<RadioPlan transmitters={len(self.rig.transmitters)} loop={loop}>"
+
+    def samples_before(self, burst: int) -> int:
+        """From the receiver's first sample to the time of a burst."""
+        return (1 + burst) * self.format.period
+
+    def _bursts_in(self, seconds: float) -> int:
+        return math.ceil(seconds * self.rig.sample_rate / self.format.period)
+
+    def _schedule(self, soonest: int) -> Schedule:
+        """For a receiver that starts at the device time `soonest`, or just after.
+
+        Hosts that share only the time must agree on the numbers, so theirs count from 1970.
+        """
+        period = self.format.period
+        if not self.rig.is_split:
+            return Schedule(origin=soonest + period, first_burst=0)
+        cycles, first = divmod(soonest // period + 2, _FRAME_CYCLE)
+        return Schedule(origin=cycles * _FRAME_CYCLE * period, first_burst=first)
