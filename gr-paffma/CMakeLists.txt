@@ -4,9 +4,8 @@ file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
 add_library(paffma_kernels STATIC ${kernel_sources})
 target_include_directories(paffma_kernels PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>)
 target_link_libraries(paffma_kernels PRIVATE PkgConfig::Highway Volk::volk $<BUILD_INTERFACE:paffma_warnings>)
-# Only vector paths that have been tested are built: AVX2, SSE4, NEON and the portable one.
-target_compile_definitions(paffma_kernels PRIVATE
-    "HWY_DISABLED_TARGETS=(~(HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+include(${PROJECT_SOURCE_DIR}/cmake/VectorPaths.cmake)
+target_compile_definitions(paffma_kernels PRIVATE ${PAFFMA_VECTOR_DEFINITIONS})
 # Lets the compiler vectorise loops with comparisons and square roots. Results do not change.
 target_compile_options(paffma_kernels PRIVATE -fno-trapping-math -fno-math-errno)
 

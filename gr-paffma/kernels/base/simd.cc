@@ -11,10 +11,22 @@ namespace gr::paffma {
 
 namespace {
 
+// The static target is what the compiler assumes anyway, so it always runs. Highway 1.0.3
+// does not list it on an arm64 processor that has NEON without AES.
 const std::vector<int64_t>& targets()
 {
-    static const auto all = hwy::SupportedAndGeneratedTargets();
+    static const auto all = [] {
+        const auto supported = hwy::SupportedAndGeneratedTargets();
+        return supported.empty() ? std::vector<int64_t>{ HWY_STATIC_TARGET } : supported;
+    }();
     return all;
+}
+
+//! Later releases of Highway have NEON_WITHOUT_AES, which is the same path here.
+std::string name_of(int64_t target)
+{
+    const std::string name = hwy::TargetName(target);
+    return name.substr(0, name.find('_'));
 }
 
 size_t chosen = 0;
@@ -25,7 +37,7 @@ std::vector<std::string> vector_paths()
 {
     std::vector<std::string> names;
     for (int64_t target : targets())
-        names.push_back(hwy::TargetName(target));
+        names.push_back(name_of(target));
     return names;
 }
 
