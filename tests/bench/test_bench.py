@@ -3,6 +3,7 @@
 
 import json
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from gnuradio.paffma.bench.decoders import judged
 from gnuradio.paffma.bench.memory import allocated_bytes
 from gnuradio.paffma.bench.scaling import allowed_growth
 from gnuradio.paffma.bench.tables import readable
-from gnuradio.paffma.bench.timing import DecoderTimer, GrFecTimer
+from gnuradio.paffma.bench.timing import DecoderTimer, GrFecTimer, median_turn
 from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.code.decoder import Decoder
 from rich.console import Console
@@ -34,22 +35,25 @@ def test_every_part_is_reported(cli, tmp_path):
     assert [row["target"] for row in report["decoders"]] == [45, 17, 1, 15, 40, None, 10]
     for row in report["decoders"]:
         assert 0 < row["median_seconds"] <= row["p99_seconds"]
-        assert row["ratio"] == pytest.approx(report["yardstick_seconds"] / row["mean_seconds"])
+        assert row["ratio"] == pytest.approx(row["yardstick_seconds"] / row["mean_seconds"])
         assert row["ber"] < 0.01
     assert [row["list_size"] for row in report["gr_fec"]] == [8, 32]
-    assert report["gr_fec"][0]["gr_fec_seconds"] == report["yardstick_seconds"]
+    assert report["gr_fec"][0]["gr_fec_seconds"] == report["decoders"][0]["yardstick_seconds"]
     assert [row["decoder"] for row in report["scaling"] if "met" in row] == [
         *["scl"] * 2,
         *["bmd"] * 2,
         *["joint"] * 2,
     ]
     assert all(row["frames_per_second"] > 0 for row in report["flowgraphs"])
-    assert [row["target"] for row in report["decode"]] == [800, 800, 800, 500, 20, 200, 8]
-    assert all(row["ber"] < 0.01 and row["mean_seconds"] > 0 for row in report["decode"])
+    targets = [row["target"] for row in report["decode"]]
+    assert targets == [800, 800, 800, 500, 20, 200, 8, 300, 400, 70, 200, 40, 120]
+    for row in report["decode"]:
+        assert row["ber"] < 0.01
+        assert row["ratio"] == pytest.approx(row["yardstick_seconds"] / row["mean_seconds"])
     rates = [row for row in report["flowgraphs"] if row["measure"] == "symbols per U"]
-    assert [row["target"] for row in rates] == [60_000, 35_000, 15_000, 60_000, 60_000]
+    assert [row["target"] for row in rates] == [90_000, 60_000, 60_000, 25_000, 60_000, 60_000]
     for row in rates:
-        assert row["ratio"] == pytest.approx(row["symbol_rate"] * report["yardstick_seconds"])
+        assert row["ratio"] == pytest.approx(row["symbol_rate"] * row["yardstick_seconds"])
     assert report["receiver"]["frames"] == report["memory"]["frames"] == 50
     assert report["memory"]["frames_unfit"] == 0
     assert "Heap over 50 bursts" in printed(report)
@@ -86,6 +90,14 @@ def test_the_timer_counts_the_errors_of_the_frames_that_it_times():
     summary = timer.summary()
     sent, y = random_frames(code, 0, 7, 0, summary["frames"])
     assert summary["ber"] == np.mean(paffma.decode(code, y, code.n0(0), "scl", 4) != sent)
+
+
+def test_the_median_turn_is_rated_by_the_yardstick_beside_it():
+    """The machine slows to a quarter of its pace, and one turn is disturbed as well."""
+    units, rates = iter([1, 1, 1, 4, 4, 4]), iter([100, 10, 44, 26, 30])
+    yardstick = SimpleNamespace(sample=lambda _: next(units))
+    turn, unit = median_turn(yardstick, 1, lambda: SimpleNamespace(rate=next(rates)))
+    assert (turn.rate, unit) == (26, 4)  # of 100, 10, 110, 104 and 120 frames per U
 
 
 def test_table_one_by_hand():

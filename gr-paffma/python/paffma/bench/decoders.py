@@ -45,8 +45,9 @@ def gr_fec_timer(list_size: int, seed: int) -> GrFecTimer:
     return GrFecTimer(design(decoder="scl"), list_size, WHOLE_LISTS[0].ebn0_db, seed)
 
 
-def measure_decoders(yardstick: GrFecTimer, seconds: float, seed: int) -> dict[str, Any]:
-    """The report's "decoders" and "gr_fec" tables. It also runs `yardstick`."""
+def measure_decoders(seconds: float, seed: int) -> dict[str, Any]:
+    """The report's "decoders" and "gr_fec" tables, against a yardstick that takes turns."""
+    yardstick = gr_fec_timer(YARDSTICK_LIST_SIZE, seed)
     ours = {
         case: DecoderTimer(
             Decoder(design(decoder=case.decoder), **case.options()), case.ebn0_db, seed
@@ -61,6 +62,7 @@ def measure_decoders(yardstick: GrFecTimer, seconds: float, seed: int) -> dict[s
                 "name": case.name,
                 **case.options(),
                 **timer.summary(),
+                "yardstick_seconds": yardstick.mean,
                 **judged(yardstick.mean / timer.mean, case.target),
             }
             for case, timer in ours.items()

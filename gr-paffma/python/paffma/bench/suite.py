@@ -16,6 +16,7 @@ from .decoders import YARDSTICK_LIST_SIZE, gr_fec_timer, measure_decoders
 from .flowgraphs import measure_flowgraphs
 from .runs import cores
 from .scaling import measure_scaling
+from .timing import TURNS
 
 FORMAT = BENCHMARK
 VERSION = 1
@@ -40,18 +41,17 @@ def run_bench(
         paths = {name.lower(): name for name in _native.vector_paths()}
         _native.use_vector_path(paths[choice("--vector-path", vector_path.lower(), paths)])
     yardstick = gr_fec_timer(YARDSTICK_LIST_SIZE, seed)
-    if "decoders" not in parts:
-        yardstick.run(seconds)
+    yardstick.run(seconds / TURNS)
 
     figures: dict[str, Any] = {}
     measures: dict[str, Callable[[], dict[str, Any]]] = {
-        "decode": lambda: measure_calls(seconds, seed),
-        "decoders": lambda: measure_decoders(yardstick, seconds, seed),
+        "decode": lambda: measure_calls(yardstick, seconds, seed),
+        "decoders": lambda: measure_decoders(seconds, seed),
         "scaling": lambda: measure_scaling(seconds, seed),
         "flowgraphs": lambda: measure_flowgraphs(yardstick.mean, seconds, seed),
-        "receiver": lambda: measure_receiver(yardstick.mean, seconds, frames, seed),
-        "transmitter": lambda: measure_transmitter(yardstick.mean, seconds, seed),
-        "memory": lambda: measure_memory(yardstick.mean, seconds, frames, seed),
+        "receiver": lambda: measure_receiver(yardstick, seconds, frames, seed),
+        "transmitter": lambda: measure_transmitter(yardstick, seconds, seed),
+        "memory": lambda: measure_memory(yardstick, seconds, frames, seed),
     }
     for part, measure in measures.items():
         if part in parts:

@@ -121,7 +121,8 @@ def _flowgraphs(rows: Sequence[Row]) -> Table:
 
 
 def _reception(row: Row) -> str:
-    signal = row.get("name", "burst receiver").capitalize().replace("db", "dB")
+    signal = row.get("name", "burst receiver")
+    signal = signal[0].upper() + signal[1:]
     text = (
         f"{signal}: {row['symbol_rate'] / 1e6:.2f} Msymbol/s, {row['sample_rate'] / 1e6:.2f} MS/s"
     )

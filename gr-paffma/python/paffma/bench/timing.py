@@ -3,8 +3,8 @@
 
 import ctypes
 import time
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from gnuradio import fec
@@ -17,7 +17,10 @@ from ..code.decoder import Decoder
 from ..code.ep_code import Code
 
 _BATCH_SYMBOLS = 2**18
-_TURNS = 4
+#: Each figure is measured in this many turns. It is odd, so that the median is one of them.
+TURNS = 5
+#: The share of a figure's time for which the yardstick runs before and after each turn.
+_YARDSTICK_SHARE = 0.03
 
 
 class DecoderTimer:
@@ -93,6 +96,12 @@ class GrFecTimer:
             self._seconds += time.thread_time() - start
             self._frames += 1
 
+    def sample(self, seconds: float) -> float:
+        """Run for `seconds`, and give the mean time of those frames alone."""
+        earlier, frames = self._seconds, self._frames
+        self.run(seconds)
+        return (self._seconds - earlier) / (self._frames - frames)
+
     @property
     def mean(self) -> float:
         return self._seconds / self._frames
@@ -104,6 +113,35 @@ class Timer(Protocol):
 
 def take_turns(timers: Sequence[Timer], seconds: float) -> None:
     """Give each timer `seconds`, in turns, so that changes in the machine's pace fall on all."""
-    for _ in range(_TURNS):
+    for _ in range(TURNS):
         for timer in timers:
-            timer.run(seconds / _TURNS)
+            timer.run(seconds / TURNS)
+
+
+class Yardstick(Protocol):
+    def sample(self, seconds: float) -> float: ...
+
+
+class Rated(Protocol):
+    @property
+    def rate(self) -> float: ...
+
+
+Turn = TypeVar("Turn", bound=Rated)
+
+
+def median_turn(
+    yardstick: Yardstick, seconds: float, measure: Callable[[], Turn], turns: int = TURNS
+) -> tuple[Turn, float]:
+    """The turn of `measure` with the median number of frames per U, and that turn's U.
+
+    A shared machine's pace drifts within seconds, so U is measured just before and just after
+    each turn. The median discards the turns that something else disturbed.
+    """
+    before, results = yardstick.sample(_YARDSTICK_SHARE * seconds), []
+    for _ in range(turns):
+        turn = measure()
+        after = yardstick.sample(_YARDSTICK_SHARE * seconds)
+        results.append((turn, (before + after) / 2))
+        before = after
+    return sorted(results, key=lambda result: result[0].rate * result[1])[turns // 2]
