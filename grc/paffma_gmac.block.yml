@@ -68,6 +68,11 @@ parameters:
     dtype: real
     default: '4'
     hide: ${ 'none' if fading == 'rician' else 'all' }
+-   id: doppler
+    label: Doppler (max cycles/sample)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if doppler is None else 'none' }
 -   id: tag_true_gains
     label: Tag True Gains
     dtype: bool
@@ -129,6 +134,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if frequency_error is None else 'none' }
+-   id: frequency_drift
+    label: Frequency Drift (cycles/sample^2)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency_drift is None else 'none' }
+-   id: linewidth
+    label: Linewidth (cycles/sample)
+    category: Transmitters
+    dtype: raw
+    default: None
+    hide: ${ 'part' if linewidth is None else 'none' }
 -   id: phase_noise
     label: Phase Noise (deg)
     category: Transmitters
@@ -147,6 +164,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if tuning_error is None else 'none' }
+-   id: tuning_drift
+    label: Tuning Drift (cycles/sample^2)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if tuning_drift is None else 'none' }
+-   id: rx_linewidth
+    label: RX Linewidth (cycles/sample)
+    category: Receiver
+    dtype: raw
+    default: None
+    hide: ${ 'part' if rx_linewidth is None else 'none' }
 -   id: rx_phase_noise
     label: RX Phase Noise (deg)
     category: Receiver
@@ -220,6 +249,7 @@ templates:
             drifts=(${drifts}),
             fading='${fading}',
             k_factor=${k_factor},
+            doppler=(${doppler}),
             tag_true_gains=${tag_true_gains},
             frame_length=${frame_length},
             symbol_energy=${symbol_energy},
@@ -231,9 +261,13 @@ templates:
             timing_error=(${timing_error}),
             delay_spread=(${delay_spread}),
             frequency_error=(${frequency_error}),
+            frequency_drift=(${frequency_drift}),
+            linewidth=(${linewidth}),
             phase_noise=(${phase_noise}),
             phase_noise_corner=(${phase_noise_corner}),
             tuning_error=(${tuning_error}),
+            tuning_drift=(${tuning_drift}),
+            rx_linewidth=(${rx_linewidth}),
             rx_phase_noise=(${rx_phase_noise}),
             dc=(${dc}),
             tone=(${tone}),
@@ -266,6 +300,7 @@ documentation: |-
 
     Fading: drawn for each user and frame, with mean power 1.
     K Factor: direct over scattered power, not in dB.
+    Doppler: the largest Doppler shift, in Hz divided by the sample rate. The fading then moves continuously, and is no longer drawn for each frame.
     Tag True Gains: tell the receiver each frame's gains, which no real channel does.
 
     Bursts tab: behind a Burst Framer, give the format's period, its amplitude squared, and its samples_per_symbol.
@@ -275,10 +310,13 @@ documentation: |-
     Carrier Leakage, Saturation: 0 dBFS is an amplitude of 1.
     Timing Error, Frequency Error: each input draws its own, up to this much either way.
     Delay Spread: the rms spread of TDL-A multipath, which each input draws once.
-    Phase Noise: rms. It is flat up to the corner, by default 0.01.
+    Frequency Drift: in Hz per second, divided by the square of the sample rate.
+    Linewidth: the phase noise of a free-running oscillator, as its 3 dB width in Hz divided by the sample rate.
+    Phase Noise: the rms phase noise of a locked oscillator. It is flat up to the corner, by default 0.01.
 
     Receiver tab. None is off:
-    Tuning Error: shifts all users alike.
+    Tuning Error: a carrier frequency offset (CFO) that all users share.
+    Tuning Drift, RX Linewidth, RX Phase Noise: as for the transmitters.
     DC, Tone: over the noise in the whole band. The tone lies at 0.1 by default.
     Interference: a neighbour's packets, by default 20 dB over the noise and 100 samples long.
 

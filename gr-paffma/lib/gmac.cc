@@ -59,22 +59,36 @@ std::vector<impairments> impairments_of(const gmac_options& options, size_t inpu
     return wanted;
 }
 
-double scattered_share(const gmac_options& options)
-{
-    require(options.k_factor >= 0, "k_factor is a power ratio, and must be at least 0.");
-    if (options.fading == "rician")
-        return 1 / (1 + options.k_factor);
-    require(options.fading == "none" || options.fading == "rayleigh",
-            "fading must be 'none', 'rayleigh' or 'rician'.");
-    return options.fading == "rayleigh";
-}
-
 size_t frame_length(const code& code, const gmac_options& options)
 {
     const int length = options.frame_length.value_or(code.length());
     require(length >= 1 && length <= max_frame_length,
             "frame_length must be from 1 to 4194304 samples.");
     return length;
+}
+
+gmac_channel channel_of(const code& code, const gmac_options& options, size_t inputs)
+{
+    require(options.k_factor >= 0, "k_factor is a power ratio, and must be at least 0.");
+    require(options.fading == "none" || options.fading == "rayleigh" ||
+                options.fading == "rician",
+            "fading must be 'none', 'rayleigh' or 'rician'.");
+    require(!options.impairments.count("k_factor"),
+            "Give the GMAC's K factor in gmac_options::k_factor, not as an impairment.");
+    const double k_factor = options.fading == "rician" ? options.k_factor : 0;
+    std::vector<impairments> wanted = impairments_of(options, inputs);
+    bool moves = false;
+    for (impairments& one : wanted) {
+        one.k_factor = k_factor;
+        moves |= one.doppler > 0;
+    }
+    require(!moves || options.fading != "none",
+            "doppler sets how fast the fading moves, but fading is 'none'. "
+            "Choose 'rayleigh' or 'rician'.");
+    // Doppler fading takes the place of block fading.
+    const double scattered = moves || options.fading == "none" ? 0 : 1 / (1 + k_factor);
+    return gmac_channel(spread("delays", options.delays, inputs, max_delay), wanted,
+                        frame_length(code, options), scattered, options.seed);
 }
 
 class gmac_impl : public gmac, public frame_block
@@ -89,11 +103,7 @@ public:
           d_tag_true_gains(o.tag_true_gains),
           d_vectors(o.ports == port_layout::vector),
           d_paths(o.ports == port_layout::sum ? 1 : d_users.size()),
-          d_channel(spread("delays", o.delays, d_paths.size(), max_delay),
-                    impairments_of(o, d_paths.size()),
-                    frame_length(*d_code, o),
-                    scattered_share(o),
-                    o.seed),
+          d_channel(channel_of(*d_code, o, d_paths.size())),
           d_heads(d_paths.size())
     {
         require(o.symbol_energy >= 1e-12 && o.symbol_energy <= 1e12,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma import _native
-from scipy import stats
+from scipy import special, stats
 from streams import data, run, running, sink, small_code, source, tag, tags, wait_until
 from twins import impairments as twin
 
@@ -143,6 +143,10 @@ ALL = dict(
     tone=5,
     interference=0.2,
     interference_length=30,
+    frequency_drift=1e-7,
+    linewidth=1e-4,
+    tuning_drift=-1e-6,
+    rx_linewidth=1e-5,
 )
 
 
@@ -212,6 +216,46 @@ def test_phase_noise_has_its_size_and_corner(name):
     assert kept == pytest.approx(np.exp(-2 * np.pi * 0.02 * 8), abs=0.04)
 
 
+@pytest.mark.parametrize("name", ["linewidth", "rx_linewidth"])
+def test_a_free_running_oscillator_walks_as_its_linewidth_says(name):
+    samples = data(through(np.ones(400_000), **{name: 1e-4}))
+    np.testing.assert_allclose(abs(samples), 1, atol=1e-5)
+    phase = np.unwrap(np.angle(samples).astype(float))
+    # The lags lie within, at and beyond the runs in which the walk is drawn.
+    for lag in 1, 100, 256, 1000:
+        steps = np.diff(phase[::lag]) / np.sqrt(2 * np.pi * 1e-4 * lag)
+        assert steps.var() == pytest.approx(1, abs=4 * np.sqrt(2 / len(steps)))
+        assert abs(np.mean(steps[1:] * steps[:-1])) < 4 / np.sqrt(len(steps))
+        assert abs(steps).max() < 6
+
+
+def test_frequency_drift_is_a_chirp():
+    n = np.arange(50_000)
+    got = data(through(np.ones(len(n)), frequency_drift=3e-6, tuning_drift=-1e-6, tuning_error=0.1))
+    np.testing.assert_allclose(got, np.exp(2j * np.pi * (0.1 * n + 1e-6 * n**2)), atol=1e-5)
+
+
+@pytest.mark.parametrize(("fading", "k"), [("rayleigh", 0), ("rician", 6)])
+def test_doppler_fading_has_its_law_and_clarkes_autocorrelation(fading, k):
+    fades = data(through(np.ones(400_000), fading=fading, k_factor=6, doppler=2e-3))
+    law = stats.rice(np.sqrt(2 * k), scale=np.sqrt(0.5 / (1 + k)))
+    assert stats.kstest(abs(fades[::300]), law.cdf).pvalue > 0.001
+    for lag in 0, 60, 190, 300, 560:
+        got = np.mean(fades[lag:] * fades[: len(fades) - lag].conj())
+        assert got == pytest.approx((k + special.j0(2 * np.pi * 2e-3 * lag)) / (k + 1), abs=0.05)
+    assert abs(np.diff(fades)).max() < 0.05, "nothing jumps at a frame's edge"
+
+
+def test_doppler_fading_is_each_inputs_own_and_ignores_the_cuts():
+    options = dict(fading="rayleigh", doppler=[1e-3, 1e-3, 0], tag_true_gains=True)
+    whole = through(np.ones((3, 3000)), frame_length=1, **options)
+    gains = np.array(list(tags(whole, "gains").values()))
+    assert abs(gains[:, 0] - gains[:, 1]).mean() > 0.5 and (gains[:, 2] == 1).all()
+    np.testing.assert_allclose(data(whole), gains.sum(axis=1), atol=5e-4)
+    cut = through(np.ones((3, 3000)), frame_length=1, piece=7, **options)
+    np.testing.assert_array_equal(data(cut), data(whole))
+
+
 def test_a_neighbours_packets_have_their_share_length_and_level():
     options = dict(interference=0.1, interference_level=30, interference_length=50)
     slots = data(through(np.zeros(100_000), 3, **options), 50)
@@ -223,6 +267,7 @@ def test_a_neighbours_packets_have_their_share_length_and_level():
 
 def test_true_gains_follow_frequency_errors():
     options = dict(frequency_error=0.01, tuning_error=0.02, frame_length=11, tag_true_gains=True)
+    options |= dict(linewidth=1e-3, rx_linewidth=1e-3, frequency_drift=1e-5, tuning_drift=1e-6)
     end = through(np.ones(2200), **options)
     middles = [gains[0] for gains in tags(end, "gains").values()]
     np.testing.assert_allclose(middles, data(end)[5::11], atol=1e-5)
@@ -234,6 +279,8 @@ def test_true_gains_follow_frequency_errors():
         ({"dealy_spread": 1}, "Did you mean 'delay_spread'"),
         ({"phazes": 1}, "Did you mean 'phases'"),
         ({"interference": 5}, "interference must be from 0 to 1"),
+        ({"doppler": 1e-4}, "Choose 'rayleigh' or 'rician'"),
+        ({"linewidth": 10}, "linewidth must be from 0 to 0.5 .cycles per sample"),
         ({"tone": np.nan}, "tone must be"),
         ({"dc": [1, 2, 3]}, "Give one value"),
         ({"leakage": [-20, -30]}, "one for each of 3"),

@@ -80,14 +80,11 @@ void gmac_channel::begin(const std::vector<path>& paths, double n0)
     noise.add_noise(parts, length, std::sqrt(n0 / 2), 2);
     noise.add_noise(parts + 1, length, std::sqrt(n0 / 2), 2);
 
-    const double middle = d_frame * double(length) + (length - 1) / 2.0;
     for (size_t j = 0; j < d_users.size(); j++) {
-        float normal[3] = {};
-        if (d_scattered > 0 || paths[j].drift > 0)
+        float normal[3] = {}; // the first two are those of block_fade()
+        if (paths[j].drift > 0)
             random_stream(d_seed, purpose::fading, d_frame, j).add_noise(normal, 3, 1);
-        const auto fade =
-            std::sqrt(1 - d_scattered) +
-            std::sqrt(d_scattered / 2) * std::complex<double>(normal[0], normal[1]);
+        const auto fade = block_fade(d_scattered, d_seed, d_frame, j);
         // The frame's share of the random walk is spread evenly, so no phase jumps.
         const double advance =
             2 * M_PI * paths[j].frequency * length + paths[j].drift * normal[2];
@@ -96,14 +93,20 @@ void gmac_channel::begin(const std::vector<path>& paths, double n0)
         u.gain = std::complex<double>(paths[j].gain) * fade *
                  std::polar(1.0, paths[j].phase + u.phase);
         u.step = std::polar(1.0, advance / length);
-        u.middle =
-            cfloat(u.gain * std::polar(1.0, advance * (length - 1) / (2 * length)) *
-                   u.radio.carrier().at(middle) * d_receiver.tuner().at(middle));
+        u.middle = u.gain * std::polar(1.0, advance * (length - 1) / (2 * length));
         u.phase = std::remainder(u.phase + advance, 2 * M_PI);
     }
     d_n0 = n0;
     d_position = 0;
     d_frame++;
+}
+
+cfloat gmac_channel::gain(size_t input)
+{
+    const double middle = (d_frame - 0.5) * d_noise.size() - 0.5;
+    user& u = d_users[input];
+    return cfloat(u.middle * u.radio.carrier().at(middle) * u.radio.fading().at(middle) *
+                  d_receiver.tuner().at(middle));
 }
 
 void gmac_channel::run(const std::vector<const cfloat*>& inputs,
@@ -116,10 +119,12 @@ void gmac_channel::run(const std::vector<const cfloat*>& inputs,
     for (size_t j = 0; j < d_users.size(); j++) {
         user& u = d_users[j];
         const cfloat* in = push(u, inputs[j], count);
-        if (!u.filter.is_shift() || !u.radio.carrier().is_ideal()) {
+        if (!u.filter.is_shift() || !u.radio.carrier().is_ideal() ||
+            !u.radio.fading().is_ideal()) {
             d_scratch.resize(count);
             u.filter.apply(in, count, d_scratch.data());
             u.radio.carrier().turn(d_scratch.data(), count, first);
+            u.radio.fading().apply(d_scratch.data(), count, first);
             in = d_scratch.data();
         }
         if (u.gain == 0.0)

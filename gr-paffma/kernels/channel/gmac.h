@@ -19,7 +19,7 @@ struct path {
  *
  *     y[n] = sum over inputs j of g_j[n] x_j(n - delay_j) + noise[n]
  *
- * g_j holds the gain, phase, frequency offset, drift and fading. Impairments spoil each
+ * g_j holds the gain, phase, frequency offset, drift and fading. Impairments act on each
  * x_j before it, and the sum after it.
  *
  * Noise, fading and drift are drawn frame by frame, from the seed and the frame's number,
@@ -28,7 +28,7 @@ struct path {
 class gmac_channel
 {
 public:
-    //! \p scattered is the share of the power that fades: 0 for none, 1 for Rayleigh.
+    //! \p scattered is block_fade()'s: 0 for no block fading, 1 for Rayleigh.
     //! Each input has a delay and impairments. The receiver has those of the first.
     gmac_channel(const std::vector<double>& delays,
                  const std::vector<impairments>& wanted,
@@ -44,7 +44,7 @@ public:
     void begin(const std::vector<path>& paths, double n0);
     size_t left_in_frame() const { return d_noise.size() - d_position; }
     //! An input's gain in the middle of this frame, with fading and rotation.
-    cfloat gain(size_t input) const { return d_users[input].middle; }
+    cfloat gain(size_t input);
 
     //! Takes and gives \p count samples, at most left_in_frame().
     void run(const std::vector<const cfloat*>& inputs, size_t count, cfloat* sum);
@@ -58,8 +58,7 @@ private:
         fractional_delay filter;
         std::vector<cfloat> line = {}; //!< ends with the samples that the filter needs
         double phase = 0; //!< radians of offset and drift by the end of this frame
-        std::complex<double> gain = 1, step = 1;
-        cfloat middle = 1;
+        std::complex<double> gain = 1, step = 1, middle = 1;
     };
 
     size_t history(const user& u) const { return u.filter.longest() + d_lookahead; }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <sstream>
 #include <stdexcept>
 
@@ -13,7 +14,17 @@ namespace {
 using sample = std::complex<float>;
 
 //! Each has a random stream of its own, so that switching one on changes no other.
-enum class draw { image, leakage, timing, rays, frequency, tx_phase, rx_phase, packet };
+enum class draw {
+    image,
+    leakage,
+    timing,
+    rays,
+    frequency,
+    tx_phase,
+    rx_phase,
+    packet,
+    doppler
+};
 
 random_stream stream(uint64_t seed, draw what, uint64_t index = 0)
 {
@@ -31,8 +42,6 @@ sample at_any_phase(double db, random_stream random)
 {
     return sample(std::polar(amplitude(db), 2 * M_PI * random.uniform()));
 }
-
-int64_t floor_divide(int64_t a, int64_t b) { return a / b - (a % b < 0); }
 
 //! 3GPP TR 38.901, table 7.7.2-1. Delays are in units of the rms delay spread.
 constexpr struct {
@@ -82,9 +91,15 @@ const std::vector<impairment>& impairment_table()
         { "timing_error", &i::timing_error, 0, 100, "symbols", each },
         { "delay_spread", &i::delay_spread, 0, 10, "symbols rms", each },
         { "frequency_error", &i::frequency_error, 0, 0.5, "cycles per sample", each },
+        { "frequency_drift", &i::frequency_drift, -1e-3, 1e-3, "cycles per sample squared", each },
         { "phase_noise", &i::phase_noise, 0, 180, "degrees rms", each },
+        { "linewidth", &i::linewidth, 0, 0.5, "cycles per sample", each },
+        { "doppler", &i::doppler, 0, 0.5, "cycles per sample", each },
+        { "k_factor", &i::k_factor, 0, impairments::never, "direct over scattered power", each },
         { "tuning_error", &i::tuning_error, -0.5, 0.5, "cycles per sample", shared },
+        { "tuning_drift", &i::tuning_drift, -1e-3, 1e-3, "cycles per sample squared", shared },
         { "rx_phase_noise", &i::rx_phase_noise, 0, 180, "degrees rms", shared },
+        { "rx_linewidth", &i::rx_linewidth, 0, 0.5, "cycles per sample", shared },
         { "dc", &i::dc, -200, 100, "dB over the noise", shared },
         { "tone", &i::tone, -200, 100, "dB over the noise", shared },
         { "tone_frequency", &i::tone_frequency, -0.5, 0.5, "cycles per sample", shared },
@@ -119,34 +134,91 @@ void impairments::set(const std::string& name, double value)
     throw std::invalid_argument(message.str());
 }
 
-oscillator::oscillator(double frequency,
-                       double rms_degrees,
-                       double corner,
-                       random_stream random)
-    : d_frequency(frequency),
-      d_sigma(rms_degrees * M_PI / 180),
-      d_corner(corner),
-      d_random(random)
+phase_walk::phase_walk(double linewidth, uint64_t seed)
+    : d_sigma(std::sqrt(2 * M_PI * linewidth)), d_seed(seed)
 {
-    if (frequency != 0)
-        for (int n = 0; n < run; n++)
-            d_steps.emplace_back(at(n));
+}
+
+std::array<double, phase_walk::run> phase_walk::from(int64_t start) const
+{
+    std::array<double, run> phases = {};
+    if (is_ideal())
+        return phases;
+    const auto noise = [&](int64_t name, double variance) {
+        float normal = 0;
+        random_stream(d_seed, purpose::impairment, 0, name).add_noise(&normal, 1, 1);
+        return d_sigma * std::sqrt(variance) * normal;
+    };
+
+    // The walk starts from zero, both ways, and lasts for 700 years at 50 MS/s.
+    int64_t width = int64_t(1) << 60, left = start < 0 ? -width : 0;
+    double at_left = start < 0 ? noise(-width, width) : 0;
+    double at_right = start < 0 ? 0 : noise(width, width);
+    while (width > run) {
+        width /= 2;
+        const double middle = (at_left + at_right) / 2 + noise(left + width, width / 2.0);
+        const bool later = start >= left + width;
+        (later ? at_left : at_right) = middle;
+        left += later ? width : 0;
+    }
+
+    // A Brownian bridge joins the run's ends: a free walk, tilted to end where it must.
+    float steps[run] = {};
+    random_stream(d_seed, purpose::impairment, 1, start).add_noise(steps, run, d_sigma);
+    const double tilt = (at_right - std::accumulate(steps, steps + run, at_left)) / run;
+    phases[0] = at_left;
+    for (int i = 1; i < run; i++)
+        phases[i] = phases[i - 1] + steps[i - 1] + tilt;
+    return phases;
+}
+
+oscillator::oscillator(const errors& wanted, random_stream random)
+    : d_frequency(wanted.frequency),
+      d_drift(wanted.drift),
+      d_sigma(wanted.rms_degrees * M_PI / 180),
+      d_corner(wanted.corner),
+      d_random(random),
+      d_walk(wanted.linewidth, random())
+{
 }
 
 std::complex<double> oscillator::at(double n) const
 {
-    return std::polar(1.0, 2 * M_PI * std::remainder(d_frequency * n, 1.0));
+    double phase = 2 * M_PI * std::remainder(cycles(n), 1.0);
+    if (!d_walk.is_ideal()) {
+        const int64_t whole = std::llround(n), start = round_down(whole, run);
+        phase += d_walk.from(start)[whole - start];
+    }
+    return std::polar(1.0, phase);
+}
+
+void oscillator::start_run(int64_t start)
+{
+    const auto walk = d_walk.from(start);
+    d_start = start;
+    d_anchor =
+        sample(std::polar(1.0, 2 * M_PI * std::remainder(cycles(start), 1.0) + walk[0]));
+    if (is_steady() && !d_steps.empty())
+        return;
+    d_steps.resize(run);
+    for (int i = 0; i < run; i++) {
+        const double turns =
+            cycles(i) + d_drift * start * i + (walk[i] - walk[0]) / (2 * M_PI);
+        d_steps[i] = std::polar(1.0f, float(2 * M_PI * (turns - std::rint(turns))));
+    }
 }
 
 void oscillator::turn(sample* samples, size_t count, int64_t first)
 {
     if (d_sigma != 0)
         add_phase_noise(samples, count, first);
-    if (d_frequency == 0)
+    if (d_frequency == 0 && is_steady())
         return;
     for (int64_t n = first, end = first + int64_t(count); n < end;) {
-        const int64_t start = floor_divide(n, run) * run;
-        const sample anchor(at(double(start)));
+        const int64_t start = round_down(n, run);
+        if (start != d_start)
+            start_run(start);
+        const sample anchor = d_anchor;
         for (const int64_t stop = std::min(end, start + run); n < stop; n++)
             samples[n - first] =
                 times(samples[n - first], times(anchor, d_steps[n - start]));
@@ -180,10 +252,11 @@ tx_impairments::tx_impairments(const impairments& wanted, uint64_t seed, uint64_
       d_leakage(at_any_phase(wanted.leakage, stream(seed, draw::leakage, index))),
       d_compression(float(amplitude(-2 * wanted.saturation))),
       d_rays(1),
-      d_carrier(up_to(wanted.frequency_error, stream(seed, draw::frequency, index)),
-                wanted.phase_noise,
-                wanted.phase_noise_corner,
-                stream(seed, draw::tx_phase, index))
+      d_carrier({ up_to(wanted.frequency_error, stream(seed, draw::frequency, index)),
+                  wanted.frequency_drift, wanted.linewidth, wanted.phase_noise,
+                  wanted.phase_noise_corner },
+                stream(seed, draw::tx_phase, index)),
+      d_fading(wanted.doppler, wanted.k_factor, stream(seed, draw::doppler, index))
 {
     if (wanted.delay_spread > 0)
         d_rays = multipath(wanted.delay_spread, stream(seed, draw::rays, index));
@@ -217,11 +290,10 @@ fractional_delay tx_impairments::path(double delay, int reach) const
 
 rx_impairments::rx_impairments(const impairments& wanted, uint64_t seed)
     : d_seed(seed),
-      d_tuner(wanted.tuning_error,
-              wanted.rx_phase_noise,
-              wanted.phase_noise_corner,
+      d_tuner({ wanted.tuning_error, wanted.tuning_drift, wanted.rx_linewidth,
+                wanted.rx_phase_noise, wanted.phase_noise_corner },
               stream(seed, draw::rx_phase)),
-      d_tone(wanted.tone_frequency, 0, 0, stream(seed, draw::rx_phase)),
+      d_tone({ wanted.tone_frequency }, stream(seed, draw::rx_phase)),
       d_dc_level(float(amplitude(wanted.dc))),
       d_tone_level(float(amplitude(wanted.tone))),
       d_packet_level(float(amplitude(wanted.interference_level))),
@@ -252,7 +324,7 @@ void rx_impairments::apply(sample* samples, size_t count, int64_t first, double 
 void rx_impairments::add_packets(sample* samples, size_t count, int64_t first, float unit)
 {
     for (int64_t n = first, end = first + int64_t(count); n < end;) {
-        const int64_t number = floor_divide(n, d_packet_length);
+        const int64_t number = round_down(n, d_packet_length) / d_packet_length;
         if (number != d_packet_number) {
             d_packet_number = number;
             random_stream random = stream(d_seed, draw::packet, number);

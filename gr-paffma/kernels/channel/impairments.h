@@ -2,19 +2,20 @@
 #pragma once
 
 #include "kernels/base/fractional_delay.h"
-#include "kernels/base/random.h"
+#include "kernels/channel/fading.h"
 
 #include <limits>
 #include <string>
 
 // What real radios and rooms do to a signal, for the GMAC and the virtual USRP alike.
 //
-// A transmitter's samples x pass three stages, in this order:
+// A transmitter's samples x pass four stages, in this order:
 //
 //     distort()   u = x + a conj(x) + c          IQ imbalance and carrier leakage
 //                 v = u / (1 + |u / s|^4)^(1/4)  Rapp's amplifier, saturating at s
 //     path()      w = h * v                      timing error and multipath
-//     carrier()   y = w exp(j (2 pi f n + p[n])) frequency error and phase noise
+//     carrier()   z = w exp(j phase[n])          CFO, frequency drift and phase noise
+//     fading()    y = g[n] z                     Doppler fading
 //
 // The receiver turns the sum by an oscillator of its own, and adds DC, a tone and a
 // neighbour's packets. All that is random follows from a seed and the sample's number, so
@@ -33,11 +34,17 @@ struct impairments {
     double timing_error = 0;
     double delay_spread = 0;
     double frequency_error = 0;
+    double frequency_drift = 0;
     double phase_noise = 0;
+    double linewidth = 0;
+    double doppler = 0;
+    double k_factor = 0;
 
     // Of the receiver:
     double tuning_error = 0;
+    double tuning_drift = 0;
     double rx_phase_noise = 0;
+    double rx_linewidth = 0;
     double dc = -never;
     double tone = -never;
     double tone_frequency = 0.1;
@@ -66,35 +73,80 @@ struct impairment {
 const std::vector<impairment>& impairment_table();
 
 /*!
- * \brief Turns samples by a frequency error f, and by the noise p of a locked oscillator.
+ * \brief The phase noise of a free-running oscillator: a Wiener process.
  *
- * The noise is flat up to a corner frequency, and falls by 20 dB a decade beyond it:
+ *     q[n] = q[n - 1] + sqrt(2 pi linewidth) N(0, 1)
+ *
+ * The carrier's spectrum is then a Lorentzian line of that full width at half power.
+ * Levy's construction finds q at any sample without the samples before it: the middle of
+ * an interval is the mean of its ends, plus noise that is named by the middle's number.
+ */
+class phase_walk
+{
+public:
+    static constexpr int64_t run = 256; //!< samples that are drawn together
+
+    //! \p linewidth is in cycles per sample.
+    phase_walk(double linewidth, uint64_t seed);
+
+    bool is_ideal() const { return d_sigma == 0; }
+
+    //! q in radians, for a run from \p start, which is a multiple of `run`.
+    std::array<double, run> from(int64_t start) const;
+
+private:
+    double d_sigma;
+    uint64_t d_seed;
+};
+
+/*!
+ * \brief Turns samples by an oscillator's errors.
+ *
+ *     phase[n] = 2 pi (f n + d n^2 / 2) + q[n] + p[n]
+ *
+ * f is the carrier frequency offset (CFO) at sample zero, d its drift, and q a
+ * phase_walk. p is the noise of a locked oscillator, which is flat up to a corner
+ * frequency, and falls by 20 dB a decade beyond it:
  *
  *     p[n] = r p[n - 1] + sqrt(1 - r^2) sigma N(0, 1),   r = exp(-2 pi corner).
  */
 class oscillator
 {
 public:
-    oscillator(double frequency, double rms_degrees, double corner, random_stream random);
+    struct errors {
+        double frequency = 0;   //!< f, in cycles per sample
+        double drift = 0;       //!< d, in cycles per sample squared
+        double linewidth = 0;   //!< of q, in cycles per sample
+        double rms_degrees = 0; //!< of p
+        double corner = 0;      //!< of p, in cycles per sample
+    };
 
-    bool is_ideal() const { return d_frequency == 0 && d_sigma == 0; }
+    oscillator(const errors& wanted, random_stream random);
 
-    //! exp(j 2 pi f n), without the noise.
+    bool is_ideal() const { return d_frequency == 0 && d_sigma == 0 && is_steady(); }
+
+    //! exp(j phase[n]) without p, whose mean is zero.
     std::complex<double> at(double n) const;
 
     //! Turns the samples from number \p first on. Calls may leave gaps.
     void turn(std::complex<float>* samples, size_t count, int64_t first);
 
 private:
-    static constexpr int64_t run = 256; // samples between exactly computed phases
+    static constexpr int64_t run = phase_walk::run; // samples between exact phases
 
+    bool is_steady() const { return d_drift == 0 && d_walk.is_ideal(); }
+    double cycles(double n) const { return (d_frequency + d_drift * n / 2) * n; }
+    void start_run(int64_t start);
     void add_phase_noise(std::complex<float>* samples, size_t count, int64_t first);
 
-    double d_frequency, d_sigma, d_corner;
+    double d_frequency, d_drift, d_sigma, d_corner;
     random_stream d_random;
-    std::vector<std::complex<float>> d_steps; // at(0) to at(run - 1)
-    double d_phase = 0;
-    double d_latest = -impairments::never; // the sample that d_phase belongs to
+    phase_walk d_walk;
+    int64_t d_start = INT64_MIN;              // the first sample of the current run
+    std::complex<float> d_anchor;             // at(d_start)
+    std::vector<std::complex<float>> d_steps; // at(d_start + i) / at(d_start)
+    double d_phase = 0;                       // p
+    double d_latest = -impairments::never;    // the sample that d_phase belongs to
 };
 
 //! One transmitter and its way to the receiver. Each \p index draws its own.
@@ -106,7 +158,7 @@ public:
                             uint64_t index = 0);
 
     bool distorts() const { return d_image != 0.0f || leaks() || d_compression != 0; }
-    //! If so, it is heard even while it sends zeros.
+    //! If so, it radiates even while it sends zeros.
     bool leaks() const { return d_leakage != 0.0f; }
     void distort(std::complex<float>* samples, size_t count) const;
 
@@ -116,12 +168,14 @@ public:
                           int reach = fractional_delay::default_reach) const;
 
     oscillator& carrier() { return d_carrier; }
+    doppler_fading& fading() { return d_fading; }
 
 private:
     std::complex<float> d_image, d_leakage;
     float d_compression; // 1 / s^2
     std::vector<ray> d_rays;
     oscillator d_carrier;
+    doppler_fading d_fading;
 };
 
 //! The receiver, and what else it hears.
@@ -130,7 +184,7 @@ class rx_impairments
 public:
     explicit rx_impairments(const impairments& wanted = {}, uint64_t seed = 0);
 
-    //! Spoils the sum, from sample number \p first on. Levels are relative to \p noise,
+    //! Impairs the sum, from sample number \p first on. Levels are relative to \p noise,
     //! the power per sample of the noise, which is the caller's to add.
     void apply(std::complex<float>* samples, size_t count, int64_t first, double noise);
 
@@ -149,13 +203,5 @@ private:
     std::vector<std::complex<float>> d_packet; // empty while the neighbour is silent
     std::vector<std::complex<float>> d_scratch;
 };
-
-//! A product that vectorises. That of std::complex checks for NaN, and does not.
-template <typename T>
-std::complex<T> times(std::complex<T> a, std::complex<T> b)
-{
-    return { a.real() * b.real() - a.imag() * b.imag(),
-             a.real() * b.imag() + a.imag() * b.real() };
-}
 
 } // namespace gr::paffma

@@ -27,7 +27,8 @@ class gmac(_native.gmac):
         delays: in samples, of either sign and with any fraction.
         frequency_offsets: in cycles per sample.
         drifts: a random walk of the phase, in rms radians per frame.
-        fading: "none", "rayleigh" or "rician"; drawn for each user and frame, at mean power 1.
+        fading: "none", "rayleigh" or "rician"; at mean power 1. It is drawn for each user and
+            frame, or moves continuously if `doppler` is given.
         k_factor: the Rician ratio of direct to scattered power, not in dB.
         tag_true_gains: tell the receiver each frame's gains, which no real channel does.
         frame_length: samples from frame to frame, m by default. For bursts, their period.
@@ -39,9 +40,11 @@ class gmac(_native.gmac):
             None leaves one off. They cannot change while running; docs/channel.md has them all.
             For all inputs or for each: `image` (dB), `leakage` and `saturation` (dB of full
             scale), `timing_error` and `delay_spread` (symbols of `samples_per_symbol` samples),
-            `frequency_error` (cycles per sample) and `phase_noise` (degrees rms).
-            At the receiver: `tuning_error` (cycles per sample), `rx_phase_noise`, `dc` and
-            `tone` (dB over the noise), and `interference` (share of the time).
+            `frequency_error`, `doppler` and `linewidth` (cycles per sample), `frequency_drift`
+            (cycles per sample squared) and `phase_noise` (degrees rms).
+            At the receiver: `tuning_error`, `tuning_drift`, `rx_linewidth` and `rx_phase_noise`
+            in the same units, `dc` and `tone` (dB over the noise), and `interference` (share of
+            the time).
     """
 
     def __init__(
