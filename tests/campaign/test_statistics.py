@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import beta, binomtest
 
-BITS = 960
+BITS, PAYLOAD = 960, 64
 # How many bits are wrong in a failed frame, and how often.
 CLUMPS = {
     "single bits": ([1], [1.0]),
     "small clumps": ([2, 4, 8, 12], [0.5, 0.3, 0.15, 0.05]),
     "now and then a large one": ([2, 40], [0.9, 0.1]),
+    "a user's whole payload": ([32], [1.0]),
     "half the frame": ([480], [1.0]),
 }
 
@@ -24,22 +25,26 @@ def tally_of(errors):
     return tally
 
 
-@pytest.mark.parametrize("expected_failures", [1, 5, 30, 300])
-@pytest.mark.parametrize("clumps", CLUMPS)
+@pytest.mark.parametrize(
+    ("clumps", "expected_failures"),
+    # Bursts beyond the stated assumption are covered once one of them has been seen.
+    [(name, n) for name in CLUMPS for n in (1, 3, 5, 30, 300) if n > 3 or name != "half the frame"],
+)
 def test_the_ber_interval_covers_the_truth_when_errors_clump(clumps, expected_failures):
     sizes, shares = CLUMPS[clumps]
     frames, random = 100_000, np.random.default_rng(0)
     truth = expected_failures * np.dot(sizes, shares) / (frames * BITS)
     covered = 0
     for failures in random.binomial(frames, expected_failures / frames, 500):
-        low, high = tally_of(random.choice(sizes, failures, p=shares)).ber_interval(frames, BITS)
+        tally = tally_of(random.choice(sizes, failures, p=shares))
+        low, high = tally.ber_interval(frames, BITS, PAYLOAD)
         covered += low <= truth <= high
     assert covered / 500 >= 0.925
 
 
 def test_the_ber_interval_is_as_wide_as_the_clumps_make_it():
     single, clumped = (
-        tally_of([size] * (2000 // size)).ber_interval(10**6, BITS) for size in (1, 20)
+        tally_of([size] * (2000 // size)).ber_interval(10**6, BITS, 2) for size in (1, 20)
     )
     assert np.ptp(single) * BITS * 10**6 == pytest.approx(2 * 1.96 * 2000**0.5, rel=0.02)
     assert np.ptp(clumped) / np.ptp(single) == pytest.approx(20**0.5, rel=0.05)
@@ -52,12 +57,24 @@ def test_the_fer_interval_is_the_exact_binomial_one(failures):
 
 
 def test_no_errors_give_an_upper_bound():
-    assert Tally().ber_interval(1000, BITS) == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+    failures = -np.log(0.025)  # the most that give none once in 40 runs
+    expected = 0, failures * PAYLOAD / 2 / (1000 * BITS)
+    assert Tally().ber_interval(1000, BITS, PAYLOAD) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("longest", [1, 8, 40, BITS])
+def test_a_further_error_never_lowers_the_bound(longest):
+    random, errors = np.random.default_rng(longest), np.zeros(50, np.int64)
+    bounds = [Tally().ber_interval(50, BITS, PAYLOAD)[1]]
+    for frame in random.integers(50, size=400):
+        errors[frame] = min(errors[frame] + random.integers(1, longest + 1), BITS)
+        bounds.append(tally_of(errors).ber_interval(50, BITS, PAYLOAD)[1])
+    assert min(np.diff(bounds)) >= 0 and bounds[0] < bounds[1]
 
 
 @given(st.lists(st.integers(0, 8), min_size=1, max_size=30))
 def test_an_interval_holds_its_own_estimate(errors):
-    low, high = tally_of(errors).ber_interval(len(errors), 8)
+    low, high = tally_of(errors).ber_interval(len(errors), 8, 4)
     assert 0 <= low <= np.mean(errors) / 8 <= high <= 1
 
 
@@ -87,5 +104,5 @@ def test_intervals_hold_for_counts_of_any_size(frames, share):
     low, high = tally.fer_interval(frames)
     assert beta.cdf(low, bad, frames - bad + 1) == pytest.approx(0.025, rel=1e-2)
     assert beta.cdf(high, bad + 1, frames - bad) == pytest.approx(0.975, rel=1e-3)
-    low, high = tally.ber_interval(frames, BITS)
+    low, high = tally.ber_interval(frames, BITS, PAYLOAD)
     assert low < 3 * bad / frames / BITS < high

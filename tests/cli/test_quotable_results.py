@@ -133,7 +133,7 @@ def test_a_sweep_resumes_and_stands_at_its_measured_levels(invoke, tmp_path):
 
 def test_a_loopback_gives_intervals_and_is_plotted_as_a_point(invoke, tmp_path):
     said = invoke("loopback", *SMALL, "--ebn0", "30dB", "--frames", 200)
-    assert f"BER below {1 - 0.025 ** (1 / 200):.1e}" in said
+    assert f"BER below {3.689 * 6 / (200 * 36):.1e}" in said
     invoke("loopback", *SMALL, "--ebn0", 3, "--frames", 200, "--out", "run.json")
     report = json.loads((tmp_path / "run.json").read_text())
     exact = binomtest(report["frame_errors"], 200).proportion_ci()
@@ -165,7 +165,10 @@ def test_a_loopback_without_some_users_is_not_over_the_air(invoke, tmp_path):
 
 def test_version_2_opens_whole(root):
     path = root / "tests/samples/results-v2.json"
-    assert stored(path)["points"] == json.loads(path.read_text())["points"]
+    opened, written = stored(path)["points"], json.loads(path.read_text())["points"]
+    for row in (row for point in opened + written for row in (point, *point["users"])):
+        row["ber_interval"].pop()  # The upper end is worked out by today's rule.
+    assert opened == written
 
 
 @pytest.mark.parametrize(

@@ -172,7 +172,7 @@ class Results:
         if point.stopped_by == "formula":
             rates = formula_rates(settings, ebn0_db)
         else:
-            rates = point.total.rates(point.frames, sum(heard) * bits)
+            rates = point.total.rates(point.frames, sum(heard) * bits, bits)
         row = {
             "curve": curve,
             "scheme": settings["scheme"],
@@ -183,7 +183,7 @@ class Results:
             "decoder_seconds": round(point.decoder_seconds, 6),
             "stopped_by": point.stopped_by,
             "users": [
-                tally.rates(n, n * bits) for tally, n in zip(point.users, heard, strict=True)
+                tally.rates(n, n * bits, bits) for tally, n in zip(point.users, heard, strict=True)
             ],
         }
         if air:

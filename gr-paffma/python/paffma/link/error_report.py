@@ -85,12 +85,15 @@ class LinkReport:
             "paffma_version": __version__,
             "frames": frames,
             "bits": self.counts["bits"],
-            **Tally.of(self.counts).rates(frames, self.counts["bits"]),
+            **Tally.of(self.counts).rates(frames, self.counts["bits"], self.code.bits),
             "confidence": CONFIDENCE,
             **{key: self.counts[key] for key in _LOCK_KEYS},
             "seconds": self.seconds,
             "users": [
-                user | Tally.of(user).rates(user["frames"], user["frames"] * self.code.bits)
+                user
+                | Tally.of(user).rates(
+                    user["frames"], user["frames"] * self.code.bits, self.code.bits
+                )
                 for user in self.counts["users"]
             ],
         }

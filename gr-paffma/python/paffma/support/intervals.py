@@ -19,7 +19,7 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 @dataclass
 class Tally:
-    """Bit errors of one user or of all, with what their clumping does to the interval."""
+    """Bit errors of one user or of all, with the spread that their bursts give the interval."""
 
     bit_errors: int = 0
     frame_errors: int = 0
@@ -38,9 +38,12 @@ class Tally:
             max(self.worst_frame, other.worst_frame),
         )
 
-    def rates(self, frames: int, bits: int) -> dict[str, Any]:
-        """The counts, rates and intervals over so many frames and bits in all."""
-        ber_ends = self.ber_interval(frames, bits / frames) if bits else (0.0, 1.0)
+    def rates(self, frames: int, bits: int, payload: int) -> dict[str, Any]:
+        """The counts, rates and intervals over so many frames and bits in all.
+
+        `payload` is the number of bits that one user sends in a frame.
+        """
+        ber_ends = self.ber_interval(frames, bits / frames, payload) if bits else (0.0, 1.0)
         return {
             **vars(self),
             "ber": self.bit_errors / bits if bits else 0.0,
@@ -63,23 +66,26 @@ class Tally:
         high = _native.beta_quantile(bad + 1, good, 1 - _TAIL) if good else 1.0
         return float(low), float(high)
 
-    def ber_interval(self, frames: int, bits: float) -> tuple[float, float]:
+    def ber_interval(self, frames: int, bits: float, payload: int) -> tuple[float, float]:
         """The interval of the bit error rate, for frames of `bits` bits.
 
-        Frames are independent and bits are not, so the count is a sum of clumps. Each end comes
-        from a gamma distribution with that sum's mean and variance (after Fay and Feuer). The
-        upper end adds a clump that has not been seen: the worst so far or, while few frames have
-        failed, a share of the frame. With no errors that is the whole frame, which makes the
-        bound free of assumptions.
+        Frames are independent and bits are not, so the count is a sum of error bursts. Each end
+        comes from a gamma distribution with that sum's mean and variance (after Fay and Feuer).
         """
-        if not self.frame_errors:
-            return self.fer_interval(frames)
-        total = self.bit_errors
-        variance = max(self.squared_errors - total**2 / frames, total * (1 - total / frames / bits))
-        unseen = max(self.worst_frame, bits / (1 + self.frame_errors) ** 2)
-        low = _gamma_quantile(total, max(variance, 1.0), _TAIL)
-        high = _gamma_quantile(total + unseen, variance + unseen**2, 1 - _TAIL)
-        return low / (frames * bits), min(high / (frames * bits), 1.0)
+        low, total, sent = 0.0, self.bit_errors, frames * bits
+        if total:
+            variance = max(self.squared_errors - total**2 / frames, total * (1 - total / sent))
+            low = _gamma_quantile(total, max(variance, 1.0), _TAIL)
+        return low / sent, min(self.most_bit_errors(payload) / sent, 1.0)
+
+    def most_bit_errors(self, payload: int) -> float:
+        """The upper bound of the bit errors to be expected, which no further error can lower.
+
+        It allows for one error burst that has not been seen, and assumes that this is no longer
+        than the longest so far, or than the half of a `payload` that a lost user gets wrong.
+        """
+        unseen = max(self.worst_frame, payload / 2, 1)
+        return _gamma_quantile(self.bit_errors + unseen, self.squared_errors + unseen**2, 1 - _TAIL)
 
 
 def _gamma_quantile(mean: float, variance: float, probability: float) -> float:

@@ -67,6 +67,8 @@ class Outage:
     start: float
     end: float
     awaits_retiming: bool
+    kind: str = ""  # one of `KINDS`
+    input: int = 0  # of the sink
 
     @property
     def until(self) -> float:
@@ -120,7 +122,7 @@ class AsyncEvents:
         if time >= outage.until + self._quiet:
             if error:
                 self._counts[index][error] += 1
-                self._current[index] = Outage(time, time, self._unbroken)
+                self._current[index] = Outage(time, time, self._unbroken, error, index)
                 self.outages.append(self._current[index])
         elif error or outage.awaits_retiming:
             outage.end = max(outage.end, time)
