@@ -39,8 +39,8 @@ templates:
     make: |-
         paffma.c2f_llr_block(${code}, n0=${n0}, gains=(${gains}))
     callbacks:
-    - set_n0(${n0})
-    - set_gains((${gains}))
+    - set_n0(${__import__('gnuradio.paffma').paffma._editor.in_callback(n0)})
+    - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
 
 documentation: |-
     From the complex field to the finite field (C2F): m symbols in; the LLRs of the XOR of all users' codewords out, positive for 0. There are m, or 2m with QPSK. It takes no slotted code.

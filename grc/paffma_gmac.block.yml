@@ -73,6 +73,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if doppler is None else 'none' }
+-   id: activity
+    label: Activity
+    dtype: real
+    default: '1'
+    hide: ${ 'part' if activity == 1 else 'none' }
 -   id: tag_true_gains
     label: Tag True Gains
     dtype: bool
@@ -250,6 +255,7 @@ templates:
             fading='${fading}',
             k_factor=${k_factor},
             doppler=(${doppler}),
+            activity=${activity},
             tag_true_gains=${tag_true_gains},
             frame_length=${frame_length},
             symbol_energy=${symbol_energy},
@@ -276,11 +282,11 @@ templates:
             interference_level=(${interference_level}),
             interference_length=(${interference_length}))
     callbacks:
-    - set_ebn0_db(${ebn0_db})
-    - set_gains((${gains}))
-    - set_phases((${phases}))
-    - set_frequency_offsets((${frequency_offsets}))
-    - set_drifts((${drifts}))
+    - set_ebn0_db(${__import__('gnuradio.paffma').paffma._editor.in_callback(ebn0_db)})
+    - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
+    - set_phases((${__import__('gnuradio.paffma').paffma._editor.in_callback(phases)}))
+    - set_frequency_offsets((${__import__('gnuradio.paffma').paffma._editor.in_callback(frequency_offsets)}))
+    - set_drifts((${__import__('gnuradio.paffma').paffma._editor.in_callback(drifts)}))
 
 documentation: |-
     The Gaussian multiple-access channel: the users' streams in; their sum with noise out, with an n0 tag on each frame.
@@ -301,7 +307,8 @@ documentation: |-
     Fading: drawn for each user and frame, with mean power 1.
     K Factor: direct over scattered power, not in dB.
     Doppler: the largest Doppler shift, in Hz divided by the sample rate. The fading then moves continuously, and is no longer drawn for each frame.
-    Tag True Gains: tell the receiver each frame's gains, which no real channel does.
+    Activity: the probability that a user sends in a frame. Give the receiver the same value.
+    Tag True Gains: tell the receiver each frame's gains, which no real channel does. They do not reveal who is active.
 
     Bursts tab: behind a Burst Framer, give the format's period, its amplitude squared, and its samples_per_symbol.
 

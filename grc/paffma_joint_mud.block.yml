@@ -77,8 +77,8 @@ templates:
             early_exit=${early_exit},
             live=${live})
     callbacks:
-    - set_n0(${n0})
-    - set_gains((${gains}))
+    - set_n0(${__import__('gnuradio.paffma').paffma._editor.in_callback(n0)})
+    - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
 
 documentation: |-
     The joint multiuser detector, which makes the fewest errors of the three. It takes m symbols a frame, at any gains.

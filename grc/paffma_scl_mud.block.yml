@@ -88,8 +88,8 @@ templates:
             early_exit=${early_exit},
             live=${live})
     callbacks:
-    - set_n0(${n0})
-    - set_gains((${gains}))
+    - set_n0(${__import__('gnuradio.paffma').paffma._editor.in_callback(n0)})
+    - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
 
 documentation: |-
     The paper's successive-cancellation list (SCL) multiuser detector. It takes the LLRs of a C2F LLR block, and the symbols that went into that block. All users must arrive with one amplitude and phase.

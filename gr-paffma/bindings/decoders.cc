@@ -5,6 +5,7 @@
 #include "bindings/blocks.h"
 #include "kernels/base/frame_loops.h"
 #include "kernels/base/simd.h"
+#include "kernels/mud/activity.h"
 #include "kernels/mud/bmd/top_l.h"
 #include "kernels/mud/c2f.h"
 #include "kernels/mud/shortcut.h"
@@ -204,7 +205,8 @@ py::dict packet_counts_of(const mud_block& block)
 void bind_receive(py::module_& module)
 {
     py::class_<mud_settings>(module, "MudSettings")
-        .def(py::init<int, std::optional<double>, gain_list, int, bool, bool>());
+        .def(py::init<int, std::optional<double>, gain_list, int, bool, bool>())
+        .def_readwrite("activity", &mud_settings::activity);
     block_class<receive_block, link_block>(module, "receive_block")
         .def("set_n0", &receive_block::set_n0, "n0"_a,
              "N0 for frames that no tag covers.")
@@ -245,6 +247,10 @@ void bind_decoders(py::module_& module)
         .value("bmd", decoder_kind::bmd);
     module.def("make_decoder", &make_decoder);
     module.def("make_search", &make_search);
+    module.def("make_activity_detector", [](decoder_kind kind, code::sptr code,
+                                            const mud_options& options, double activity) {
+        return with_activity_detection(make_decoder(kind, code, options), code, activity);
+    });
     module.def("max_list_size", &max_list_size);
     module.def("default_list_size", &default_list_size);
     module.def("check_decoder", &check_decoder);

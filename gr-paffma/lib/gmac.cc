@@ -75,6 +75,11 @@ gmac_channel channel_of(const code& code, const gmac_options& options, size_t in
             "fading must be 'none', 'rayleigh' or 'rician'.");
     require(!options.impairments.count("k_factor"),
             "Give the GMAC's K factor in gmac_options::k_factor, not as an impairment.");
+    require(options.activity > 0 && options.activity <= 1,
+            "activity is a probability, and must be above 0 and at most 1.");
+    require(options.activity == 1 || options.ports != port_layout::sum,
+            "activity silences users one by one, which their sum does not allow. "
+            "Choose the ports 'each' or 'vector'.");
     const double k_factor = options.fading == "rician" ? options.k_factor : 0;
     std::vector<impairments> wanted = impairments_of(options, inputs);
     bool moves = false;
@@ -88,7 +93,8 @@ gmac_channel channel_of(const code& code, const gmac_options& options, size_t in
     // Doppler fading takes the place of block fading.
     const double scattered = moves || options.fading == "none" ? 0 : 1 / (1 + k_factor);
     return gmac_channel(spread("delays", options.delays, inputs, max_delay), wanted,
-                        frame_length(code, options), scattered, options.seed);
+                        frame_length(code, options), scattered, options.activity,
+                        options.seed);
 }
 
 class gmac_impl : public gmac, public frame_block

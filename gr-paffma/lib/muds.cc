@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/base/require.h"
+#include "kernels/mud/activity.h"
 #include "kernels/mud/shortcut.h"
 #include "lib/decoder_pool.h"
 #include "lib/fit_monitor.h"
@@ -93,6 +94,7 @@ protected:
                        settings.gains),
           d_kind(kind),
           d_takes_llrs(takes_llrs),
+          d_activity(settings.activity),
           d_options(options),
           d_decoders(thread_count(settings.threads)),
           d_pool(*code, d_decoders.size(), options.list_size, settings.live),
@@ -100,6 +102,10 @@ protected:
           d_packets(*this, *code),
           d_monitor(kind)
     {
+        require(
+            !d_activity || !takes_llrs,
+            "C2F's LLRs already assume who sent, so this block cannot take an activity. "
+            "Use the joint MUD, or the receiver block with any decoder.");
         make_decoders();
     }
 
@@ -108,7 +114,11 @@ private:
     {
         for (auto& decoder : d_decoders) {
             decoder.reset();
-            decoder = make_search(d_kind, d_code, d_options);
+            decoder =
+                d_activity
+                    ? with_activity_detection(make_decoder(d_kind, d_code, d_options),
+                                              d_code, *d_activity)
+                    : make_search(d_kind, d_code, d_options);
         }
         d_shortcut.emplace(d_kind, d_code, d_options);
     }
@@ -155,7 +165,7 @@ private:
             frame.symbols = input<cfloat>(inputs() - 1);
         if (d_takes_llrs)
             frame.llrs = input<float>();
-        if (d_shortcut->decide(frame, job.result))
+        if (!d_activity && d_shortcut->decide(frame, job.result))
             return true;
         job.symbols.assign(frame.symbols,
                            frame.symbols + (frame.symbols ? d_code->length() : 0));
@@ -170,6 +180,8 @@ private:
             if (!job || !has_room() || readers_behind())
                 return gave;
             count(job->header, job->result);
+            if (d_activity)
+                mark_absent(job->header, job->result);
             // These two are about symbols, and mean nothing on the bits.
             job->header.noise.clear();
             job->header.taps.values.clear();
@@ -182,6 +194,13 @@ private:
             d_packets.take(job->header.frame, job->result.bits.data());
             d_pool.release();
         }
+    }
+
+    static void mark_absent(frame_tags& tags, const decision& result)
+    {
+        tags.gains.resize(result.present.size(), 1);
+        for (size_t j = 0; j < tags.gains.size(); j++)
+            tags.gains[j] *= result.present[j];
     }
 
     void count(const frame_tags& tags, const decision& result)
@@ -232,6 +251,7 @@ private:
 
     const decoder_kind d_kind;
     const bool d_takes_llrs; //!< on the first input, ahead of any symbols
+    const std::optional<double> d_activity;
     mud_options d_options;
     std::vector<std::unique_ptr<mud>> d_decoders;
     std::optional<shortcut> d_shortcut;

@@ -56,7 +56,7 @@ def test_a_file_as_people_save_it_gives_the_same_and_resumes(path, saved):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "newer gr-paffma"),
+        ('"version": 1', '"version": 99', "newer gr-paffma"),
         ('"paffma-ber"', '"paffma-code"', "not a paffma-ber file"),
         ('"seed"', '"sed"', "Did you mean 'seed'"),
         ('"scheme":"tdma"', '"scheme":"tmda"', "Did you mean 'tdma'"),

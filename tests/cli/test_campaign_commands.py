@@ -56,7 +56,7 @@ def test_ber_reports_the_target_and_a_bound(invoke):
     assert curve["ebn0_db_at_target"] == pytest.approx(6.79, abs=0.08)
     assert curve["ebn0_db_interval"][0] < curve["ebn0_db_at_target"] < curve["ebn0_db_interval"][1]
     text = invoke(*words, "--frames", 1000)
-    assert "below 3.7e-03" in text
+    assert "below 1.2e-04" in text  # 3.7 lost payloads of 15,000, each half wrong
     assert f"BER 0.001 at {curve['ebn0_db_at_target']:.2f} dB" in text
 
 

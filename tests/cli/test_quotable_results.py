@@ -119,7 +119,7 @@ def test_a_sweep_resumes_and_stands_at_its_measured_levels(invoke, tmp_path):
     assert point["ber"] == 72 / (260 * 12)
     assert point["ber_with_missed"] == (72 + 40 * 6) / 3600
     assert point["fer_with_missed"] == (36 + 10 + 10) / 100
-    with pytest.raises(ValueError, match="its rig is another"):
+    with pytest.raises(ValueError, match="its rig differs"):
         air_sweep(path, rig={"name": "other"})
 
     invoke("ber", *SMALL, "--ebn0", "0:6:2", "--frames", 300, "--out", "model.json")

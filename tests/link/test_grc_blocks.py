@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks as GNU Radio Companion's editor sees them."""
 
+from types import SimpleNamespace
+
 import pytest
 from companion import complaints
 from gnuradio import paffma
@@ -168,3 +170,20 @@ def test_the_code_block_shows_and_generates_the_same_qpsk_code(companion, kind):
     assert not complaints(block)
     assert block.parent.namespace["code"] == expected
     assert eval(block.templates.render("var_make").split(" = ", 2)[2]) == expected
+
+
+@pytest.mark.parametrize("kind", ["receiver", "joint_mud", "bmd_mud", "scl_mud", "c2f_llr", "gmac"])
+def test_a_slider_reaches_a_parameter_that_calls_a_variables_method(companion, kind):
+    name = "ebn0_db" if kind == "gmac" else "n0"
+    flowgraph = companion.place(
+        code=("paffma_code", {"users": "3"}),
+        block=(f"paffma_{kind}", {name: "code.n0(ebn0 + 0.5) * 1.e0"}),
+    )
+    # This is the step of GRC's generator that turns variables into attributes.
+    from gnuradio.grc.core.utils.expr_utils import expr_replace
+
+    callback = flowgraph.get_block("block").get_callbacks()[0]
+    program, got = expr_replace(callback, {"code": "self.code", "ebn0": "self.ebn0"}), []
+    block = SimpleNamespace(**{f"set_{name}": got.append})
+    exec(program, {"self": SimpleNamespace(code=paffma.design(users=3), ebn0=9.5, block=block)})
+    assert got == [pytest.approx(1.6)]

@@ -8,7 +8,15 @@
 namespace gr::paffma {
 
 //! What a stream of random numbers is for. One seed gives unrelated streams for each.
-enum class purpose : uint64_t { payload = 1, noise, fading, pilot, rig, impairment };
+enum class purpose : uint64_t {
+    payload = 1,
+    noise,
+    fading,
+    pilot,
+    rig,
+    impairment,
+    activity
+};
 
 /*!
  * \brief A random stream named by a seed, a purpose and two counters (SplitMix64).

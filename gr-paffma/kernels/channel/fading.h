@@ -19,6 +19,13 @@ namespace gr::paffma {
 std::complex<double>
 block_fade(double scattered, uint64_t seed, uint64_t frame, int user);
 
+//! Random access: whether a user sends in a frame, which it does with this probability.
+inline bool is_active(double activity, uint64_t seed, uint64_t frame, int user)
+{
+    return activity >= 1 ||
+           random_stream(seed, purpose::activity, frame, user).uniform() < activity;
+}
+
 /*!
  * \brief Fading that moves, with Clarke's spectrum up to a Doppler shift f.
  *

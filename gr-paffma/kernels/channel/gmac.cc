@@ -32,8 +32,10 @@ gmac_channel::gmac_channel(const std::vector<double>& delays,
                            const std::vector<impairments>& wanted,
                            size_t frame_length,
                            double scattered,
+                           double activity,
                            uint64_t seed)
     : d_scattered(scattered),
+      d_activity(activity),
       d_seed(seed),
       d_receiver(wanted.at(0), seed),
       d_noise(frame_length)
@@ -94,6 +96,8 @@ void gmac_channel::begin(const std::vector<path>& paths, double n0)
                  std::polar(1.0, paths[j].phase + u.phase);
         u.step = std::polar(1.0, advance / length);
         u.middle = u.gain * std::polar(1.0, advance * (length - 1) / (2 * length));
+        if (!is_active(d_activity, d_seed, d_frame, j))
+            u.gain = 0;
         u.phase = std::remainder(u.phase + advance, 2 * M_PI);
     }
     d_n0 = n0;

@@ -29,11 +29,13 @@ class gmac_channel
 {
 public:
     //! \p scattered is block_fade()'s: 0 for no block fading, 1 for Rayleigh.
+    //! \p activity is is_active()'s.
     //! Each input has a delay and impairments. The receiver has those of the first.
     gmac_channel(const std::vector<double>& delays,
                  const std::vector<impairments>& wanted,
                  size_t frame_length,
                  double scattered,
+                 double activity,
                  uint64_t seed);
 
     //! Input samples to prime() with before the first output, which delays reach into.
@@ -43,7 +45,8 @@ public:
     //! Starts the next frame.
     void begin(const std::vector<path>& paths, double n0);
     size_t left_in_frame() const { return d_noise.size() - d_position; }
-    //! An input's gain in the middle of this frame, with fading and rotation.
+    //! An input's gain in the middle of this frame, with fading and rotation. It does not
+    //! reveal whether the input is active.
     cfloat gain(size_t input);
 
     //! Takes and gives \p count samples, at most left_in_frame().
@@ -65,7 +68,7 @@ private:
     //! Takes samples into a user's line, and gives the oldest that the filter needs.
     const cfloat* push(user& u, const cfloat* samples, size_t count) const;
 
-    const double d_scattered;
+    const double d_scattered, d_activity;
     const uint64_t d_seed;
     size_t d_lookahead = 0;
     std::vector<user> d_users;

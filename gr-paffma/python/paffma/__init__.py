@@ -26,6 +26,7 @@ _MODULES = {
         "bit_channel_capacities",
     ],
     ".campaign.ratio_search": ["ber_optimal_pas"],
+    ".plots.simulation": ["simulate", "Simulation"],
     ".link.transmit": [
         "payload_source",
         "pdu_source",

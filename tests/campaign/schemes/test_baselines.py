@@ -9,15 +9,23 @@ from gnuradio.paffma.campaign.runner import simulate_stretch
 from gnuradio.paffma.campaign.schemes.baseline import (
     Load,
     Uncoded,
-    normal_approximation,
     polar_signs,
 )
+from gnuradio.paffma.campaign.schemes.limit import limit
 from gnuradio.paffma.campaign.schemes.spreading import Spreading, mmse_llrs
 from gnuradio.paffma.campaign.schemes.tdma import Tdma, best_crc
 from gnuradio.paffma.code.nr_order import nr_order
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
+
+
+def transmit(link, bits, random):
+    return link.transmit(bits, random, link.load.channel.draw(link.load.users, 0, 0, len(bits)))
+
+
+def normal_approximation(load, ebn0_db):
+    return limit(load, ebn0_db).fer
 
 
 def ber(link, ebn0_db, frames):
@@ -36,7 +44,7 @@ def test_the_5g_order_is_a_nested_permutation_that_keeps_the_partial_order():
 @pytest.mark.parametrize("link", [Uncoded(Load(3, 20, 128)), Tdma(Load(3, 20, 128), 4)])
 def test_users_who_take_turns_spend_energy_m_within_the_frame(link):
     random = np.random.default_rng(0)
-    signal, _ = link.transmit(random.integers(0, 2, (4, 3, 20), np.uint8), random)
+    signal, _ = transmit(link, random.integers(0, 2, (4, 3, 20), np.uint8), random)
     assert signal[0].size <= 128
     np.testing.assert_allclose(np.square(signal).sum(axis=-1), 128, rtol=1e-5)
 
@@ -45,7 +53,7 @@ def test_users_who_take_turns_spend_energy_m_within_the_frame(link):
 def test_spreading_has_the_papers_sizes_and_energy(bits, word, chips):
     link, random = Spreading(Load(1, bits, 1024)), np.random.default_rng(0)
     assert (link.code.length, link.code.eps, link.code.crc, link.chips) == (word, bits, 8, chips)
-    signal, _ = link.transmit(random.integers(0, 2, (4, 1, bits), np.uint8), random)
+    signal, _ = transmit(link, random.integers(0, 2, (4, 1, bits), np.uint8), random)
     np.testing.assert_allclose(np.square(signal).sum(axis=(1, 2)), 1024, rtol=1e-5)
 
 
@@ -67,11 +75,11 @@ def test_tdma_with_a_full_list_is_maximum_likelihood_on_the_shortened_code():
     link, random = Tdma(Load(1, 6, 13), crc=2, list_size=256), np.random.default_rng(0)
     payloads = np.array(list(product((0, 1), repeat=6)), np.uint8)
     assert (polar_signs(link.code, payloads)[:, 13:] == 1).all()
-    book, known = link.transmit(payloads[:, None], random)
+    book, known = transmit(link, payloads[:, None], random)
     received = book + random.standard_normal(book.shape, np.float32)
     nearest = (received[:, 0] @ book[:, 0].T).argmax(axis=1)
     assert (nearest != np.arange(64)).any()
-    np.testing.assert_array_equal(link.receive(received, 1.0, known)[:, 0], payloads[nearest])
+    np.testing.assert_array_equal(link.receive(received, 1.0, known)[0][:, 0], payloads[nearest])
 
 
 def test_tdma_takes_the_crc_that_serves_it_best():
@@ -112,7 +120,7 @@ def test_cancelling_sure_users_first_beats_the_crc_alone():
 def test_sequences_are_fresh_unless_they_have_a_seed():
     bits, random = np.zeros((2, 3, 8), np.uint8), np.random.default_rng(0)
     for seed, same in (None, False), (0, True):
-        _, drawn = Spreading(Load(3, 8, 128), sequence_seed=seed).transmit(bits, random)
+        _, drawn = transmit(Spreading(Load(3, 8, 128), sequence_seed=seed), bits, random)
         assert np.array_equal(drawn[0], drawn[1]) == same
 
 
@@ -143,7 +151,7 @@ def test_qpsk_does_what_bpsk_does_in_twice_the_symbols(make):
     assert ber(paired, 2, 500) == pytest.approx(ber(real, 2, 500), rel=0.01)
     assert (paired.settings()["modulation"], "modulation" in real.settings()) == ("qpsk", False)
     random = np.random.default_rng(0)
-    signal, _ = paired.transmit(random.integers(0, 2, (200, 4, 16), np.uint8), random)
+    signal, _ = transmit(paired, random.integers(0, 2, (200, 4, 16), np.uint8), random)
     assert np.square(signal).sum() / (200 * 4) == pytest.approx(64, rel=0.02)
 
 

@@ -26,6 +26,7 @@ struct gmac_options {
     port_layout ports = port_layout::each; //!< with `sum`, all users share one path
     //! By the names in docs/channel.md, as in { { "dc", { 20 } } }.
     std::map<std::string, std::vector<double>> impairments = {};
+    double activity = 1; //!< the probability that an input is let through in a frame
 };
 
 /*!

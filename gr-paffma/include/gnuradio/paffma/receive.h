@@ -47,6 +47,9 @@ struct mud_settings {
     //! For a stream that cannot wait, such as a radio's: lists get shorter as frames
     //! queue up, so that no sample is lost. Results then depend on the machine's load.
     bool live = false;
+    //! The probability that a user sends in a frame. If given, the MUD decides who sent,
+    //! and gives the others the gain zero in its tags and PDUs.
+    std::optional<double> activity = {};
 };
 
 //! What a MUD has counted since it was made.

@@ -3,6 +3,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Sequence
 
 from .names import distinct_labels
@@ -11,6 +12,8 @@ from .results import Document, points_of
 _SETTINGS = ("scheme", "users", "bits", "length", "eps", "crc", "pas", "list_size")
 _COUNTS = ("frames", "bit_errors", "frame_errors")
 _ON_THE_AIR = ("frames_missed", "ber_with_missed", "fer_with_missed")
+_CHANNEL = ("fading", "k_factor", "activity", "known_activity")
+_TRAFFIC = ("sent", "missed_detections", "false_alarms")
 
 
 def to_csv(documents: Sequence[Document], labels: Sequence[str] = ()) -> str:
@@ -19,6 +22,7 @@ def to_csv(documents: Sequence[Document], labels: Sequence[str] = ()) -> str:
     table = csv.writer(text, lineterminator="\n")
     rates = [rate + end for rate in ("ber", "fer") for end in ("", "_low", "_high")]
     later = ["stopped_by", "label", "modulation", "slot_size", "parities", "releases", *_ON_THE_AIR]
+    later += [*_CHANNEL, "gain", *_TRAFFIC, "pupe", "pupe_low", "pupe_high"]
     table.writerow(["curve", *_SETTINGS, "ebn0_db", "user", *_COUNTS, *rates, *later])
     curves = [(doc, n) for doc in documents for n in range(len(doc["curves"]))]
     every = [document["parameters"]["curves"][curve] for document, curve in curves]
@@ -33,7 +37,10 @@ def to_csv(documents: Sequence[Document], labels: Sequence[str] = ()) -> str:
                 cells += [point["stopped_by"], _as_text(labels[number])]
                 cells += [settings.get("modulation", "bpsk"), settings.get("slot_size")]
                 cells += [settings.get("parities"), _as_text(releases)]
-                table.writerow([*cells, *map(own.get, _ON_THE_AIR)])
+                cells += [*map(own.get, _ON_THE_AIR), *map(settings.get, _CHANNEL)]
+                gains = settings.get("gains") if isinstance(user, int) else None
+                cells += [gains and math.hypot(*gains[user]), *map(own.get, _TRAFFIC)]
+                table.writerow([*cells, own.get("pupe"), *own.get("pupe_interval", (None, None))])
     return text.getvalue()
 
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The schemes that a campaign compares, and its limits. Light enough for ``--help``."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,17 @@ TITLES = {
     "uncoded": "Uncoded BPSK",
     "limit": "Normal approximation",
 }
+
+RATES = {
+    "ber": "Bit error rate",
+    "fer": "Frame error rate",
+    "pupe": "Per-user probability of error",
+}
+CHANNEL_KEYS = ("fading", "k_factor", "gains", "activity", "known_activity")
+
+DEFAULT_ERRORS = 100
+DEFAULT_FRAMES = 10**6
+DEFAULT_TARGET_PUPE = 1e-3
 
 MAX_CURVES = 200
 MAX_EBN0_VALUES = 1000
@@ -35,9 +47,40 @@ _DETAILS = {
 }
 
 
+def point_limits(errors: int | None, frames: int | None) -> tuple[int | None, int]:
+    """The errors and frames that end a point, with their defaults."""
+    return (errors, frames) if frames else (errors or DEFAULT_ERRORS, DEFAULT_FRAMES)
+
+
+def has_channel(settings: Mapping[str, Any]) -> bool:
+    """Whether a curve's channel is other than AWGN with equal gains and all users active."""
+    return any(key in settings for key in CHANNEL_KEYS)
+
+
+def channel_words(settings: Mapping[str, Any]) -> list[str]:
+    """How a curve's channel differs from that."""
+    words = []
+    if settings.get("fading") == "rayleigh":
+        words.append("Rayleigh fading")
+    elif settings.get("fading") == "rician":
+        words.append(f"Rician fading (K factor {settings['k_factor']:g})")
+    if gains := settings.get("gains"):
+        levels = [20 * math.log10(math.hypot(*gain)) for gain in gains if any(gain)]
+        ends = dict.fromkeys(f"{round(end(levels), 1) + 0:g}" for end in (min, max))
+        words.append(f"gains {' to '.join(ends)} dB")
+        words += ["fixed phases"] * any(real < 0 or imaginary for real, imaginary in gains)
+        words += [f"{len(gains) - len(levels)} silent"] * (len(levels) < len(gains))
+    if "activity" in settings:
+        told = " (set known)" if settings.get("known_activity") else ""
+        words.append(f"activity {settings['activity']:g}{told}")
+    return words
+
+
 def title(settings: Mapping[str, Any]) -> str:
     """The scheme's name, and how it departs from its plain form."""
     name, qpsk = TITLES[settings["scheme"]], settings.get("modulation") == "qpsk"
+    if settings["scheme"] == "limit" and "fading" in settings:
+        name = "Outage probability"
     remarks = {
         "optimized code": settings.get("optimized"),
         "slotted code": settings.get("slotted"),
@@ -54,7 +97,8 @@ def title(settings: Mapping[str, Any]) -> str:
 
 
 def label(settings: Mapping[str, Any]) -> str:
-    return f"{title(settings)}, J={settings['users']}, K={settings['bits']}"
+    load = f"J={settings['users']}, K={settings['bits']}"
+    return ", ".join([title(settings), load, *channel_words(settings)])
 
 
 def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:

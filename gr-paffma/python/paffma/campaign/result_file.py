@@ -8,17 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from ..code.ep_code import from_document, to_document
-from ..code.limits import MAX_CRC, MAX_EBN0_DB, MAX_LENGTH, MAX_SEED, PAS_RANGE
+from ..code.limits import FADINGS, MAX_CRC, MAX_EBN0_DB, MAX_LENGTH, MAX_SEED, PAS_RANGE
 from ..support import files
 from ..support.checks import choice, integer, number, shown
 from ..support.intervals import Tally
-from .names import CANCEL_RULES, MAX_CURVES, MAX_EBN0_VALUES, MAX_FRAMES, MAX_TALLIES, TITLES
+from .activity import Traffic
+from .names import (
+    CANCEL_RULES,
+    CHANNEL_KEYS,
+    MAX_CURVES,
+    MAX_EBN0_VALUES,
+    MAX_FRAMES,
+    MAX_TALLIES,
+    TITLES,
+    has_channel,
+)
 from .results import FORMAT, STOP_REASONS, VERSION, Air, Document, Point, Results
+from .schemes.channel import Channel
 
 Check = Callable[[str, Any], Any]
 
 _COUNTS = [count.name for count in fields(Tally)]
 _RATES = ["ber", "fer", "ber_interval", "fer_interval"]
+_TRAFFIC = [count.name for count in fields(Traffic)]
+_TRAFFIC_RATES = ["pupe", "pupe_interval", "missed_detection_rate", "false_alarm_rate"]
 _AIR = [
     "asked_ebn0_db",
     "measured_ebn0_db",
@@ -41,9 +54,12 @@ def from_json(document: Document) -> Results:
     files.check_version(document, VERSION)
     required = ["format", "version", "target_ber", "parameters", "points"]
     derived = ["complete", "confidence", "curves", "notes"]
-    files.check_keys(document, required, [*derived, "paffma_version", "unreachable"])
+    files.check_keys(document, required, [*derived, "paffma_version", "unreachable", "target_pupe"])
     target_ber = number("target_ber", document["target_ber"], 1e-300, 1)
     results = Results(_table(document["parameters"], _PARAMETERS), target_ber)
+    results.target_pupe = number(
+        "target_pupe", document.get("target_pupe", results.target_pupe), 1e-300, 1
+    )
     release = str(document.get("paffma_version", "unknown"))
     for index, row in enumerate(_list("points", document["points"], MAX_TALLIES)):
         with files.naming(f"point {index}"):
@@ -92,8 +108,8 @@ def _identity(parameters: Document) -> Document:
 
 def _difference(old: Document, new: Document) -> str:
     key = next(key for key in new | old if old.get(key) != new.get(key))
-    if key in ("code", "rig"):
-        return f"its {key} is another"
+    if key in ("code", "rig", "gains"):
+        return f"its {key} differ{'s' * (key != 'gains')}"
     if key != "curves":
         return f"{key} is {shown(old.get(key))} there and {shown(new.get(key))} here"
     for index, (before, now) in enumerate(zip(old[key], new[key], strict=False)):
@@ -105,7 +121,7 @@ def _difference(old: Document, new: Document) -> str:
 def _add_point(results: Results, row: Any, release: str) -> None:
     own = ["curve", "ebn0_db", "frames", "seconds", "decoder_seconds", "stopped_by", "users"]
     optional = ["scheme", "releases", "ber_with_missed", "fer_with_missed", *_RATES, *_AIR]
-    files.check_keys(row, [*own, *_COUNTS], optional)
+    files.check_keys(row, [*own, *_COUNTS], [*optional, *_TRAFFIC, *_TRAFFIC_RATES])
     curves = results.parameters["curves"]
     curve = integer("curve", row["curve"], 0, len(curves) - 1)
     settings = curves[curve]
@@ -116,17 +132,19 @@ def _add_point(results: Results, row: Any, release: str) -> None:
         results.points[curve, ebn0_db] = Point([], stopped_by="formula")
         return
     frames = integer("frames", row["frames"], 0 if "rig" in settings else 1, MAX_FRAMES)
-    users, absent = [], []
+    users, absent, traffic = [], [], []
+    required = [*_COUNTS, *_TRAFFIC] if has_channel(settings) else _COUNTS
     for counts in _list("users", row["users"], settings["users"], least=settings["users"]):
-        files.check_keys(counts, _COUNTS, [*_RATES, "absent"])
+        files.check_keys(counts, required, [*_RATES, "absent"])
         absent.append(integer("absent", counts.get("absent", 0), 0, frames))
         users.append(_tally(counts, frames - absent[-1], settings["bits"]))
+        traffic += [_traffic(counts, frames, users[-1])] if has_channel(settings) else []
     total = _tally(row, frames, settings["users"] * settings["bits"])
     if total.bit_errors != sum(user.bit_errors for user in users):
         raise ValueError("bit_errors is not the sum of the users' own. Was the file edited?")
     seconds = [number(key, row[key], 0, 1e15) for key in ("seconds", "decoder_seconds")]
     reason = _or_none(partial(choice, known=STOP_REASONS[:-1]))("stopped_by", row["stopped_by"])
-    point = Point(users, total, frames, seconds[0], seconds[1], reason)
+    point = Point(users, total, frames, seconds[0], seconds[1], reason, traffic=traffic)
     point.releases = _releases(row.get("releases", {release: frames}), frames)
     if "rig" in settings or "frames_missed" in row:
         files.check_keys(row, _AIR, row)
@@ -138,6 +156,12 @@ def _add_point(results: Results, row: Any, release: str) -> None:
             integer("frames_cut_short", row["frames_cut_short"], 0, MAX_FRAMES),
         )
     results.points[curve, ebn0_db] = point
+
+
+def _traffic(counts: Document, frames: int, tally: Tally) -> Traffic:
+    sent = integer("sent", counts["sent"], tally.frame_errors, frames)
+    missed = integer("missed_detections", counts["missed_detections"], 0, tally.frame_errors)
+    return Traffic(sent, missed, integer("false_alarms", counts["false_alarms"], 0, frames - sent))
 
 
 def _releases(releases: Any, frames: int) -> dict[str, int]:
@@ -189,11 +213,21 @@ def _ebn0_values(name: str, values: Any) -> list[float]:
     return [_EBN0(name, value) for value in entries]
 
 
+def _gains(name: str, pairs: Any) -> list[list[float]]:
+    """Each as its real and its imaginary part."""
+    return [
+        [number(name, part) for part in _list(f"each of the {name}", pair, 2, least=2)]
+        for pair in _list(name, pairs, MAX_LENGTH, least=1)
+    ]
+
+
 def _curves(name: str, curves: Any) -> list[Document]:
     checked = []
     for index, curve in enumerate(_list(name, curves, MAX_CURVES, least=1)):
         with files.naming(f"curve {index}"):
-            checked.append(_table(curve, _CURVE, **_CURVE_DETAILS))
+            settings = _table(curve, _CURVE, **_CURVE_DETAILS)
+            channel = Channel.of(settings).settings()
+            checked.append({k: v for k, v in settings.items() if k not in CHANNEL_KEYS} | channel)
     return checked
 
 
@@ -225,6 +259,11 @@ _CURVE_DETAILS: dict[str, Check] = {
     "slotted": _flag,
     "slot_size": _SIZE,
     "parities": partial(integer, high=MAX_LENGTH),
+    "fading": partial(choice, known=FADINGS),
+    "k_factor": number,
+    "gains": _gains,
+    "activity": number,
+    "known_activity": _flag,
     "rig": _any_table,
     "closed_loop": _flag,
     "code": lambda _, code: to_document(from_document(code)),

@@ -9,12 +9,14 @@ from typing import Any
 from .. import __version__
 from ..support import files
 from ..support.intervals import CONFIDENCE, Tally
-from .names import label
-from .schemes.baseline import Load, normal_approximation
+from .activity import Traffic, pupe_rates
+from .names import DEFAULT_TARGET_PUPE, has_channel, label
+from .schemes.baseline import Load
+from .schemes.limit import limit
 from .statistics import crossing
 
 FORMAT = files.RESULTS
-VERSION = 2
+VERSION = 3  # written only where a curve has fading, gains or an activity
 STOP_REASONS = ("errors", "frames", "seconds", "formula")
 # Version 2 is written only where a curve has one of these, or several releases made the counts.
 _SINCE_VERSION_2 = ("rig", "modulation", "slotted")
@@ -45,6 +47,7 @@ class Point:
     stopped_by: str | None = None
     releases: dict[str, int] = field(default_factory=dict)  #: the frames that each one counted
     air: Air | None = None
+    traffic: list[Traffic] = field(default_factory=list)  #: of each user, unless on plain AWGN
 
     def add_frames(self, frames: int) -> None:
         self.frames += frames
@@ -76,6 +79,7 @@ class Results:
     points: dict[tuple[int, float], Point] = field(default_factory=dict)
     #: The levels that a sweep's rig could not reach, with the dB of gain that it lacked.
     unreachable: dict[float, float] = field(default_factory=dict)
+    target_pupe: float = DEFAULT_TARGET_PUPE
     _finished: dict[tuple[int, float], Document] = field(default_factory=dict, compare=False)
 
     def to_do(self, curve: int) -> list[float]:
@@ -97,7 +101,8 @@ class Results:
         keys = [key for key in sorted(self.points) if self._measured(key)]
         releases = sorted({release for key in keys for release in self.points[key].releases})
         settings = self.parameters["curves"]
-        newer = len(releases) > 1 or any(map(_needs_version_2, settings))
+        channels = any(map(has_channel, settings))
+        newer = channels or len(releases) > 1 or any(map(_needs_version_2, settings))
         rows = [
             self._row(*key) | ({"releases": dict(self.points[key].releases)} if newer else {})
             for key in keys
@@ -105,11 +110,12 @@ class Results:
         curves = range(len(settings))
         document = {
             "format": FORMAT,
-            "version": VERSION if newer else 1,
+            "version": 3 if channels else 2 if newer else 1,
             "paffma_version": releases[0] if len(releases) == 1 else __version__,
             "complete": not any(self.to_do(curve) for curve in curves),
             "confidence": CONFIDENCE,
             "target_ber": self.target_ber,
+            **({"target_pupe": self.target_pupe} if channels else {}),
             "parameters": self.parameters,
             "curves": [self._summary(n, [r for r in rows if r["curve"] == n]) for n in curves],
             "points": rows,
@@ -139,6 +145,8 @@ class Results:
             for (_, level), point in sorted(self.points.items())
             if point.air and point.air.frames_cut_short
         ]
+        if any(map(has_channel, self.parameters["curves"])):
+            notes.append("The receivers know each user's gain, and no energy is spent on pilots.")
         if len(releases) > 1:
             notes.append(
                 f"These counts come from releases {' and '.join(releases)}, whose decoders may "
@@ -157,6 +165,11 @@ class Results:
             "ebn0_db_at_target": found and round(found.ebn0_db, 3),
             "ebn0_db_interval": found and [round(found.low, 3), round(found.high, 3)],
         }
+        if has_channel(self.parameters["curves"][curve]):
+            points = ((row["ebn0_db"], row["pupe"], *row["pupe_interval"]) for row in rows)
+            found = crossing(points, self.target_pupe)
+            summary["pupe_ebn0_db_at_target"] = found and round(found.ebn0_db, 3)
+            summary["pupe_ebn0_db_interval"] = found and [round(end, 3) for end in found[1:]]
         if any(row.get("ber_with_missed", 0) > row["ber"] for row in rows):
             rates = ((row["ebn0_db"], *[row["ber_with_missed"]] * 3) for row in rows)
             found = crossing(rates, self.target_ber)
@@ -170,7 +183,9 @@ class Results:
         bits, air = settings["bits"], point.air
         heard = [point.frames - (air.absent[n] if air else 0) for n in range(len(point.users))]
         if point.stopped_by == "formula":
-            rates = formula_rates(settings, ebn0_db)
+            rates = formula_rates(settings, ebn0_db, with_pupe=has_channel(settings))
+        elif point.traffic:
+            heard, rates = [user.sent for user in point.traffic], _traffic_rates(point, bits)
         else:
             rates = point.total.rates(point.frames, sum(heard) * bits, bits)
         row = {
@@ -186,6 +201,8 @@ class Results:
                 tally.rates(n, n * bits, bits) for tally, n in zip(point.users, heard, strict=True)
             ],
         }
+        for user, traffic in zip(row["users"], point.traffic, strict=False):
+            user |= vars(traffic)
         if air:
             _add_air(row, point, air, bits)
         if point.stopped_by:
@@ -218,11 +235,33 @@ def _add_air(row: Document, point: Point, air: Air, bits: int) -> None:
         user["absent"] = absent
 
 
-def formula_rates(settings: Document, ebn0_db: float) -> Document:
+def _traffic_rates(point: Point, bits: int) -> Document:
+    """BER and PUPE are over the payloads that were sent, and FER is over all frames."""
+    total = sum(point.traffic, Traffic())
+    lost = [user.frame_errors for user in point.users]
+    return (
+        point.total.rates(point.frames, total.sent * bits, bits)
+        | pupe_rates(lost, total.sent, point.frames, point.total.frame_errors)
+        | total.rates(point.frames * len(point.users))
+    )
+
+
+def with_pupe(settings: Document, row: Document) -> Document:
+    """A point with its PUPE, which is stored only for channels other than plain AWGN."""
+    if "pupe" in row:
+        return row
+    if settings["scheme"] == "limit":
+        return row | formula_rates(settings, row["ebn0_db"])
+    if "frames_missed" in row:
+        raise ValueError("Only simulated curves have a PUPE. For this file, plot the BER or FER.")
+    lost = [user["frame_errors"] for user in row["users"]]
+    return row | pupe_rates(lost, row["frames"] * len(lost), row["frames"], row["frame_errors"])
+
+
+def formula_rates(settings: Document, ebn0_db: float, with_pupe: bool = True) -> Document:
     """The limit's rates. A wrong word of a random code has half its bits wrong."""
-    load = Load.of(settings)
-    fer = normal_approximation(load, ebn0_db)
-    rates = {"ber": fer / 2, "fer": fer}
+    pupe, fer = limit(Load.of(settings), ebn0_db)
+    rates = {"ber": pupe / 2, "fer": fer} | ({"pupe": pupe} if with_pupe else {})
     return (
         asdict(Tally()) | rates | {f"{key}_interval": [rate, rate] for key, rate in rates.items()}
     )

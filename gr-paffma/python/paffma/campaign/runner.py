@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from dataclasses import dataclass
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..support.intervals import Tally
+from .activity import Traffic
 from .names import MAX_FRAMES
 from .results import Document, Point, Results
 from .schemes.baseline import Load
@@ -31,7 +33,7 @@ _HELD_TASKS = 8
 
 
 class Curve(NamedTuple):
-    link: Scheme | Load  #: a bare load stands for its normal approximation
+    link: Scheme | Load  #: a bare load stands for its limit
     ebn0_db: Sequence[float]
 
 
@@ -64,22 +66,27 @@ class Stretch(NamedTuple):
     errors: NDArray[np.int64]  #: (failed, J)
     decoder_seconds: float
     seconds: float
+    traffic: NDArray[np.bool_] | None  #: of every frame, as in `Outcome`
 
 
 def simulate_stretch(link: Scheme, ebn0_db: float, seed: int, first: int, frames: int) -> Stretch:
     """A worker's task."""
     start, done, decoder_seconds = time.perf_counter(), 0, 0.0
-    failed, errors = [], []
+    failed, errors, traffic = [], [], []
     while done < frames:
         count = min(link.batch - (first + done) % link.batch, frames - done)
         outcome = link.simulate(ebn0_db, seed, first + done, count)
         rows = np.flatnonzero(outcome.errors.any(axis=1))
         failed.append(done + rows)
         errors.append(outcome.errors[rows])
+        traffic += [] if outcome.traffic is None else [outcome.traffic]
         decoder_seconds += outcome.decoder_seconds
         done += count
     seconds = time.perf_counter() - start
-    return Stretch(frames, np.concatenate(failed), np.concatenate(errors), decoder_seconds, seconds)
+    found = np.concatenate(failed), np.concatenate(errors)
+    return Stretch(
+        frames, *found, decoder_seconds, seconds, np.concatenate(traffic) if traffic else None
+    )
 
 
 class _Job:
@@ -140,6 +147,9 @@ class _Job:
             point.total.add(errors.sum(axis=1))
             for tally, own in zip(point.users, errors.T, strict=True):
                 tally.add(own)
+        if stretch.traffic is not None:
+            new = [Traffic(*counts) for counts in stretch.traffic[:frames].sum(axis=0).T.tolist()]
+            point.traffic = list(map(add, point.traffic, new)) if point.traffic else new
         self._timed_frames += stretch.frames
         self._timed_seconds += stretch.seconds
 

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import NamedTuple
 
 from ..support.checks import integer, shown
@@ -21,6 +21,14 @@ class Workers(NamedTuple):
     executor: Executor
     slots: Callable[[], int]  #: how many tasks can run at once, which a cluster may change
     task_seconds: float  #: long enough to hide the cost of handing a task out
+
+
+def open_workers(count: int | None, address: str | None) -> AbstractContextManager[Workers]:
+    if address is None:
+        return local_workers(count)
+    if count is not None:
+        raise ValueError("--workers counts local threads. With --scheduler, leave it out.")
+    return dask_workers(address)
 
 
 @contextmanager

@@ -7,19 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import (
-    BASELINES,
-    CANCEL_RULES,
-    MAX_CURVES,
-    MAX_EBN0_VALUES,
-    MAX_TALLIES,
-)
+from ..campaign.names import BASELINES, CANCEL_RULES, DEFAULT_TARGET_PUPE
 from ..code.limits import DECODERS, MAX_CRC, MAX_LENGTH, MAX_SEED
 from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
-    from ..campaign.runner import Curve
+    from ..campaign.runner import Campaign
 
 
 def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
@@ -36,6 +30,8 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @options.code_file
 @_names("decoder", DECODERS, "[default: joint, unless there is a --baseline]")
 @_names("baseline", BASELINES, "")
+@options.channel_options
+@click.option("--known-activity", is_flag=True, help="Tell the receivers who sent.")
 @options.list_size
 @sweeps.ebn0("4:5.5:0.5")
 @sweeps.errors
@@ -45,6 +41,12 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     "--stop-ber", type=sweeps.RATE, help="End each curve at its first point below this BER."
 )
 @sweeps.target_ber
+@click.option(
+    "--target-pupe",
+    type=sweeps.RATE,
+    default=DEFAULT_TARGET_PUPE,
+    help="With fading, gains or activity: report the Eb/N0 at this per-user probability of error.",
+)
 @click.option(
     "--select",
     type=click.Choice(["distance", "crc"], case_sensitive=False),
@@ -58,7 +60,7 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     "--cancel",
     type=click.Choice(CANCEL_RULES, case_sensitive=False),
     default="sure",
-    help="Whom spreading cancels: the sure users first, or all whose CRC passes.",
+    help="Which users spreading cancels: the reliable ones first, or all whose CRC passes.",
 )
 @click.option(
     "--sequence-seed",
@@ -83,6 +85,7 @@ def command(
     csv: Path | None,
     as_json: bool,
     target_ber: float,
+    target_pupe: float,
     **arguments: Any,
 ) -> None:
     """Measure error rates over a range of Eb/N0.
@@ -90,21 +93,22 @@ def command(
     There is a curve for each load, decoder and baseline. Limits apply to each point. One seed
     gives the same counts with any workers, and after any interruption. More points, frames or
     errors extend the campaign in --out.
+
+    All schemes meet the same fading, gains and activity, and every receiver knows the gains.
     """
     from ..campaign.csv_export import to_csv
     from ..campaign.result_file import resume
     from ..campaign.results import to_json
-    from ..campaign.runner import Campaign, run
+    from ..campaign.runner import run
+    from ..campaign.workers import open_workers
 
     limits = {
         key: arguments.pop(key) for key in ("seed", "errors", "frames", "seconds", "stop_ber")
     }
-    if limits["seconds"] is None:
-        limits["errors"], limits["frames"] = sweeps.point_limits(limits["errors"], limits["frames"])
-    with sweeps.open_workers(workers, scheduler) as pool:
-        campaign = Campaign(_curves(**arguments), **limits)
+    with open_workers(workers, scheduler) as pool:
+        campaign = _campaign(limits, **arguments)
         results = resume(None if overwrite else out, campaign.parameters())
-        results.target_ber = target_ber
+        results.target_ber, results.target_pupe = target_ber, target_pupe
         with sweeps.progress(pool) as show:
             try:
                 document = run(campaign, results, pool, show, out).document()
@@ -122,7 +126,8 @@ def command(
         files.write_atomically(csv, to_csv([document]))
 
 
-def _curves(
+def _campaign(
+    limits: dict[str, Any],
     users: list[int],
     bits: list[int],
     length: int,
@@ -132,10 +137,11 @@ def _curves(
     baselines: list[str],
     ebn0_db: list[float],
     **choices: Any,
-) -> list["Curve"]:
-    from ..campaign.runner import Curve
+) -> "Campaign":
     from ..campaign.schemes.baseline import Load
     from ..campaign.schemes.catalog import Choices
+    from ..campaign.schemes.channel import Channel
+    from ..campaign.study import check_size, plan
     from ..code.shape import checked_length
     from ..support.checks import integer
 
@@ -153,23 +159,14 @@ def _curves(
     if not decoders and (not baselines or code_file):
         decoders = ["joint"]
     schemes = [*decoders, *baselines]
-    _check_size(len(schemes) * len(bits), users, len(ebn0_db))
+    check_size(len(schemes) * len(bits), users, len(ebn0_db))
     length = checked_length(length, modulation)
     for name, largest in ("users", max(users)), ("bits", max(bits)):
         integer(name, largest, 1, MAX_LENGTH)
-    loads = [Load(count, size, length, modulation) for size in bits for count in users]
-    chosen = Choices(**choices)
-    for load, scheme in product(loads, schemes):
-        chosen.check(scheme, load)
-    return [Curve(chosen.link(scheme, load), ebn0_db) for load in loads for scheme in schemes]
-
-
-def _check_size(curves_per_load: int, users: list[int], points: int) -> None:
-    """Refuse a campaign whose result file would be too large to read back."""
-    tallies = curves_per_load * points * sum(count + 2 for count in users)
-    curves = curves_per_load * len(users)
-    if curves > MAX_CURVES or points > MAX_EBN0_VALUES or tallies > MAX_TALLIES:
-        raise ValueError(
-            f"One campaign holds up to {MAX_CURVES} curves of {MAX_EBN0_VALUES} points, and "
-            f"{MAX_TALLIES:,} users over all its points. Split this one into several."
-        )
+    channel = {key: choices.pop(key) for key in (*options.CHANNEL_OPTIONS, "known_activity")}
+    loads = [
+        Load(count, size, length, modulation, Channel.checked(count, **channel))
+        for size in bits
+        for count in users
+    ]
+    return plan(loads, schemes, ebn0_db, Choices(**choices), limits)

@@ -156,6 +156,7 @@ def _ratios(
     from ..campaign.ratio_search import search_ratio
     from ..campaign.runner import Campaign
     from ..campaign.theory import frame_row
+    from ..campaign.workers import open_workers
     from ..code.power import operating_point
 
     # Without a search, a whole range of Eb/N0 would only repeat the rule.
@@ -166,7 +167,7 @@ def _ratios(
         for decoder in decoders
         for db in given or [operating_point(shape, decoder).ebn0_db]
     ]
-    with sweeps.open_workers(workers, None) as pool, sweeps.progress(pool) as show:
+    with open_workers(workers, None) as pool, sweeps.progress(pool) as show:
         for shape, decoder, db in cases:
             row = {"decoder": decoder, "users": shape.users, "ebn0_db": db}
             row["capacity_optimal_pas"] = frame_row(shape, db)["capacity_optimal_pas"]

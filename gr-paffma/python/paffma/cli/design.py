@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """`paffma design`: construct a code and write its file."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..support import files
+from ..support.checks import integer, shown
 from . import options, output
 
 if TYPE_CHECKING:
@@ -24,6 +26,13 @@ _UNCODED = "The payloads fill the frame and go uncoded. A greater --length, or Q
     is_flag=True,
     help="Choose the parity rows and their length freely: a better code, but not for SCL.",
 )
+@click.option(
+    "--index-set",
+    type=options.FILE,
+    metavar="FILE",
+    help="Use your own index set: row numbers from 0, CRC's included, between commas or spaces. "
+    "Only the power ratio is then designed.",
+)
 @options.out("Write the code file here.", files.CODE)
 @options.as_json
 def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
@@ -36,6 +45,8 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
     from ..code.power import needed_ebn0_db
 
     options.check_crc(arguments)
+    if (path := arguments["index_set"]) is not None:
+        arguments["index_set"] = _read_index_set(path)
     code = design(**arguments)
     options.suggest_scl(code, arguments["decoder"])
     if out is not None:
@@ -53,6 +64,22 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
         f"Saved to {out}" if out else "Not saved: add --out FILE to keep it.",
     ]
     output.report(to_document(code), *lines, as_json=as_json)
+
+
+def _read_index_set(path: Path) -> list[int]:
+    """Whole numbers as NumPy, MATLAB, JSON or a spreadsheet writes them. A # starts a comment."""
+    text = re.sub(r"#.*", "", files.read_text(path))
+    rows = []
+    for line, content in enumerate(text.splitlines(), 1):
+        for word in re.findall(r'[^\s,;\[\]"]+', content):
+            try:
+                rows.append(integer("row", float(word)))
+            except ValueError:
+                raise ValueError(
+                    f"{path}, line {line}: {shown(word)} is not a row number. An index set holds "
+                    "whole numbers from 0, between commas, spaces or line breaks."
+                ) from None
+    return rows
 
 
 def _layout(code: "Code") -> str:

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..code.limits import DECODERS, MAX_CRC, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
+from ..code.limits import (
+    DECODERS,
+    DEFAULT_K_FACTOR,
+    FADINGS,
+    MAX_CRC,
+    MAX_EBN0_DB,
+    MAX_K_FACTOR,
+    MAX_SEED,
+    PAS_RANGE,
+)
 from ..code.modulation import MODULATIONS
 from ..support import files
 
@@ -66,6 +75,7 @@ FILE = click.Path(path_type=Path)
 EBN0 = Decibels(-MAX_EBN0_DB, MAX_EBN0_DB)
 
 CODE_OPTIONS = ("users", "bits", "length", "eps", "crc", "pas", "slotted", "modulation")
+CHANNEL_OPTIONS = ("fading", "k_factor", "gains", "activity")
 users = click.option("--users", type=Count(1), default=15, help="Number of users, J.")
 bits = click.option("--bits", type=Count(1), default=64, help="Bits per user and frame, K.")
 length = click.option("--length", type=Count(1), default=1024, help="Symbols per frame, m.")
@@ -100,6 +110,46 @@ seed = click.option(
 )
 max_ber = click.option("--max-ber", type=Number(0, 1), help="Exit with 1 if the BER is higher.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+
+
+def _gains(ctx: click.Context, param: click.Parameter, text: str | None) -> list[complex] | None:
+    def gain(word: str) -> complex:
+        bare = without_unit(word)
+        return complex(10 ** (float(bare) / 20) if word.lower().endswith("db") else bare)
+
+    try:
+        return None if text is None else [gain(word.strip()) for word in text.split(",")]
+    except (ValueError, OverflowError):
+        raise click.BadParameter(
+            "write numbers with commas between, such as 1,0.5,1j,0,-6dB."
+        ) from None
+
+
+def channel_options(command: Command) -> Command:
+    """Add the options of `CHANNEL_OPTIONS`."""
+    fading = click.option(
+        "--fading",
+        type=click.Choice(FADINGS, case_sensitive=False),
+        default="none",
+        help="Block fading, drawn for each user and frame.",
+    )
+    k_factor = click.option(
+        "--k-factor",
+        type=Number(0, MAX_K_FACTOR),
+        help=f"Direct over scattered power, not in dB.  [default: {DEFAULT_K_FACTOR:g}]",
+    )
+    gains = click.option(
+        "--gains",
+        metavar="LIST",
+        callback=_gains,
+        help="Each user's gain, as an amplitude or in dB: 1,0.5,1j,0,-6dB.",
+    )
+    activity = click.option(
+        "--activity",
+        type=Number(0, 1, min_open=True),
+        help="Probability that a user sends in a frame. The receiver decides who did.",
+    )
+    return fading(k_factor(gains(activity(command))))
 
 
 def ebn0(default: float | None, help: str = "Eb/N0 in dB.") -> Decorator:
@@ -158,9 +208,14 @@ def given(name: str) -> bool:
 def load_code(path: Path, **options: Any) -> "Code":
     """The code in a file. Refuses options such as ``users=5`` that were set and contradict it."""
     from ..code.ep_code import Code
+    from ..code.power import ratio_advice
 
     code = Code.load(path)
     check_agreement(code, path, options)
+    chosen = click.get_current_context().params
+    for name in chosen.get("decoders") or [chosen.get("decoder", "joint")]:
+        if advice := ratio_advice(code, name):
+            click.echo(f"paffma: warning: {path}: {advice}", err=True)
     return code
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from ..campaign.air import AirSweep
+from ..campaign.names import point_limits
 from ..campaign.results import to_json
 from ..code.ep_code import Code
 from ..code.limits import MAX_EBN0_DB
@@ -44,7 +45,7 @@ def run_sweep(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    errors, frames = sweeps.point_limits(errors, frames if options.given("frames") else None)
+    errors, frames = point_limits(errors, frames if options.given("frames") else None)
     if rig.is_virtual and ebn0_db is None:
         ebn0_db = min(max(*levels_db, 0) + _VIRTUAL_RESERVE_DB, MAX_EBN0_DB)
     with output.logs_to_stderr(), interruptible() as interrupt:

@@ -65,6 +65,7 @@ def command(
     from ..campaign import paper
     from ..campaign.result_file import load, resume
     from ..campaign.runner import run
+    from ..campaign.workers import open_workers
     from ..plots import paper_figures
     from ..plots.ber_plot import series_of
     from ..support.optional import require
@@ -76,7 +77,7 @@ def command(
     if redraw and not any(path.is_file() for path in paths.values()):
         raise ValueError(f"{folder} holds no result files. Name the right --out, or drop --redraw.")
     wanted = [name for name in campaigns if not redraw and name.split("-")[0] in (only or PARTS)]
-    with sweeps.open_workers(workers, scheduler) as pool, sweeps.progress(pool) as show:
+    with open_workers(workers, scheduler) as pool, sweeps.progress(pool) as show:
         _make_folder(folder)
         for name in wanted:
             files.check_output(paths[name], files.RESULTS)

@@ -5,12 +5,18 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import MAX_EBN0_VALUES, MAX_FRAMES, MAX_WORKERS, distinct_labels, label
+from ..campaign.names import (
+    DEFAULT_ERRORS,
+    MAX_EBN0_VALUES,
+    MAX_FRAMES,
+    MAX_WORKERS,
+    distinct_labels,
+)
 from . import options, output
 
 if TYPE_CHECKING:
@@ -20,8 +26,6 @@ if TYPE_CHECKING:
     from ..campaign.workers import Workers
 
 _LOG_SECONDS = 10
-DEFAULT_ERRORS = 100
-DEFAULT_FRAMES = 10**6
 RATE = options.Number(1e-300, 1)
 
 
@@ -107,24 +111,11 @@ target_ber = click.option(
 )
 
 
-def point_limits(errors: int | None, frames: int | None) -> tuple[int | None, int]:
-    """The errors and frames that end a point, with their defaults."""
-    return (errors, frames) if frames else (errors or DEFAULT_ERRORS, DEFAULT_FRAMES)
-
-
-def open_workers(count: int | None, address: str | None) -> "AbstractContextManager[Workers]":
-    from ..campaign.workers import dask_workers, local_workers
-
-    if address is None:
-        return local_workers(count)
-    if count is not None:
-        raise ValueError("--workers counts local threads. With --scheduler, leave it out.")
-    return dask_workers(address)
-
-
 @contextmanager
 def progress(workers: "Workers") -> Iterator[Callable[["Results"], None]]:
     """Shows results on standard error: a live line on a terminal, else a line now and then."""
+    from ..campaign.study import state
+
     console = output.console(stderr=True)
     next_line = time.monotonic() + 1
 
@@ -132,26 +123,13 @@ def progress(workers: "Workers") -> Iterator[Callable[["Results"], None]]:
         nonlocal next_line
         if time.monotonic() >= next_line:
             next_line = time.monotonic() + _LOG_SECONDS
-            console.print(_state(results, workers), soft_wrap=True)
+            console.print(state(results, workers).text, soft_wrap=True)
 
     if not sys.stderr.isatty():
         yield log
         return
     with console.status("Starting") as status:
-        yield lambda results: status.update(_state(results, workers))
-
-
-def _state(results: "Results", workers: "Workers") -> str:
-    curves = results.parameters["curves"]
-    done = sum(bool(point.stopped_by) for point in results.points.values())
-    left = sum(len(results.to_do(curve)) for curve in range(len(curves)))
-    text = f"{done} of {done + left} points done"
-    for (curve, ebn0_db), point in results.points.items():
-        if not point.stopped_by:
-            text += f"; {label(curves[curve])}, {ebn0_db:g} dB: {point.frames:,} frames, "
-            text += f"{point.total.frame_errors} with errors"
-            return text if point.frames or workers.slots() else "Waiting for Dask workers"
-    return text
+        yield lambda results: status.update(state(results, workers).text)
 
 
 def table(*headers: str) -> "Table":
@@ -174,8 +152,29 @@ def tables(document: dict[str, Any]) -> list["Table | str"]:
         rows = table("Eb/N0", "Frames", *headers)
         for point in points:
             rows.add_row(*_cells(point))
-        parts += [text, rows, crossing_text(document["curves"][curve], document["target_ber"]), ""]
+        summary = document["curves"][curve]
+        parts += [text, rows, crossing_text(summary, document["target_ber"]), ""]
+        if "pupe_ebn0_db_at_target" in summary:
+            found = _found_text("PUPE", document["target_pupe"], summary, "pupe_")
+            parts += [_pupe_table(points), found, ""]
     return [*parts[:-1], *document.get("notes", ())]
+
+
+def _pupe_table(points: list[dict[str, Any]]) -> "Table":
+    rows = table("Eb/N0", "Payloads", "PUPE", "95% interval", "Missed", "False alarms")
+    for point in points:
+        level, pupe = f"{point['ebn0_db']:g}", f"{point['pupe']:.2e}"
+        if point["stopped_by"] == "formula":
+            rows.add_row(level, "", pupe)
+            continue
+        sent, *alarms = (f"{point[key]:,}" for key in ("sent", "missed_detections", "false_alarms"))
+        rows.add_row(level, sent, pupe if point["pupe"] else "0", _interval(point, "pupe"), *alarms)
+    return rows
+
+
+def _interval(point: dict[str, Any], rate: str) -> str:
+    low, high = point[f"{rate}_interval"]
+    return f"{low:.1e}..{high:.1e}" if point[rate] else f"below {high:.1e}"
 
 
 def _cells(point: dict[str, Any]) -> list[str]:
@@ -185,22 +184,24 @@ def _cells(point: dict[str, Any]) -> list[str]:
     if point["stopped_by"] == "formula":
         return [f"{point['ebn0_db']:g}", "", "", ber, "", fer, "", "formula"]
     counts = [f"{point['ebn0_db']:g}", f"{point['frames']:,}", f"{point['frame_errors']:,}"]
-    low, high = point["ber_interval"]
-    interval = f"{low:.1e}..{high:.1e}" if point["ber"] else f"below {high:.1e}"
     worst = max(user["ber"] for user in point["users"])
     last = [f"{worst:.2e}" if worst else "-"]
     if "frames_missed" in point:
         with_missed = rate_cell(point["ber_with_missed"], point["ber_interval"])
         last = [f"{point['frames_missed']:,}", with_missed]
-    return [*counts, ber, interval, fer, *last, point["stopped_by"] or "unfinished"]
+    return [*counts, ber, _interval(point, "ber"), fer, *last, point["stopped_by"] or "unfinished"]
+
+
+def _found_text(rate: str, target: float, summary: dict[str, Any], prefix: str = "") -> str:
+    if (level := summary[f"{prefix}ebn0_db_at_target"]) is None:
+        return f"{rate} {target:g} does not lie between two points with errors."
+    low, high = summary[f"{prefix}ebn0_db_interval"]
+    return f"{rate} {target:g} at {level:.2f} dB ({low:.2f} to {high:.2f})."
 
 
 def crossing_text(summary: dict[str, Any], target: float) -> str:
-    if summary["ebn0_db_at_target"] is None:
-        return f"BER {target:g} does not lie between two points with errors."
-    low, high = summary["ebn0_db_interval"]
-    text = f"BER {target:g} at {summary['ebn0_db_at_target']:.2f} dB ({low:.2f} to {high:.2f})."
-    if "ebn0_db_at_target_with_missed" not in summary:
+    text = _found_text("BER", target, summary)
+    if summary["ebn0_db_at_target"] is None or "ebn0_db_at_target_with_missed" not in summary:
         return text
     level = summary["ebn0_db_at_target_with_missed"]
     place = "beyond the curve" if level is None else f"at {level:.2f} dB"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from ..support.checks import choice, integer
+from ..support.checks import choice, integer, number, shown
 from ..support.inputs import Frames, gain_rows
 from .ep_code import Code, checked_code
 from .limits import DECODERS
@@ -19,7 +19,7 @@ class Decision(NamedTuple):
 
     bits: NDArray[np.uint8]  #: (..., J, K); zeros for an absent user
     reliability: NDArray[np.float32]  #: (..., J): the probability that a payload is right
-    present: NDArray[np.bool_]  #: (..., J): false where the gain is zero
+    present: NDArray[np.bool_]  #: (..., J): false where the gain is zero, or a user did not send
     fits: NDArray[np.bool_]  #: (...): what the decision leaves unexplained looks like noise
     effort: NDArray[np.int32]  #: (...): the longest list that was searched; 1 for no search
 
@@ -43,6 +43,15 @@ def checked_select(select: str) -> str:
     return choice("select", select, ("distance", "crc"))
 
 
+def checked_activity(activity: float) -> float:
+    if not 0 < (probability := number("activity", activity)) <= 1:
+        raise ValueError(
+            "activity is the probability that a user sends in a frame. "
+            f"It must be above 0 and at most 1, not {shown(activity)}."
+        )
+    return probability
+
+
 def check_decodable(code: Code, decoder: str, list_size: int = 1) -> None:
     """Raises ValueError, with the way out, if the decoder cannot take this code or list."""
     _native.check_decoder(_kind(decoder), code, list_size)
@@ -51,8 +60,8 @@ def check_decodable(code: Code, decoder: str, list_size: int = 1) -> None:
 class Decoder:
     """A detector with its scratch memory, for many batches. Make one for each thread.
 
-    With ``assess=False`` it gives no reliability or presence, and is faster. Without
-    `shortcut` it searches even a frame that its hard decisions explain.
+    With ``assess=False`` it is faster, and gives no reliability, nor presence unless it has an
+    `activity`. Without `shortcut` it searches even a frame that its hard decisions explain.
     """
 
     def __init__(
@@ -66,6 +75,7 @@ class Decoder:
         norm: int = 1,
         assess: bool = False,
         shortcut: bool = True,
+        activity: float | None = None,
     ) -> None:
         self.code = checked_code(code)
         self.name = choice("decoder", decoder, DECODERS)
@@ -76,8 +86,11 @@ class Decoder:
             getattr(_native.ListPick, checked_select(select)),
             integer("norm", norm, 1, 2),
         )
-        make = _native.make_decoder if shortcut else _native.make_search
-        self.mud = make(_kind(self.name), code, options)
+        arguments = _kind(self.name), code, options
+        if activity is not None:
+            self.mud = _native.make_activity_detector(*arguments, checked_activity(activity))
+        else:
+            self.mud = (_native.make_decoder if shortcut else _native.make_search)(*arguments)
 
     def __call__(self, y: ArrayLike, n0: ArrayLike, gains: ArrayLike | None = None) -> Decision:
         frames = Frames.checked(y, n0, self.code.length)
@@ -118,6 +131,7 @@ def decode(
     select: str = "distance",
     norm: int = 1,
     details: bool = False,
+    activity: float | None = None,
 ) -> NDArray[np.uint8] | Decision:
     """The received sum (..., m) in, every user's bits (..., J, K) out.
 
@@ -133,12 +147,16 @@ def decode(
         select: how SCL picks from its list: "distance" or "crc".
         norm: TopL-BMD's distance: 1 or 2.
         details: return a `Decision`, which also says how far to trust each user's bits.
+        activity: the probability that a user sends in a frame. The decoder then decides who sent,
+            and `gains` are those that the users would arrive with. The others get zero bits, and
+            are not `present` in the `details`. By default, all users of nonzero gain have sent.
     """
     options: dict[str, Any] = {
         "early_exit": bool(early_exit),
         "select": select,
         "norm": norm,
         "assess": bool(details),
+        "activity": None if activity is None else checked_activity(activity),
     }
     if list_size is None:
         detector = _reused(code, decoder, **options)

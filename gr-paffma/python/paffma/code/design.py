@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From a load and a decoder to a code."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from ..support.checks import choice, integer, number
 from .construction import construct
-from .ep_code import Code
-from .limits import DECODERS, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
+from .ep_code import Code, checked_index_set
+from .limits import DECODERS, MAX_CRC, MAX_EBN0_DB, MAX_SEED, PAS_RANGE
+from .modulation import BITS_PER_SYMBOL
 from .optimize import best_shape, dense_code
 from .power import operating_point
 from .shape import Shape, checked_load, default_eps, whole_symbols
@@ -31,6 +33,7 @@ def design(
     optimize: bool = False,
     modulation: str = "bpsk",
     slotted: bool = False,
+    index_set: Iterable[int] | None = None,
 ) -> Code:
     """Construct a code for a load: by default, the paper's. The same arguments give the same code.
 
@@ -51,6 +54,8 @@ def design(
             a polar code, and all share some parities. Their sizes are chosen for the load, so
             `eps`, `crc` and `ebn0_db` do not apply. Where bare payloads do best, this gives the
             optimized code.
+        index_set: your own rows of the Kronecker matrix, as `Code` takes them, in place of the
+            construction. Only the power ratio is then designed.
     """
     decoder = choice("decoder", decoder, DECODERS)
     seed = integer("seed", seed, 0, MAX_SEED)
@@ -58,6 +63,15 @@ def design(
         ebn0_db = number("ebn0_db", ebn0_db, -MAX_EBN0_DB, MAX_EBN0_DB)
     if pas is not None:
         pas = number("pas", pas, *PAS_RANGE)
+    if index_set is not None:
+        if slotted or optimize:
+            raise ValueError(
+                "Slotted and optimized codes have no index set. Leave out index_set, or "
+                f"{'slotted' if slotted else 'optimize'}."
+            )
+        return _on_index_set(
+            checked_load(users, bits, length, modulation), index_set, eps, crc, decoder, pas
+        )
     if slotted:
         check_slotted(decoder, eps, optimize)
         return _best_code(checked_load(users, bits, length, modulation), pas, ebn0_db, seed)
@@ -67,6 +81,27 @@ def design(
     if optimize and eps is None:
         shape = best_shape(shape, decoder)
     return _for_shape(shape, decoder, pas, ebn0_db, seed, bool(optimize))
+
+
+def _on_index_set(
+    load: tuple[int, int, int, str],
+    index_set: Iterable[int],
+    eps: int | None,
+    crc: int,
+    decoder: str,
+    pas: float | None,
+) -> Code:
+    users, bits, length, modulation = load
+    crc = integer("crc", crc, 0, MAX_CRC)
+    rows = checked_index_set(index_set, length * BITS_PER_SYMBOL[modulation], crc)
+    if eps is not None and eps != len(rows) - crc:
+        raise ValueError(
+            f"An index set of {len(rows)} rows with a CRC of {crc} has {len(rows) - crc} element "
+            f"pairs, not {eps}. Leave out eps."
+        )
+    shape = Shape.checked(users, bits, length, len(rows) - crc, crc, modulation)
+    pas = pas or operating_point(shape, decoder).pas
+    return Code(users, bits, length, rows, crc, pas, modulation=modulation)
 
 
 def _for_shape(

@@ -2,9 +2,11 @@
 """The polarized element-pair (EP) code, and its file."""
 
 import json
+import math
+import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _native
 from ..support import files
 from ..support.checks import integer, number, shown
-from ..support.inputs import bit_array
+from ..support.inputs import bit_array, numeric_array
 from .crc import POLYNOMIALS
 from .limits import MAX_CRC, PAS_RANGE
 from .modulation import BITS_PER_SYMBOL
@@ -43,7 +45,8 @@ class Code(_native.Code):
         index_set: rows of the Kronecker matrix, in any order. The highest `crc` of them carry
             the CRC, and the others are the M element pairs.
         crc: the CRC's length, from 0 to 32. By default 8, or 0 with `parity_rows`.
-        pas: the power ratio ``mu_inf / mu_red``.
+        pas: the power ratio ``mu_inf / mu_red``. The default, 1, is seldom near the best, and can
+            cost more than 1 dB. ``design(index_set=...)`` chooses it for a decoder.
         crc_polynomial: without its leading term. By default 0x9B for 8 bits.
         parity_rows: Q itself, (M, R) bits, in place of `index_set` and `crc`. M + R is the number
             of code bits. The joint and TopL-BMD decoders take such a code; SCL does not.
@@ -71,7 +74,7 @@ class Code(_native.Code):
         rows, indices, slot_code = None, [], None
         if index_set is not None and parity_rows is None and slot is None:
             crc = integer("crc", 8 if crc is None else crc, 0, MAX_CRC)
-            indices = _checked_index_set(index_set, length * width, crc)
+            indices = checked_index_set(index_set, length * width, crc)
             Shape.checked(users, bits, length, len(indices) - crc, crc, modulation)
         elif index_set is not None or parity_rows is None or crc:
             raise ValueError(
@@ -141,6 +144,21 @@ class Code(_native.Code):
             raise ValueError("This code is given by its parity rows, so it has no index set.")
         rows = np.array(self.index_set, np.uint16)[:, None]
         return (~rows & np.arange(self.code_bits, dtype=np.uint16) == 0).view(np.uint8)
+
+    @overload
+    def n0(self, ebn0_db: float) -> float: ...
+
+    @overload
+    def n0(self, ebn0_db: ArrayLike) -> float | NDArray[np.float64]: ...
+
+    def n0(self, ebn0_db: ArrayLike) -> float | NDArray[np.float64]:
+        """The N0 at which a user of gain 1 has this Eb/N0: a number, or an array of its shape."""
+        if isinstance(ebn0_db, numbers.Real) and math.isfinite(ebn0_db):
+            return super().n0(number("ebn0_db", ebn0_db))
+        levels = numeric_array("ebn0_db", ebn0_db, "iuf")
+        if np.isnan(levels).any():
+            raise ValueError("ebn0_db must be a number of decibels, not NaN.")
+        return np.vectorize(super().n0, otypes=[float])(levels)[()]
 
     def save(self, path: files.PathLike) -> None:
         """Write the code file, which is JSON."""
@@ -275,7 +293,7 @@ def _distinct(name: str, noun: str, entries: Iterable[int], length: int) -> list
     return sorted(seen)
 
 
-def _checked_index_set(index_set: Iterable[int], length: int, crc: int) -> list[int]:
+def checked_index_set(index_set: Iterable[int], length: int, crc: int) -> list[int]:
     rows = _distinct("index_set", "row", index_set, length)
     if len(rows) <= crc:
         raise ValueError(
@@ -306,7 +324,7 @@ def _checked_slot(slot: Slot, bits: int) -> tuple[Slot, Code]:
         raise TypeError(f"slot must be the slot of another code, not {shown(slot)}.")
     with _about_the_slot():
         length, crc = checked_length(slot.length), integer("crc", slot.crc, 0, MAX_CRC)
-        rows = _checked_index_set(slot.index_set, length, crc)
+        rows = checked_index_set(slot.index_set, length, crc)
         if len(rows) != bits + crc:
             raise ValueError(
                 f"index_set has {len(rows)} rows, but {bits} bits and a CRC of {crc} "

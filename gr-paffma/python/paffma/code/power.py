@@ -35,6 +35,9 @@ _FITS = {
 # The joint decoder on a dense Q, where no light word cuts a long search short.
 _DENSE_FIT = _Fit(2**24, 1, 0.01, 0.15)
 
+# The model's error is some tenths of a decibel, so a smaller loss may not be real.
+_NOTABLE_LOSS_DB = 0.5
+
 _PARITY_SHARES = np.geomspace(0.01, 0.8, 64)
 
 
@@ -109,6 +112,26 @@ def needed_ebn0_db(code: Code, decoder: str) -> float:
         model = partial(_model_ber, shape, decoder, _fit(shape, decoder, code.index_set is None))
     share = max(code.parities / (code.slot_size * code.pas + code.parities), 1e-12)
     return round(float(threshold_db(model, np.array([share]))[0]), 2)
+
+
+def ratio_advice(code: Code, decoder: str) -> str | None:
+    """A warning, where the code's power ratio is far from the best for this decoder."""
+    if not code.parities or (code.slot and decoder != "joint"):
+        return None
+    if code.slot:
+        model = SlotModel(code.users, code.bits, code.slot, code.parities).ber
+        needs = threshold_db(model, _PARITY_SHARES)
+        pas = power_ratio(_PARITY_SHARES[needs.argmin()], code.slot_size, code.parities)
+        best = OperatingPoint(float(needs.min()), pas)
+    else:
+        best = operating_point(Shape.of(code), decoder, dense=code.index_set is None)
+    if (loss := needed_ebn0_db(code, decoder) - best.ebn0_db) < _NOTABLE_LOSS_DB:
+        return None
+    return (
+        f"This code's power ratio is {code.pas:g}, and the best for the {decoder} decoder is about "
+        f"{best.pas:g}. By a model, that costs {loss:.1f} dB at BER 1e-5. Set pas to {best.pas:g}, "
+        "or let design choose it."
+    )
 
 
 def better_choice(code: Code, decoder: str) -> str | None:

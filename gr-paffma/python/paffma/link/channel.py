@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from ..code.ep_code import Code
+from ..code.limits import FADINGS
 from ..support.checks import choice, integer, nearest, number
 from .arguments import Users, number_list, port_layout, port_list, unsigned
-
-FADINGS = ("none", "rayleigh", "rician")
 
 
 class gmac(_native.gmac):
@@ -30,7 +29,9 @@ class gmac(_native.gmac):
         fading: "none", "rayleigh" or "rician"; at mean power 1. It is drawn for each user and
             frame, or moves continuously if `doppler` is given.
         k_factor: the Rician ratio of direct to scattered power, not in dB.
-        tag_true_gains: tell the receiver each frame's gains, which no real channel does.
+        activity: the probability that a user sends in a frame. Otherwise its input is dropped.
+        tag_true_gains: tell the receiver each frame's gains, which no real channel does. They do
+            not reveal who is active.
         frame_length: samples from frame to frame, m by default. For bursts, their period.
         symbol_energy: the energy of the samples that one unit symbol becomes. For bursts,
             their amplitude squared.
@@ -61,6 +62,7 @@ class gmac(_native.gmac):
         drifts: ArrayLike = 0,
         fading: str = "none",
         k_factor: float = 4,
+        activity: float = 1,
         tag_true_gains: bool = False,
         frame_length: int | None = None,
         symbol_energy: float = 1,
@@ -84,6 +86,7 @@ class gmac(_native.gmac):
             number("symbol_energy", symbol_energy),
             port_layout(ports),
             {name: number_list(name, v) for name, v in impairments.items() if v is not None},
+            number("activity", activity),
         )
         super().__init__(code, number("ebn0_db", ebn0_db), options)
 
@@ -91,6 +94,9 @@ class gmac(_native.gmac):
     def _keywords() -> list[str]:
         names = [*signature(gmac.__init__).parameters, *_native.IMPAIRMENTS]
         return [name for name in names if name not in ("self", "impairments")]
+
+    def set_ebn0_db(self, ebn0_db: float) -> None:
+        super().set_ebn0_db(number("ebn0_db", ebn0_db))
 
     def set_gains(self, gains: ArrayLike) -> None:
         super().set_gains(number_list("gains", gains, "iufc"))

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The checks under `asserts` in grc/, which reach this module as `paffma._editor`.
 
-Use them nowhere else in a block's description: GNU Radio Companion counts ports before it has run
-the block's imports.
+Callbacks use `in_callback`. Use this module nowhere else in a block's description: GNU Radio
+Companion counts ports before it has run the block's imports.
 """
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from numbers import Integral
@@ -133,6 +134,15 @@ def check_mud(
     size = 1 if list_size is None else integer("List Size", list_size, 1, 2**31 - 1)
     check_decodable(code, decoder, size)
     integer("Threads", threads, 0, _native.MAX_THREADS)
+
+
+def in_callback(expression: object) -> str:
+    """A parameter's expression, written so that GRC finds the variables in it.
+
+    In a callback GRC puts ``self.`` before each variable, but overlooks one that a dot follows,
+    as in ``code.n0(ebn0)``. It does find ``(code).n0(ebn0)``.
+    """
+    return re.sub(r"""(?<![\w.'"])([A-Za-z_]\w*)\.""", r"(\1).", str(expression))
 
 
 @_in_words

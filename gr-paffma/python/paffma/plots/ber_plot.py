@@ -2,7 +2,6 @@
 """Error-rate curves, with their confidence intervals."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
@@ -10,14 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..campaign.names import distinct_labels
-from ..campaign.results import Document, formula_rates, points_of
-from .figures import COLOURS, DASHES, EBN0_AXIS, MARKERS, Axes, figure, nth_style, plain
+from ..campaign.names import RATES, channel_words, distinct_labels
+from ..campaign.results import Document, formula_rates, points_of, with_pupe
+from .figures import COLOURS, EBN0_AXIS, Axes, figure, nth_style, plain
 
 SCHEME_COLOURS = dict(zip(("joint", "scl", "bmd", "spreading", "tdma"), COLOURS, strict=False))
 SCHEME_COLOURS |= {"uncoded": COLOURS[-2], "limit": COLOURS[-1]}
 _WITH_MISSED = {"marker": "x", "linestyle": ""}
-_AXIS_NAMES = {"ber": "Bit error rate", "fer": "Frame error rate"}
+_SIZE = 5.2, 3.9
+# What a legend inside the axes may hold before it hides the curves, and the inches of a letter.
+_MOST_ENTRIES, _MOST_LETTERS, _LETTER_WIDTH = 5, 48, 0.065
+_OUR_CURVE = "paffma-curve"
+
+Pair = tuple[float, float]
 
 
 class Series(NamedTuple):
@@ -39,36 +43,78 @@ def plot_results(
     rate: str = "ber",
     title: str | None = None,
     labels: Sequence[str] = (),
+    size: Pair | None = None,
+    xlim: Pair | None = None,
+    ylim: Pair | None = None,
 ) -> list[str]:
     """Overlay result documents. Gives the labels of the curves that have nothing to show."""
-    curves = [series for document in documents for series in series_of(document)]
+    curves = _curves_of(documents, rate)
     if not any(series.points for series in curves):
         raise ValueError("There are no points to plot yet. Let the campaign run for longer.")
     labels = labels or distinct_labels([series.settings for series in curves])
-    with figure(path, (5.2, 3.9)) as (axes,):
+    with figure(path, size or _SIZE, exact=bool(size)) as (axes,):
         lines = draw_curves(axes, curves, _styles(curves), rate)
-        seen = [_visible(axes, *pair) for pair in zip(curves, lines, strict=True)]
-        entries = list(compress(zip(lines, labels, strict=True), seen))
+        axes.set(xlim=xlim or axes.get_xlim(), ylim=ylim or axes.get_ylim())
+        seen = [_visible(axes, *pair, rate) for pair in zip(curves, lines, strict=True)]
+        # A channel that all curves share heads the legend, in place of ending each of its lines.
+        channels = {", ".join(channel_words(series.settings)) for series in curves}
+        shared = channels.pop() if len(channels) == 1 else ""
+        texts = [text.replace(f", {shared}", "") if shared else text for text in labels]
+        entries = list(compress(zip(lines, texts, strict=True), seen))
         if any(_lost_some(point, rate) for series in curves for point in series.points):
             (cross,) = axes.plot([], [], color="#777777", **_WITH_MISSED)
             entries.append((cross, "With missed frames and users"))
-        beside = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)} if len(entries) > 5 else {}
-        legend = axes.legend([line for line, _ in entries], ["?"] * len(entries), **beside)
-        for entry, (_, text) in zip(legend.get_texts(), entries, strict=True):
-            entry.set_text(plain(text))  # Given directly, a label that starts with _ is dropped.
+        letters = max(map(len, [shared, *texts]))
+        beside = not size and (len(entries) > _MOST_ENTRIES or letters > _MOST_LETTERS)
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1)} if beside else {}
+        legend = _legend(axes, entries, title=shared or None, title_fontsize=8, **place)
+        legend.set_in_layout(beside)
         if beside:
-            axes.figure.set_figwidth(5.2 + min(0.065 * max(map(len, labels)) + 0.6, 6))
+            axes.figure.set_figwidth(_SIZE[0] + min(_LETTER_WIDTH * letters + 0.6, 6))
         axes.set_title(plain(title or ""))
         if not all(document["complete"] for document in documents):
             axes.set_xlabel(f"{EBN0_AXIS}\nUnfinished campaign: points are missing or cut short")
     return [text for text, shown in zip(labels, seen, strict=True) if not shown]
 
 
-def _visible(axes: Axes, series: Series, line: Any) -> bool:
-    if series.settings["scheme"] != "limit":
-        return bool(series.points)
-    low, high = axes.get_ylim()
-    return any(low <= value <= high for value in line.get_ydata())
+def add_results(axes: Axes, document: Document, rate: str, labels: Sequence[str]) -> None:
+    """Draw a result document on a user's own axes, beside whatever they hold."""
+    curves = _curves_of([document], rate)
+    earlier = [line for line in axes.lines if line.get_gid() == _OUR_CURVE]
+    if earlier and axes.get_ylabel() in set(RATES.values()) - {RATES[rate]}:
+        raise ValueError(f"These axes show another rate than the {rate.upper()}. Use other axes.")
+    lines = draw_curves(axes, curves, _styles(curves, len(earlier)), rate)
+    labels = labels or distinct_labels([series.settings for series in curves])
+    for line, text in zip(lines, labels, strict=True):
+        # Matplotlib leaves a label that starts with _ out of its legend.
+        line.set(gid=_OUR_CURVE, label=" " * text.startswith("_") + plain(text))
+    axes.grid(which="major", color="#dddddd")
+    axes.legend(fontsize="small", handlelength=3)
+
+
+def _curves_of(documents: Sequence[Document], rate: str) -> list[Series]:
+    curves = [series for document in documents for series in series_of(document)]
+    if rate != "pupe":
+        return curves
+    return [s._replace(points=[with_pupe(s.settings, p) for p in s.points]) for s in curves]
+
+
+def _legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> Any:
+    lines = [line for line, _ in entries]
+    legend = axes.legend(lines, ["?"] * len(entries), handlelength=3, **options)
+    for entry, (_, text) in zip(legend.get_texts(), entries, strict=True):
+        entry.set_text(plain(text))  # Given directly, a label that starts with _ is dropped.
+    return legend
+
+
+def _visible(axes: Axes, series: Series, line: Any, rate: str) -> bool:
+    """Whether any of a curve's line, or the bound of a point without errors, is within the axes."""
+    bounds = [(p["ebn0_db"], p[f"{rate}_interval"][1]) for p in series.points if not p[rate]]
+    x, y = np.array([*line.get_xydata(), *bounds]).reshape(-1, 2).T
+    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+    return (
+        bool(x.size) and x.max() >= left and x.min() <= right and y.max() >= low and y.min() <= high
+    )
 
 
 def _lost_some(point: Document, rate: str) -> bool:
@@ -80,6 +126,8 @@ def draw_curves(
 ) -> list[Any]:
     """Draw curves, and give their lines. A point without errors is an arrow from its bound."""
     lines = []
+    floor = axes.get_ylim()[0] if axes.lines and axes.get_yscale() == "log" else 1
+    axes.set_autoscaley_on(True)
     for series, style in zip(curves, styles, strict=True):
         if series.settings["scheme"] == "limit":
             lines += _draw_limit(axes, series.settings, style, rate)
@@ -97,7 +145,7 @@ def draw_curves(
                 bound = point[f"{rate}_interval"][1]
                 arrow = {"yerr": bound / 2, "uplims": True, "marker": "_", "elinewidth": 0.7}
                 axes.errorbar(point["ebn0_db"], bound, color=style["color"], **arrow)
-    axes.set(yscale="log", xlabel=EBN0_AXIS, ylabel=_AXIS_NAMES[rate])
+    axes.set(yscale="log", xlabel=EBN0_AXIS, ylabel=RATES[rate])
     axes.grid(which="minor", axis="y", color="#f1f1f1")
     shown = [
         point[rate] or point[f"{rate}_interval"][1] / 2
@@ -106,26 +154,26 @@ def draw_curves(
         if point["frames"]
     ]
     shown += [p[f"{rate}_with_missed"] for s in curves for p in s.points if _lost_some(p, rate)]
-    lowest = min(shown, default=1e-8)
-    axes.set_ylim(10 ** math.floor(math.log10(lowest / 2)), min(axes.get_ylim()[1], 1.3))
+    lowest = 10 ** math.floor(math.log10(min(shown, default=1e-8) / 2))
+    axes.set_ylim(min(lowest, floor), min(axes.get_ylim()[1], 1.3))
     return lines
 
 
 def _draw_limit(axes: Axes, settings: Document, style: dict[str, Any], rate: str) -> list[Any]:
-    ebn0_db = np.linspace(min(settings["ebn0_db"]), max(settings["ebn0_db"]), 200)
+    ebn0_db = np.linspace(min(settings["ebn0_db"]), max(settings["ebn0_db"]), 60)
     rates = np.array([formula_rates(settings, value)[rate] for value in ebn0_db])
     visible = rates > 1e-15
     return axes.plot(ebn0_db[visible], rates[visible], **style | {"marker": ""})
 
 
-def _styles(curves: Sequence[Series]) -> list[dict[str, Any]]:
-    """A colour for each scheme, and a marker and dashes for each of its curves."""
+def _styles(curves: Sequence[Series], first: int = 0) -> list[dict[str, Any]]:
+    """A colour for each scheme. No two curves share marker and dashes, so they differ in grey."""
     schemes = [series.settings["scheme"] for series in curves]
-    if len(set(schemes)) == 1:
-        return [nth_style(index) for index in range(len(curves))]
-    styles, drawn = [], Counter[str]()
-    for scheme in schemes:
-        marker, dashes = MARKERS[drawn[scheme] % len(MARKERS)], DASHES[drawn[scheme] % len(DASHES)]
-        styles.append({"color": SCHEME_COLOURS[scheme], "marker": marker, "linestyle": dashes})
-        drawn[scheme] += 1
+    styles = [nth_style(first + index) for index in range(len(curves))]
+    for index, (scheme, style) in enumerate(zip(schemes, styles, strict=True)):
+        if len(set(schemes)) > 1:
+            style["color"] = SCHEME_COLOURS[scheme]
+        if scheme == "limit":  # It has no marker, so the dots between its long dashes count it.
+            dots = first + schemes[:index].count("limit")
+            style["linestyle"] = 0, (7, 1.5, *(1, 1.5) * dots)
     return styles

@@ -17,6 +17,7 @@ EBN0_AXIS = "$E_b/N_0$ (dB)"
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#000000")
 MARKERS = "osD^PXph"
 DASHES = ("-", "--", "-.", ":")
+_FILLS = ("full", "none", "left", "right", "top", "bottom")
 
 # Without dates, the same results give the same file.
 _METADATA: dict[str, dict[str, None]] = {
@@ -52,15 +53,19 @@ def check_picture_path(path: Path) -> None:
 
 @contextmanager
 def figure(
-    path: Path, size: tuple[float, float], panels: int = 1, **sharing: bool
+    path: Path, size: tuple[float, float], panels: int = 1, *, exact: bool = False, **sharing: bool
 ) -> Iterator[list[Axes]]:
-    """A row of axes to draw on, in a figure of `size` inches that is then saved to `path`."""
+    """A row of axes to draw on, in a figure of `size` inches that is then saved to `path`.
+
+    Unless the size is to be `exact`, the picture is cropped or widened to what was drawn.
+    """
     check_picture_path(path)
     with require("matplotlib", "Plotting").rc_context(_STYLE):
         drawing = require("matplotlib.figure", "Plotting").Figure(size, constrained_layout=True)
         yield list(drawing.subplots(1, panels, squeeze=False, **sharing)[0])
         picture, kind = io.BytesIO(), path.suffix.lower()
-        drawing.savefig(picture, format=kind[1:], metadata=_METADATA[kind], bbox_inches="tight")
+        crop = None if exact else "tight"
+        drawing.savefig(picture, format=kind[1:], metadata=_METADATA[kind], bbox_inches=crop)
     write_atomically(path, picture.getvalue())
 
 
@@ -71,5 +76,10 @@ def plain(text: str) -> str:
 
 def nth_style(index: int) -> dict[str, Any]:
     """Colour, marker and dashes that tell the curves of one plot apart, also in grey."""
-    lap, place = divmod(index, len(COLOURS))
-    return {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": DASHES[lap % 4]}
+    lap, place = divmod(index, len(MARKERS))
+    return {
+        "color": COLOURS[place],
+        "marker": MARKERS[place],
+        "linestyle": DASHES[(place + lap) % len(DASHES)],
+        "fillstyle": _FILLS[lap // len(DASHES) % len(_FILLS)],
+    }

@@ -84,5 +84,7 @@ def _by_load(rows: Sequence[Row], x: str) -> Iterator[tuple[dict[str, list[Any]]
         lines.setdefault(text, []).append(row)
     for index, (text, own) in enumerate(lines.items()):
         own.sort(key=lambda row: row[x])
-        style = nth_style(index) | {"label": text, "markevery": max(len(own) // 8, 1)}
+        # Dashed and dotted lines stand for the limits here.
+        style = nth_style(index) | {"linestyle": "-", "label": text}
+        style["markevery"] = max(len(own) // 8, 1)
         yield {key: [row[key] for row in own] for key in own[0]}, style

@@ -10,35 +10,41 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from ... import _native
 from ...code.ep_code import Code
 from ...code.modulation import BITS_PER_SYMBOL
 from ...code.shape import longest_slot
+from .channel import AWGN, Channel, Paths
 from .scheme import BATCH_SYMBOLS, Outcome, Scheme, outcome
 
 Bits = NDArray[np.uint8]
 Samples = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+
+# The log odds beyond which a user's symbols settle whether it sent, as in kernels/mud/activity.cc.
+_SETTLED = 9
 
 
 @dataclass(frozen=True)
 class Load:
-    """J users send K bits each in m symbols, and each spends energy m."""
+    """J users send K bits each in m symbols over a channel, and each spends energy m."""
 
     users: int
     bits: int
     length: int
     modulation: str = "bpsk"
+    channel: Channel = AWGN
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Load":
-        modulation = settings.get("modulation", "bpsk")
-        return cls(settings["users"], settings["bits"], settings["length"], modulation)
+        sizes = settings["users"], settings["bits"], settings["length"]
+        return cls(*sizes, settings.get("modulation", "bpsk"), Channel.of(settings))
 
     def settings(self, scheme: str) -> dict[str, Any]:
         sizes = {"scheme": scheme, "users": self.users, "bits": self.bits, "length": self.length}
-        return sizes if self.modulation == "bpsk" else sizes | {"modulation": self.modulation}
+        modulation = {} if self.modulation == "bpsk" else {"modulation": self.modulation}
+        return sizes | modulation | self.channel.settings()
 
     @property
     def dimensions(self) -> int:
@@ -72,27 +78,60 @@ class Baseline(Scheme):
         batch, offset = divmod(first, self.batch)
         random = np.random.default_rng([seed, batch])
         sent = random.integers(0, 2, (self.batch, self.load.users, self.load.bits), np.uint8)
-        signal, known = self.transmit(sent, random)
+        channel = self.load.channel
+        paths = channel.draw(self.load.users, seed, batch * self.batch, self.batch)
+        signal, known = self.transmit(sent, random, paths)
         deviation = self.load.deviation(ebn0_db)
         received = signal + deviation * random.standard_normal(signal.shape, np.float32)
         wanted = slice(offset, offset + count)
         start = time.thread_time()
         decided = self.receive(received[wanted], deviation**2, known[wanted])
-        return outcome(sent[wanted], decided, start)
+        return outcome(
+            sent[wanted], *decided, start, None if channel == AWGN else paths.part(wanted)
+        )
 
     @abstractmethod
-    def transmit(self, bits: Bits, random: np.random.Generator) -> tuple[Samples, NDArray[Any]]:
-        """Bits (frames, J, K) in. Out: the signal, and each user's amplitude or sequence."""
+    def transmit(
+        self, bits: Bits, random: np.random.Generator, paths: Paths
+    ) -> tuple[Samples, NDArray[Any]]:
+        """Bits (frames, J, K) in. Out: the faded signal, and each user's amplitude or sequence."""
 
     @abstractmethod
-    def receive(self, received: Samples, variance: float, known: NDArray[Any]) -> Bits:
-        """The noisy signal and those amplitudes or sequences in, bits (frames, J, K) out."""
+    def receive(
+        self, received: Samples, variance: float, known: NDArray[Any]
+    ) -> tuple[Bits, Flags]:
+        """The noisy signal and those amplitudes or sequences in; bits and who sent them out."""
+
+    def detect(self, llrs: Samples, energy: NDArray[Any], signs: Samples | None = None) -> Flags:
+        """Who sent, by the rule of PA-FFMA's activity detector.
+
+        `llrs` (..., n) assume that a user sent, with `energy` (...) over N0 in those n symbols.
+        Without the `signs` of the decoded words, all users pass who are worth decoding.
+        """
+        if (activity := self.load.channel.unknown_activity) is None:
+            return energy > 0
+        prior = math.log(activity / (1 - activity)) - energy
+        odds = prior + (np.logaddexp(llrs / 2, -llrs / 2) - math.log(2)).sum(axis=-1)
+        possible = (energy > 0) & (odds > -_SETTLED)
+        if signs is None:
+            return possible
+        word = prior + (llrs * signs).sum(axis=-1) / 2 - self.load.bits * math.log(2)
+        return possible & ((odds >= _SETTLED) | (word > 0))
 
 
-def in_turns(signs: Samples, energy: int) -> tuple[Samples, Samples]:
-    """Signs (frames, J, n) in, the signal and amplitudes of users who take turns out."""
+def in_turns(signs: Samples, energy: int, paths: Paths) -> tuple[Samples, Samples]:
+    """Signs (frames, J, n) in, the signal and amplitudes of users who take turns out.
+
+    The receiver turns each slot back by its known phase, so only a gain's size matters.
+    """
     amplitude = math.sqrt(energy / signs.shape[-1])
-    return amplitude * signs, np.full((len(signs), 1, 1), amplitude, np.float32)
+    arriving, known = (amplitude * np.abs(gains)[..., None] for gains in paths)
+    return arriving * signs, known
+
+
+def slot_llrs(received: Samples, variance: float, known: Samples) -> tuple[Samples, Samples]:
+    """The LLRs (frames, J, n) of users who take turns, and each one's energy over N0."""
+    return 2 / variance * known * received, received.shape[-1] / (2 * variance) * known[..., 0] ** 2
 
 
 @dataclass(frozen=True)
@@ -105,25 +144,14 @@ class Uncoded(Baseline):
     def settings(self) -> dict[str, Any]:
         return self.load.settings("uncoded")
 
-    def transmit(self, bits: Bits, random: np.random.Generator) -> tuple[Samples, Samples]:
-        return in_turns(1 - 2 * bits.astype(np.float32), self.load.length)
+    def transmit(
+        self, bits: Bits, random: np.random.Generator, paths: Paths
+    ) -> tuple[Samples, Samples]:
+        return in_turns(1 - 2 * bits.astype(np.float32), self.load.length, paths)
 
-    def receive(self, received: Samples, variance: float, known: Samples) -> Bits:
-        return (received < 0).view(np.uint8)
-
-
-def normal_approximation(load: Load, ebn0_db: float) -> float:
-    """The least frame error rate at this blocklength, by Polyanskiy, Poor and Verdú's formula.
-
-    Any group of users can do no better than one sender with all their bits and power, so the
-    worst group sets the limit.
-    """
-    group = np.arange(1, load.users + 1)
-    snr = group * load.length / load.dimensions / load.deviation(ebn0_db) ** 2
-    dispersion = snr * (snr + 2) / (2 * (snr + 1) ** 2)
-    spare = (load.dimensions * np.log1p(snr) + math.log(load.dimensions)) / 2
-    spare -= group * load.bits * math.log(2)
-    return float(ndtr(-spare / np.sqrt(load.dimensions * dispersion)).max())
+    def receive(self, received: Samples, variance: float, known: Samples) -> tuple[Bits, Flags]:
+        present = self.detect(*slot_llrs(received, variance, known), np.sign(received))
+        return (received < 0).view(np.uint8), present
 
 
 def polar_code(bits: int, crc: int, worst_first: list[int], length: int) -> Code:

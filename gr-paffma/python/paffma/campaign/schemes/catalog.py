@@ -58,7 +58,7 @@ class Choices:
                 slotted=self.slotted,
             )
             search = self.list_size, self.select, self.norm, self.early_exit
-            return FfmaScheme(code, scheme, *search, self.random_phases)
+            return FfmaScheme(code, scheme, *search, self.random_phases, load.channel)
         if scheme == "spreading":
             list_size = self.list_size or spreading.LIST_SIZE[self.cancel]
             return spreading.Spreading(load, self.crc, list_size, self.cancel, self.sequence_seed)

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _native
 from ...code.arrays import random_frames
 from ...code.decoder import Decoder, check_decodable, checked_list_size
 from ...code.ep_code import Code, to_document
+from .channel import AWGN, Channel, Paths
 
 # Frames are simulated about this many symbols at a time, which keeps the arrays in the cache.
 BATCH_SYMBOLS = 2**16
@@ -25,6 +27,8 @@ class Outcome(NamedTuple):
 
     errors: NDArray[np.int64]  #: (frames, J): wrong bits of each user
     decoder_seconds: float  #: CPU time of the receiver alone
+    #: (frames, 3, J): who sent, was missed, and was a false alarm. None on the plain AWGN channel.
+    traffic: NDArray[np.bool_] | None = None
 
 
 class Scheme(ABC):
@@ -60,12 +64,20 @@ class FfmaScheme(Scheme):
     norm: int = 1
     early_exit: bool = True
     random_phases: bool = False
+    channel: Channel = AWGN
 
     def __post_init__(self) -> None:
         check_decodable(self.code, self.decoder)
         checked_list_size(self.decoder, self.list_size)
         if self.random_phases and self.decoder == "scl":
             raise ValueError("SCL needs equal phases. With random phases, use joint or bmd.")
+        gains = np.array([self.channel.gains or [1] * self.code.users], np.complex64)
+        if self.decoder == "scl" and (
+            self.channel.fading != "none" or not _native.aligned(self.code, gains)
+        ):
+            raise ValueError(
+                "SCL needs equal gains. With fading or unequal gains, use joint or bmd."
+            )
 
     def settings(self) -> dict[str, Any]:
         sizes = ("users", "bits", "length", "eps", "crc", "pas")
@@ -81,6 +93,7 @@ class FfmaScheme(Scheme):
             "early_exit": self.early_exit,
             "random_phases": self.random_phases,
             **_kind(self.code),
+            **self.channel.settings(),
             "code": to_document(self.code),
         }
 
@@ -89,12 +102,17 @@ class FfmaScheme(Scheme):
         return BATCH_SYMBOLS // self.code.length
 
     def simulate(self, ebn0_db: float, seed: int, first: int, count: int) -> Outcome:
-        gains = self._phases(seed, first, count) if self.random_phases else None
+        paths = self.channel.draw(self.code.users, seed, first, count)
+        gains, known = (None, None) if self.channel == AWGN else paths
+        if self.random_phases:
+            turns = self._phases(seed, first, count)
+            gains, known = paths.gains * turns, paths.known * turns
         sent, received = random_frames(self.code, ebn0_db, seed, first, count, gains)
         decoder = self._decoder()
         start = time.thread_time()
-        decided = decoder(received, self.code.n0(ebn0_db), gains).bits
-        return outcome(sent, decided, start)
+        decided = decoder(received, self.code.n0(ebn0_db), known)
+        present = decided.present if self.channel.unknown_activity else paths.sent
+        return outcome(sent, decided.bits, present, start, None if self.channel == AWGN else paths)
 
     def _phases(self, seed: int, first: int, count: int) -> NDArray[np.complex128]:
         batch, offset = divmod(first, self.batch)
@@ -112,6 +130,7 @@ class FfmaScheme(Scheme):
                 early_exit=self.early_exit,
                 select=self.select,
                 norm=self.norm,
+                activity=self.channel.unknown_activity,
             )
         _this_thread.link = self
         return _this_thread.decoder
@@ -126,7 +145,21 @@ def _kind(code: Code) -> dict[str, Any]:
     return kind | ({"optimized": True} if code.index_set is None else {})
 
 
-def outcome(sent: NDArray[np.uint8], decided: NDArray[np.uint8], start: float) -> Outcome:
-    """Compare payloads (frames, J, K), for a receiver that began at thread time `start`."""
+def outcome(
+    sent: NDArray[np.uint8],
+    decided: NDArray[np.uint8],
+    present: NDArray[np.bool_],
+    start: float,
+    paths: Paths | None,
+) -> Outcome:
+    """Compare payloads (frames, J, K), for a receiver that began at thread time `start`.
+
+    A silent user has no errors, and a missed one has half its bits wrong, as if they were guessed.
+    """
     seconds = time.thread_time() - start
-    return Outcome((sent ^ decided).sum(axis=-1, dtype=np.uint16).astype(np.int64), seconds)
+    errors = (sent ^ decided).sum(axis=-1, dtype=np.uint16).astype(np.int64)
+    if paths is None:
+        return Outcome(errors, seconds)
+    errors = paths.sent * np.where(present, errors, (sent.shape[-1] + 1) // 2)
+    traffic = np.stack([paths.sent, paths.sent & ~present, present & ~paths.sent], axis=1)
+    return Outcome(errors, seconds, traffic)

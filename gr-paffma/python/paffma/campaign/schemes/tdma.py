@@ -13,7 +13,19 @@ from ...code.construction import polarization_weight
 from ...code.decoder import checked_list_size
 from ...code.ep_code import Code
 from ...code.nr_order import MAX_NR_LENGTH, nr_order
-from .baseline import Baseline, Bits, Load, Samples, in_turns, polar_code, polar_decode, polar_signs
+from .baseline import (
+    Baseline,
+    Bits,
+    Flags,
+    Load,
+    Samples,
+    in_turns,
+    polar_code,
+    polar_decode,
+    polar_signs,
+    slot_llrs,
+)
+from .channel import Paths
 
 LIST_SIZE = 512
 
@@ -54,15 +66,25 @@ class Tdma(Baseline):
         own = {"crc": self.crc, "list_size": self.list_size, "symbols": symbols}
         return self.load.settings("tdma") | own
 
-    def transmit(self, bits: Bits, random: np.random.Generator) -> tuple[Samples, Samples]:
-        # With the last bit channels frozen, the last code bits are zero and need not be sent.
-        return in_turns(polar_signs(self.code, bits)[..., : self.load.slot()], self.load.length)
+    def transmit(
+        self, bits: Bits, random: np.random.Generator, paths: Paths
+    ) -> tuple[Samples, Samples]:
+        return in_turns(self._signs(bits), self.load.length, paths)
 
-    def receive(self, received: Samples, variance: float, known: Samples) -> Bits:
-        frames, users, slot = received.shape
-        llrs = np.full((frames * users, self.code.length), _KNOWN_ZERO, np.float32)
-        llrs[:, :slot] = (2 / variance * known * received).reshape(-1, slot)
-        return polar_decode(self.code, llrs, self.list_size)[0].reshape(frames, users, -1)
+    def receive(self, received: Samples, variance: float, known: Samples) -> tuple[Bits, Flags]:
+        llrs, energy = slot_llrs(received, variance, known)
+        tried = self.detect(llrs, energy)
+        words = np.full((tried.sum(), self.code.length), _KNOWN_ZERO, np.float32)
+        words[:, : self.load.slot()] = llrs[tried]
+        bits = np.zeros((*tried.shape, self.load.bits), np.uint8)
+        bits[tried] = polar_decode(self.code, words, self.list_size)[0]
+        if self.load.channel.unknown_activity is None:
+            return bits, tried
+        return bits, self.detect(llrs, energy, self._signs(bits))
+
+    def _signs(self, bits: Bits) -> Samples:
+        # With the last bit channels frozen, the last code bits are zero and need not be sent.
+        return polar_signs(self.code, bits)[..., : self.load.slot()]
 
     def predicted_ebn0_db(self) -> float:
         """Where the union bound over the lightest codewords puts BER 1e-5.
