@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <pybind11/pybind11.h>
 
+void explain_wrong_arguments(pybind11::module_&);
 void bind_code(pybind11::module_&);
 void bind_blocks(pybind11::module_&);
 void bind_transmit(pybind11::module_&);
@@ -29,4 +30,5 @@ PYBIND11_MODULE(_native, module)
     bind_radio(module);
     bind_bench(module);
     bind_quantiles(module);
+    explain_wrong_arguments(module);
 }

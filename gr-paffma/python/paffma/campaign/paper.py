@@ -11,6 +11,7 @@ from ..code.power import needed_ebn0_db
 from .runner import Campaign, Curve
 from .schemes.baseline import Load
 from .schemes.catalog import Choices
+from .schemes.channel import Channel
 from .schemes.scheme import FfmaScheme
 
 LENGTH = 1024
@@ -80,6 +81,26 @@ COST_POINTS: list[tuple[str, int, int, float, dict[str, Any]]] = [
     ("joint", 15, 64, 5.5, {}),
 ]
 
+CHANNELS_TARGET_PUPE = 1e-2
+#: Channels beyond the paper, at the headline load: each one's options, about how many decibels it
+#: adds to what a scheme needs for that PUPE, and the step between points.
+CHANNELS: list[tuple[dict[str, Any], float, float]] = [
+    ({"fading": "rayleigh"}, 17, 2),
+    ({"fading": "rayleigh", "activity": 0.3}, 17, 2),
+    ({"fading": "rician", "k_factor": 10}, 4, 1),
+    ({"gains": np.logspace(0, 12 / 20, 15).round(3)}, -1.5, 0.5),
+    ({"activity": 0.9}, 0, 0.4),
+    ({"activity": 0.1}, -0.125, 0.5),
+]
+#: What is compared on them: scheme, modulation, and about the Eb/N0 for that PUPE over AWGN.
+_RIVALS = [
+    ("joint", "qpsk", 1.75),
+    ("tdma", "qpsk", 2.5),
+    ("limit", "qpsk", 0.75),
+    ("joint", "bpsk", 4.0),
+    ("tdma", "bpsk", 5.75),
+]
+
 # For each scheme: the first Eb/N0, the step, and a point's (errors, frames) in quick and full mode.
 _SWEEPS = {
     "joint": (4.0, 0.25, (15, 30_000), (100, 500_000)),
@@ -114,6 +135,7 @@ def campaigns(full: bool, seed: int) -> dict[str, Callable[[], Campaign]]:
             for bits, modulation in BEST_LOADS
         },
         "slotted-points": partial(_best_points, full, seed),
+        "channels": partial(_channels, full, seed),
         "points": lambda: Campaign(_single_points(OPERATING_POINTS), seed, errors, frames),
         "cost": lambda: Campaign(_single_points(COST_POINTS), seed, frames=2000 if full else 200),
     }
@@ -164,6 +186,19 @@ def _best_points(full: bool, seed: int) -> Campaign:
             Curve(choices.link("joint", Load(users, bits, LENGTH, modulation)), [ebn0_db])
         )
     return Campaign(curves, seed, *((20, 20_000) if full else (4, 500)))
+
+
+def _channels(full: bool, seed: int) -> Campaign:
+    """With QPSK the joint decoder has the slotted code, and with BPSK the paper's."""
+    curves = []
+    for options, shift, step in CHANNELS:
+        channel = Channel.checked(HEADLINE_LOAD[0], **options)
+        for scheme, modulation, level in _RIVALS:
+            load = Load(*HEADLINE_LOAD, LENGTH, modulation, channel)
+            link = Choices(slotted=modulation == "qpsk").link(scheme, load)
+            levels = [round(level + shift + step * (n - 1.5), 3) for n in range(4)]
+            curves.append(Curve(link, levels))
+    return Campaign(curves, seed, *((500, 3000) if full else (30, 200)))
 
 
 def _single_points(points: list[tuple[str, int, int, float, dict[str, Any]]]) -> list[Curve]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import TITLES, title
+from ..campaign.names import TITLES, channel_words, title
 from ..support import files
 from . import options, output, sweeps
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from ..plots.ber_plot import Series
 
-PARTS = ("theory", *TITLES, "optimized", "slotted", "points", "cost")
+PARTS = ("theory", *TITLES, "optimized", "slotted", "channels", "points", "cost")
 
 
 @click.command("reproduce")
@@ -39,7 +39,7 @@ PARTS = ("theory", *TITLES, "optimized", "slotted", "points", "cost")
     "picture_format",
     type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
     default="png",
-    help="Of the plots.",
+    help="File format of the plots.",
 )
 @options.seed
 @sweeps.workers
@@ -84,13 +84,16 @@ def command(
         for name in wanted:
             campaign = campaigns[name]()
             results = resume(None if overwrite else paths[name], campaign.parameters())
+            results.target_pupe = paper.CHANNELS_TARGET_PUPE
             run(campaign, results, pool, show, paths[name])
 
     found = {name: series_of(load(p).document()) for name, p in paths.items() if p.is_file()}
     points, cost = found.pop("points", []), found.pop("cost", [])
     points += found.pop("slotted-points", [])
+    channels = found.pop("channels", [])
     curves = [series for own in found.values() for series in own]
     figures = list(paper_figures.draw_error_rates(folder, f".{picture_format}", curves))
+    figures += paper_figures.draw_channels(folder, f".{picture_format}", channels)
     if "theory" in (only or PARTS):
         figures += paper_figures.draw_theory(folder, f".{picture_format}")
     document = {
@@ -98,6 +101,7 @@ def command(
         "curves": [_curve_entry(series) for series in curves],
         "points": [_point_entry(series) for series in points if series.points],
         "cost": [_point_entry(series) for series in cost if series.points],
+        "channels": [_entry(series) | series.summary for series in channels],
         "figures": list(map(str, figures)),
     }
     saved = f"Saved to {folder}: {', '.join(path.name for path in figures) or 'no figure'}"
@@ -154,8 +158,14 @@ def _tables(document: dict[str, Any]) -> Iterator["Table | str"]:
     for entry in document["cost"]:
         micros = f"{entry['decoder_seconds_per_frame'] * 1e6:,.0f}"
         cost.add_row(*load(entry), str(entry.get("list_size")), f"{entry['ebn0_db']:g}", micros)
+    channels = sweeps.table("Channel", "Scheme", "Eb/N0", "95% interval")
+    for entry in document["channels"]:
+        ends = " to ".join(map(decibels, entry["pupe_ebn0_db_interval"] or []))
+        level = decibels(entry["pupe_ebn0_db_at_target"])
+        channels.add_row(", ".join(channel_words(entry)), entry["title"], level, ends)
     for heading, table in (
         ("Eb/N0 in dB for BER 1e-5 (-: not given, or not reached)", crossings),
+        ("Eb/N0 in dB for PUPE 0.01, with 15 users of 64 bits", channels),
         ("BER at the operating points", points),
         ("CPU time of the receiver (Table I)", cost),
     ):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..campaign.names import TITLES, title
+from ..campaign.names import TITLES, channel_words, title
 from ..campaign.paper import BEST_LOADS, HEADLINE_LOAD, LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
 from ..campaign.theory import bit_channel_row, channel_row, frame_row
 from ..code.shape import Shape
@@ -69,6 +69,30 @@ def draw_error_rates(folder: Path, suffix: str, curves: Sequence[Series]) -> Ite
             entries = _draw_load(axes, headline, *HEADLINE_LOAD)
             axes.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1.01, 1))
         yield path
+
+
+def draw_channels(folder: Path, suffix: str, curves: Sequence[Series]) -> Iterator[Path]:
+    """Draw the PUPE on the first channel of each kind, if any was measured, and give the path."""
+    by_kind: dict[str, tuple[str, list[Series]]] = {}
+    for series in (series for series in curves if series.points):
+        words = ", ".join(channel_words(series.settings))
+        first, own = by_kind.setdefault(words.split()[0], (words, []))
+        own += [series] * (words == first)
+    if not by_kind:
+        return
+    with figure(
+        path := folder / f"channels{suffix}", (10, 3.4), len(by_kind), sharey=True
+    ) as panels:
+        entries: dict[str, Any] = {}
+        for axes, (words, own) in zip(panels, by_kind.values(), strict=True):
+            lines = draw_curves(axes, own, [_style(series.settings) for series in own], "pupe")
+            for series, line in zip(own, lines, strict=True):
+                is_limit = series.settings["scheme"] == "limit"
+                entries["Limit" if is_limit else title(series.settings)] = line
+            axes.set(ylim=(1e-3, 0.1), title=words)
+            axes.label_outer()
+        _legend_below(panels[0].figure, entries)
+    yield path
 
 
 def _modulation(series: Series) -> str:
