@@ -196,3 +196,16 @@ def test_reproduce_draws_every_figure_and_redraws_from_its_files(invoke, tmp_pat
     text = invoke("reproduce", "--redraw", "--only", "bmd")
     assert "TopL-BMD, whole list" in text
     assert "Normal approximation" in text
+
+
+def test_plot_takes_the_figures_size_and_limits(invoke, cli, root, tmp_path):
+    from matplotlib.image import imread
+
+    faded, plain = (root / f"tests/samples/results-v{n}.json" for n in (3, 1))
+    invoke("plot", faded, "--rate", "pupe", "--size", "3.5x2.75", "--out", "sized.png")
+    assert imread(tmp_path / "sized.png").shape[:2] == (550, 700)
+    for limits, hidden in (["--ylim", "1e-9:1e-8"], 2), (["--xlim", "-9:-5"], 2), ([], 0):
+        assert invoke("plot", faded, *limits, "--out", "a.svg").count("left out") == hidden
+    invoke("plot", faded, plain, "--rate", "pupe", "--out", "b.svg")
+    assert "Rician fading (K factor 2)" in (tmp_path / "b.svg").read_text()
+    assert "is not LOW:HIGH" in cli("plot", faded, "--ylim", "0.1:1e-6", status=2).stderr

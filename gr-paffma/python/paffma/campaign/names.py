@@ -96,9 +96,12 @@ def title(settings: Mapping[str, Any]) -> str:
     return ", ".join([name, *filter(remarks.get, remarks)])
 
 
+def load_words(settings: Mapping[str, Any]) -> str:
+    return f"J={settings['users']}, K={settings['bits']}"
+
+
 def label(settings: Mapping[str, Any]) -> str:
-    load = f"J={settings['users']}, K={settings['bits']}"
-    return ", ".join([title(settings), load, *channel_words(settings)])
+    return ", ".join([title(settings), load_words(settings), *channel_words(settings)])
 
 
 def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -152,6 +152,20 @@ def channel_options(command: Command) -> Command:
     return fading(k_factor(gains(activity(command))))
 
 
+def pair(name: str, form: str, kind: click.ParamType, help: str) -> Decorator:
+    """An option of two numbers. In the `form` LOW:HIGH, they must rise."""
+
+    def parse(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+        if text is None:
+            return None
+        values = tuple(kind.convert(word, param, ctx) for word in re.split("[:,xX×]", text))
+        if len(values) != 2 or (form == "LOW:HIGH" and values[0] >= values[1]):
+            raise click.BadParameter(f"{text!r} is not {form}. {help}")
+        return values
+
+    return click.option(name, metavar=form, callback=parse, help=help)
+
+
 def ebn0(default: float | None, help: str = "Eb/N0 in dB.") -> Decorator:
     return click.option("--ebn0", "ebn0_db", type=EBN0, default=default, help=help)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ..campaign.names import distinct_labels
+from ..campaign.names import RATES, distinct_labels
 from ..support import files
 from . import options, output, sweeps
 
@@ -22,11 +22,16 @@ Document = dict[str, Any]
 )
 @click.option(
     "--rate",
-    type=click.Choice(["ber", "fer"], case_sensitive=False),
+    type=click.Choice(list(RATES), case_sensitive=False),
     default="ber",
-    help="Bit or frame error rate.",
+    help="Bit error rate, frame error rate, or per-user probability of error.",
 )
 @click.option("--title", help="Text above the plot.")
+@options.pair(
+    "--size", "WxH", options.Number(1.5, 40), "The figure's exact size in inches, as 3.5x2.8."
+)
+@options.pair("--xlim", "LOW:HIGH", options.EBN0, "Limits of the Eb/N0 axis in dB, as 2:8.")
+@options.pair("--ylim", "LOW:HIGH", options.Number(1e-300, 10), "Limits of the rate, as 1e-6:0.1.")
 @click.option("--label", "labels", multiple=True, help="Legend text: give it once for each curve.")
 @click.option(
     "--target-ber", type=sweeps.RATE, help="Compare the curves here.  [default: the first file's]"
@@ -37,6 +42,9 @@ def command(
     out: Path | None,
     rate: str,
     title: str | None,
+    size: tuple[float, float] | None,
+    xlim: tuple[float, float] | None,
+    ylim: tuple[float, float] | None,
     labels: tuple[str, ...],
     target_ber: float | None,
     as_json: bool,
@@ -67,7 +75,7 @@ def command(
         files.write_atomically(out, to_csv(documents, names))
         hidden = []
     else:
-        hidden = plot_results(documents, out, rate, title, names)
+        hidden = plot_results(documents, out, rate, title, names, size, xlim, ylim)
 
     notes = [f"{name} has nothing to show within the axes, and is left out." for name in hidden]
     for path, document in zip(paths, documents, strict=True):

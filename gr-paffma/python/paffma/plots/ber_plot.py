@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..campaign.names import RATES, channel_words, distinct_labels
+from ..campaign.names import RATES, channel_words, distinct_labels, load_words
 from ..campaign.results import Document, formula_rates, points_of, with_pupe
 from .figures import COLOURS, EBN0_AXIS, Axes, figure, nth_style, plain
 
@@ -56,9 +56,7 @@ def plot_results(
         lines = draw_curves(axes, curves, _styles(curves), rate)
         axes.set(xlim=xlim or axes.get_xlim(), ylim=ylim or axes.get_ylim())
         seen = [_visible(axes, *pair, rate) for pair in zip(curves, lines, strict=True)]
-        # A channel that all curves share heads the legend, in place of ending each of its lines.
-        channels = {", ".join(channel_words(series.settings)) for series in curves}
-        shared = channels.pop() if len(channels) == 1 else ""
+        shared = _shared_words(curves, with_load=bool(size))
         texts = [text.replace(f", {shared}", "") if shared else text for text in labels]
         entries = list(compress(zip(lines, texts, strict=True), seen))
         if any(_lost_some(point, rate) for series in curves for point in series.points):
@@ -97,6 +95,15 @@ def _curves_of(documents: Sequence[Document], rate: str) -> list[Series]:
     if rate != "pupe":
         return curves
     return [s._replace(points=[with_pupe(s.settings, p) for p in s.points]) for s in curves]
+
+
+def _shared_words(curves: Sequence[Series], with_load: bool) -> str:
+    """What heads the legend in place of ending each line: the channel, and perhaps the load."""
+    loads = {load_words(series.settings) for series in curves}
+    channels = {tuple(channel_words(series.settings)) for series in curves}
+    if len(channels) > 1:
+        return ""
+    return ", ".join([*(loads if with_load and len(loads) == 1 else ()), *channels.pop()])
 
 
 def _legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> Any:
@@ -160,7 +167,8 @@ def draw_curves(
 
 
 def _draw_limit(axes: Axes, settings: Document, style: dict[str, Any], rate: str) -> list[Any]:
-    ebn0_db = np.linspace(min(settings["ebn0_db"]), max(settings["ebn0_db"]), 60)
+    count = 40 if "fading" in settings else 200  # An outage curve is smooth, and slow to work out.
+    ebn0_db = np.linspace(min(settings["ebn0_db"]), max(settings["ebn0_db"]), count)
     rates = np.array([formula_rates(settings, value)[rate] for value in ebn0_db])
     visible = rates > 1e-15
     return axes.plot(ebn0_db[visible], rates[visible], **style | {"marker": ""})

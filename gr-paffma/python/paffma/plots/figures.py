@@ -15,7 +15,7 @@ Axes = Any
 EBN0_AXIS = "$E_b/N_0$ (dB)"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#000000")
-MARKERS = "osD^PXph"
+MARKERS = "osD^PXv<"
 DASHES = ("-", "--", "-.", ":")
 _FILLS = ("full", "none", "left", "right", "top", "bottom")
 
