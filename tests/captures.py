@@ -57,3 +57,7 @@ def decode(path, *words):
 
 def counts(report):
     return report["frames"], report["frames_missed"], report["bit_errors"]
+
+
+def kinds(report):
+    return [finding["kind"] for finding in report["findings"]]

@@ -1,6 +1,5 @@
 """Fixtures that all tests share."""
 
-import contextlib
 import signal
 import subprocess
 import sys
@@ -9,7 +8,6 @@ from pathlib import Path
 import pytest
 from bursts import clean, fmt  # noqa: F401
 from companion import companion  # noqa: F401
-from gnuradio import gr
 from gnuradio.paffma import _native
 from hypothesis import HealthCheck, settings
 
@@ -27,31 +25,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(autouse=True)
-def free_hierarchical_blocks():
-    """One that forwards messages refers to itself, and Linux has only 4096 segments for buffers."""
-    made, connect, disconnect = [], gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect
-
-    def remembering(block, *ends):
-        if any(end is block for end in ends):
-            made.append((block, ends))
-        connect(block, *ends)
-
-    def forgetting(block, *ends):
-        made[:] = [entry for entry in made if entry[0] is not block]
-        disconnect(block, *ends)
-
-    gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect = remembering, forgetting
-    yield
-    gr.hier_block2.msg_connect, gr.hier_block2.msg_disconnect = connect, disconnect
-    for block, ends in made:
-        # From an input port, GNU Radio removes the edge, and then finds nothing to unsubscribe.
-        with contextlib.suppress(RuntimeError):
-            block.msg_disconnect(*ends)
-    for block, _ in made:
-        block.disconnect_all()
 
 
 @pytest.fixture(params=_native.vector_paths())

@@ -5,7 +5,7 @@ import graphlib
 import re
 
 # From the bottom up. A folder may import those before it, and so its own subfolders.
-PYTHON = """support code link recording radio/rig radio/device radio/sync radio/run radio
+PYTHON = """support code link report recording radio/rig radio/device radio/sync radio/run radio
 campaign/schemes campaign plots gui bench cli""".split()  # noqa: SIM905
 CXX = """kernels/base kernels/code kernels/packet
 kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd

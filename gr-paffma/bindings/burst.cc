@@ -88,6 +88,7 @@ void bind_burst(py::module_& module)
         .def("set_start_time", &burst_synchronizer::set_start_time)
         .def("_watch_swaps", &burst_synchronizer::watch_swaps)
         .def("_take_swaps", &burst_synchronizer::take_swaps)
+        .def("_timeline", &burst_synchronizer::over_time)
         .def("tell", &burst_synchronizer::tell)
         .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");
 }

@@ -126,6 +126,12 @@ public:
         return all;
     }
 
+    timeline over_time() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_timeline;
+    }
+
     void watch_swaps(const std::vector<std::vector<int>>& radios,
                      uint64_t first,
                      uint64_t quiet) override
@@ -163,6 +169,9 @@ private:
         d_tracked.clear();
         d_statistics = {};
         d_statistics.users.resize(d_format->code().users());
+        d_timeline = { { "bursts", "frequency_hz" },
+                       { "bursts", "ebn0_db", "delay_symbols", "frequency_hz" },
+                       d_statistics.users.size() };
     }
 
     // Slow readers of the messages hold the stream up, and none misses the last ones.
@@ -241,12 +250,23 @@ private:
                 continue;
             if (tag.offset > 0)
                 count = std::min<size_t>(count, tag.offset);
-            else if (const auto time = parse_time(tag.value);
-                     !time || !d_demodulator->set_time(*time))
+            else if (const auto time = parse_time(tag.value); !time || !set_time(*time))
                 drop(
                     "an rx_time tag that is not a tuple of whole seconds and a fraction");
         }
         return count;
+    }
+
+    bool set_time(device_time time)
+    {
+        const uint64_t gaps = d_demodulator->gaps(), from = d_demodulator->passed();
+        const bool valid = d_demodulator->set_time(time);
+        if (d_demodulator->gaps() > gaps) {
+            const std::lock_guard lock(d_mutex);
+            const uint64_t to = std::max(d_demodulator->passed(), from);
+            d_timeline.note("overflows", from, timeline::no_user, to - from + 1);
+        }
+        return valid;
     }
 
     void deliver(const received_burst& burst)
@@ -269,6 +289,8 @@ private:
                 "The bursts do not come one period apart, so their frame numbers are "
                 "wrong. Do the transmitters have the same guard and sample rate?");
         d_noise = estimate.noise * std::pow(d_format->amplitude(), 2);
+        if (payload)
+            note(burst);
         count(burst, payload);
         d_reported = burst.frame + 1;
         if (d_bursts.connected() || d_feedback.connected()) {
@@ -282,6 +304,51 @@ private:
     double hertz() const
     {
         return d_schedule.sample_rate / d_format->samples_per_symbol() / (2 * M_PI);
+    }
+
+    //! Gives the events that count() adds up their times. Call it just before that.
+    void note(const received_burst& burst)
+    {
+        const burst_estimate& estimate = *burst.estimate;
+        const std::lock_guard lock(d_mutex);
+        const uint64_t frame = burst.frame;
+        const std::optional<uint64_t> last = d_statistics.last_frame;
+        const uint64_t due = std::max(last ? *last + 1 : 0, d_schedule.first_frame);
+        if (frame > due)
+            d_timeline.note("missed", due, timeline::no_user, frame - due);
+        // A period that lacks no more than the silent edge of its burst counts as whole.
+        const double edge = burst_format::edge * d_format->samples_per_symbol();
+        const double late =
+            (burst.latency * d_schedule.sample_rate + edge) / d_format->period();
+        if (!last && !d_schedule.start && late >= 1)
+            d_timeline.note("lead_in", 0, timeline::no_user, uint64_t(late));
+        for (const auto& [kind, happened] :
+             { std::pair<const char*, bool>{ "clipped", burst.peak >= full_scale },
+               { "seams", burst.seam },
+               { "interfered", estimate.interference > 0 },
+               { "misaligned",
+                 !align(d_format->code(), estimate.gains.data()).aligned } })
+            if (happened)
+                d_timeline.note(kind, frame);
+
+        // In the order of the names in start_afresh().
+        double* sum = d_timeline.bin(frame);
+        *sum++ += 1;
+        *sum++ += estimate.frequency * hertz();
+        const double ebn0_at_unit_gain = d_format->bit_energy() / estimate.noise;
+        for (size_t j = 0; j < estimate.gains.size(); j++, sum += 4) {
+            const auto& [gain, delay, frequency, spread] = estimate.tracked[j];
+            if (estimate.jumped[j])
+                d_timeline.note("phase_jumps", frame, j);
+            if (estimate.gains[j] == 0.f)
+                d_timeline.note("silent", frame, j);
+            if (gain == 0.0)
+                continue;
+            sum[0] += 1;
+            sum[1] += 10 * std::log10(std::norm(gain) * ebn0_at_unit_gain);
+            sum[2] += delay;
+            sum[3] += frequency * hertz();
+        }
     }
 
     void count(const received_burst& burst, bool payload)
@@ -373,6 +440,7 @@ private:
     std::vector<user_path> d_paths;
     std::atomic<bool> d_rescheduled{ false };
     burst_statistics d_statistics;
+    timeline d_timeline;
     swap_watch d_swaps{ {}, 0, 0 };
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
     double d_ebn0_at_unit_gain = 0;

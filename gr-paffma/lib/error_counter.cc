@@ -84,7 +84,6 @@ public:
     {
         require(window >= 0 && window <= 1000000,
                 "window must be from 0 to 1000000 frames.");
-        d_settled.expected = first;
         reset();
     }
 
@@ -92,6 +91,14 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         return current();
+    }
+
+    timeline over_time() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        timeline noted = d_timeline;
+        current(&noted);
+        return noted;
     }
 
     void reset() override
@@ -129,25 +136,48 @@ private:
         uint64_t frames, errors;
     };
 
+    // The latest frame, and its place on a grid that never goes back.
+    struct grid_point {
+        uint64_t tag, number, place;
+        bool proven; // its number comes from a lock
+    };
+
     struct ledger {
         error_counts counts;
-        uint64_t expected = 0; // the next payload's number
-        bool begun = false;
+        std::optional<grid_point> latest;
     };
+
+    void settle()
+    {
+        for (const payload_lock::frame& frame : d_lock.pending())
+            count(frame, d_settled, &d_timeline);
+        d_settled.counts.slips += d_lock.slips();
+        d_lock.discard();
+    }
 
     void start_afresh(const count_limits& limits)
     {
-        for (const payload_lock::frame& frame : d_lock.pending())
-            count(frame, d_settled);
-        d_lock.discard();
+        settle();
         d_limits = limits;
         d_settled.counts = {};
         d_history.clear();
+        d_timeline = { { "frames", "frame_errors", "frames_incomplete" },
+                       { "frames", "frame_errors", "bit_errors" },
+                       d_users.size() };
         for (int user : d_users)
             d_settled.counts.users.push_back({ user });
     }
 
-    void rewind() override { d_ended = false; }
+    // A new run has a new grid.
+    void rewind() override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_ended = false;
+        if (!resumed()) {
+            settle();
+            d_settled.latest.reset();
+        }
+    }
 
     void process(const frame_header& header) override
     {
@@ -171,7 +201,7 @@ private:
     void follow_lock()
     {
         while (const auto frame = d_lock.pop())
-            count(*frame, d_settled);
+            count(*frame, d_settled, &d_timeline);
         if (std::exchange(d_offset, d_lock.offset()) != d_lock.offset() &&
             d_lock.slips() > 0)
             complain(d_slips,
@@ -185,15 +215,15 @@ private:
     }
 
     // The frames that may yet be renumbered count as they are numbered now.
-    error_counts current() const
+    error_counts current(timeline* noted = nullptr) const
     {
         ledger all = d_settled;
         for (const payload_lock::frame& frame : d_lock.pending())
-            count(frame, all);
+            count(frame, all, noted);
         all.counts.last_tag = d_last_tag;
         all.counts.locked = d_lock.locked();
         all.counts.frame_offset = d_lock.offset();
-        all.counts.slips = d_lock.slips();
+        all.counts.slips += d_lock.slips();
         return all.counts;
     }
 
@@ -217,24 +247,37 @@ private:
         return rate(now.errors - then.errors, now.bits - std::min(then.bits, now.bits));
     }
 
-    void count(const payload_lock::frame& frame, ledger& to) const
+    // Puts a frame on the grid, and gives the first place that was due since the last.
+    uint64_t place(const payload_lock::frame& frame,
+                   std::optional<grid_point>& latest) const
     {
-        if (frame.number < d_first_frame)
-            return;
-        error_counts& counts = to.counts;
-        uint64_t skipped = 0;
-        if (d_limits.first_tag) {
-            const uint64_t next = *d_limits.first_tag + counts.window_frames;
-            if (frame.tag < next)
-                return;
-            skipped = frame.tag - next;
-        } else if (std::exchange(to.begun, true) || frame.number == frame.tag) {
-            // Else the receiver has joined late, and has not missed what came before.
-            skipped = frame.number - std::min(frame.number, to.expected);
+        grid_point now{ frame.tag, frame.number, frame.number, d_lock.ever_locked() };
+        // A receiver that has joined late has not missed what came before.
+        uint64_t due = frame.number == frame.tag ? 0 : frame.number;
+        if (latest) {
+            const auto ahead = [](uint64_t a, uint64_t b) { return a > b ? a - b : 1; };
+            uint64_t step = ahead(now.tag, latest->tag);
+            if (latest->proven)
+                step = std::max(step, ahead(now.number, latest->number));
+            // The first lock may show that the stream began later than its tags say.
+            now.place = std::max(latest->place + step, now.number);
+            due = now.place - (step - 1);
         }
-        if (!enter_window(skipped, counts))
+        latest = now;
+        return due;
+    }
+
+    void count(const payload_lock::frame& frame, ledger& to, timeline* noted) const
+    {
+        error_counts& counts = to.counts;
+        uint64_t due = std::max(place(frame, to.latest), d_first_frame);
+        uint64_t now = to.latest->place;
+        if (d_limits.first_tag) {
+            due = *d_limits.first_tag + counts.window_frames;
+            now = frame.tag;
+        }
+        if (now < due || !enter_window(now - due, counts))
             return;
-        to.expected = frame.number + 1;
         counts.first_frame = counts.first_frame.value_or(frame.number);
         counts.last_frame = frame.number;
 
@@ -248,10 +291,26 @@ private:
             }
         add_errors(counts, errors);
         counts.bits += frame.bits;
-        counts.frames_incomplete +=
-            !errors && size_t(frame.bits) < d_users.size() * d_bits;
+        const bool incomplete = !errors && size_t(frame.bits) < d_users.size() * d_bits;
+        counts.frames_incomplete += incomplete;
         counts.frames_unmatched += frame.evidence < 0;
         counts.window_done = left_in_window(counts) == 0;
+        if (noted)
+            note(frame, errors > 0, incomplete, *noted);
+    }
+
+    // In the order of the names in start_afresh().
+    static void
+    note(const payload_lock::frame& frame, bool wrong, bool incomplete, timeline& noted)
+    {
+        if (frame.evidence < 0)
+            noted.note("unmatched", frame.tag);
+        double* sum = noted.bin(frame.tag);
+        for (int value : { 1, int(wrong), int(incomplete) })
+            *sum++ += value;
+        for (int errors : frame.errors)
+            for (int value : { int(errors >= 0), int(errors > 0), std::max(errors, 0) })
+                *sum++ += value;
     }
 
     // The frames that may still pass, if all of them fail.
@@ -311,7 +370,8 @@ private:
 
     mutable std::mutex d_mutex;
     payload_lock d_lock;
-    ledger d_settled; // the frames that the lock has given out
+    ledger d_settled;    // the frames that the lock has given out
+    timeline d_timeline; // of those frames
     count_limits d_limits{ {}, no_end, no_end };
     std::optional<uint64_t> d_last_tag;
     int64_t d_offset = 0;

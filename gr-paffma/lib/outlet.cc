@@ -16,6 +16,24 @@ try {
     return nullptr;
 }
 
+// GNU Radio guards a block's message queues with a private mutex, and nmsgs() does not
+// take it. An explicit instantiation may name a private member, and so hands it out.
+using queue_mutex = gr::thread::mutex gr::basic_block::*;
+queue_mutex mutex_of_queues();
+
+template <queue_mutex member>
+struct queue_mutex_access {
+    friend queue_mutex mutex_of_queues() { return member; }
+};
+template struct queue_mutex_access<&gr::basic_block::mutex>;
+
+size_t waiting_for(gr::block& reader, const pmt::pmt_t& port)
+{
+    const gr::thread::scoped_lock lock(reader.*mutex_of_queues());
+    // The scheduler itself trims the queue of a port that has no handler.
+    return reader.empty_handled_p(port) ? 0 : reader.nmsgs(port);
+}
+
 } // namespace
 
 outlet::outlet(gr::block& owner, const std::string& port)
@@ -54,8 +72,7 @@ size_t outlet::unread()
         const auto block = r.block.lock();
         if (!block)
             continue;
-        // The scheduler itself trims the queue of a port that has no handler.
-        const size_t queued = block->empty_handled_p(r.port) ? 0 : block->nmsgs(r.port);
+        const size_t queued = waiting_for(*block, r.port);
         if (queued < r.queued || queued == 0)
             r.progress = clock::now();
         r.queued = queued;

@@ -15,15 +15,13 @@ packet_outlet::packet_outlet(gr::block& owner, const code& code)
 void packet_outlet::take(uint64_t frame, const uint8_t* bits)
 {
     static const pmt::pmt_t lost = pmt::intern("lost");
-    if (!connected())
-        return;
     const std::lock_guard lock(d_mutex);
     for (size_t user = 0; user < d_users.size(); user++) {
         packet_reader& reader = d_users[user];
         const uint64_t lost_before = reader.lost();
-        const std::optional<packet> bytes = reader.read(bits + user * d_bits);
+        const std::optional<packet> bytes = reader.read(frame, bits + user * d_bits);
         report_loss(user, lost_before);
-        if (!bytes)
+        if (!bytes || !connected())
             continue;
         pmt::pmt_t meta = pmt::make_dict();
         meta = pmt::dict_add(meta, lost, pmt::from_uint64(reader.lost()));

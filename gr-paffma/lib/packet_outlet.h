@@ -17,7 +17,7 @@ class packet_outlet : public outlet
 public:
     packet_outlet(gr::block& owner, const code& code);
 
-    //! Takes a frame's JK bits. It does nothing while the port has no reader.
+    //! Takes a frame's JK bits. Packets are counted even if the port has no reader.
     void take(uint64_t frame, const uint8_t* bits);
     //! The frames have ended.
     void end();

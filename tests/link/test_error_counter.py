@@ -4,8 +4,9 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, paffma
-from gnuradio.paffma.cli.output import console
-from gnuradio.paffma.link.error_report import LinkReport
+from gnuradio.paffma.report.document import document_of
+from gnuradio.paffma.report.record import Record, Setup
+from gnuradio.paffma.report.text import readable
 from streams import data, run, run_chain, sink, small_code, source, stored, tag
 
 CODE = small_code()
@@ -68,19 +69,17 @@ def test_lost_frames_and_absent_users_are_not_errors(sent):
     assert [counts[key] for key in ("frames", "frames_skipped", "bit_errors")] == [5, 5, 1]
     assert (column(counts, "frames"), column(counts, "absent")) == ([5, 4, 5], [0, 1, 0])
 
-    report = LinkReport.from_counter(counter, CODE, 2.0)
-    document = report.with_missed(frames_sent=12)
+    document = document_of(Record(Setup(CODE), counts=counts, frames_sent=12))
     assert (document["ber"], document["fer"]) == (1 / (14 * 16), 1 / 5)
-    assert (document["frames_missed"], document["fer_with_missed"]) == (7, 9 / 12)
+    assert document["fer_with_missed"] == 9 / 12
     assert document["ber_with_missed"] == (1 + 8 * (7 * 3 + 1)) / (12 * 48)
     assert column(document, "ber_with_missed")[1] == 8 * 8 / (12 * 16)
-    assert report.throughput()["symbols_per_second"] == 5 * 128 / 2
 
-    screen = console()
-    with screen.capture() as text:
-        screen.print(report.table({"Radio": ["[bold]a", "b", "c"]}))
-    rows = [line.split() for line in text.get().splitlines()]
-    assert ["0", "5", "1", "1.25e-02", "1", "2.00e-01", "0", "[bold]a"] in rows
+    _, _, table, *lines = readable(document_of(Record(Setup(CODE), counts=counts)))
+    rows = [line.split() for line in table.lines(80)]
+    assert ["0", "5", "1", "1.25e-02", "1", "2.00e-01", "0"] in rows
+    assert ["1", "4", "0", "0", "0", "0", "1"] in rows
+    assert lines[-1].plain == f"A user with no errors has a BER below {3.689 * 8 / 64:.1e}."
     assert ["all", "5", "1", "4.46e-03", "1", "2.00e-01"] in rows
 
 
@@ -95,7 +94,9 @@ def test_only_the_chosen_users_and_frames_count(sent):
 
 
 def test_a_report_of_nothing_has_no_nan():
-    document = LinkReport.from_counter(paffma.error_counter(CODE), CODE, 0).with_missed(0)
+    document = document_of(
+        Record(Setup(CODE), 0, paffma.error_counter(CODE).counts(), frames_sent=0)
+    )
     assert document["ber"] == document["ber_with_missed"] == document["users"][0]["fer"] == 0
 
 

@@ -99,7 +99,9 @@ def test_buffers_smaller_than_a_frame_lose_nothing():
 
 @pytest.mark.parametrize("shape", [(512, 16, 16384), (512, 1, 1024), (1, 1, 16)])
 def test_loopback_at_the_extremes(shape):
-    report = Loopback(plain_code(*shape), 40, frames=3, list_size=4).measure().to_dict()
+    flowgraph = Loopback(plain_code(*shape), 40, frames=3, list_size=4)
+    flowgraph.measure()
+    report = flowgraph.counter.counts()
     assert (report["frames"], report["bit_errors"], len(report["users"])) == (3, 0, shape[0])
 
 

@@ -10,7 +10,19 @@ import pytest
 from gnuradio import blocks, gr, paffma
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from streams import data, pdu, run, run_chain, running, sink, small_code, source, stored, wait_until
+from streams import (
+    data,
+    pdu,
+    run,
+    run_chain,
+    running,
+    sink,
+    small_code,
+    source,
+    stored,
+    tag,
+    wait_until,
+)
 from twins.packets import record
 
 SIZES = st.sampled_from([1, 3, 8, 21, 64, 65, 200])
@@ -45,14 +57,14 @@ def heard(debug, user):
     return [bytes(body) for meta, body in stored(debug) if meta["user"] == user]
 
 
-def read(frames, user=0):
+def read(frames, user=0, tags=()):
     """What a receiver makes of these frames of one user: packets, and its counts."""
     code = code_of(frames.shape[1])
     bits = np.zeros((len(frames), 2, code.bits), np.uint8)
     bits[:, user] = frames
     symbols = paffma.transmit(code, bits).sum(axis=1).astype(np.complex64)
     flowgraph, receiver = gr.top_block(), paffma.receiver(code, n0=0.01, threads=1)
-    debug = listen(flowgraph, source(symbols), receiver)
+    debug = listen(flowgraph, source(symbols, tags), receiver)
     run(flowgraph)
     assert not heard(debug, 1 - user)
     return heard(debug, user), receiver.packet_counts()["users"][user]
@@ -120,11 +132,32 @@ def test_no_packet_passes_for_another_users_or_comes_out_of_another():
         ([0, 1, 2, 1], 1),
         ([32766, 32767, 32768], 32766),
         ([32766, 32770], 32769),
+        ([30000, 35000], 34999),
+        ([20000, 3], 20003),
     ],
 )
 def test_the_count_follows_a_sender_that_restarts_or_wraps(numbers, lost):
     delivered, counts = read(np.concatenate([record(0, n, b"x", 64) for n in numbers]))
     assert (len(delivered), counts["lost"]) == (len(numbers), lost)
+
+
+@pytest.mark.parametrize(("frames", "lost"), [(2 * 3000, 33_000), (3000, 30_000 + 233)])
+def test_a_loss_across_the_wrap_is_told_from_a_restart_by_the_time_that_it_took(frames, lost):
+    before, after = (record(0, number, b"x", 64) for number in (30_000, 33_001))
+    later = tag(len(before) * code_of(64).length, "frame", len(before) + frames)
+    assert read(np.concatenate([before, after]), tags=[later])[1]["lost"] == lost
+
+
+def test_packets_are_counted_with_no_wire_and_a_chance_header_is_not():
+    code = code_of(64)
+    bits = np.random.default_rng(0).integers(0, 2, (6, 2, 64), np.uint8)
+    bits[:, 0] = np.concatenate([record(0, number, b"x", 64) for number in (0, 1, 3)])
+    bits[2, 1] = record(1, 777, b"x", 64)[0]
+    symbols = paffma.transmit(code, bits).sum(axis=1).astype(np.complex64)
+    receiver = paffma.receiver(code, n0=0.01)
+    run_chain(source(symbols), receiver, sink(np.uint8))
+    counts = receiver.packet_counts()["users"]
+    assert [(user["delivered"], user["lost"]) for user in counts] == [(3, 1), (0, 0)]
 
 
 @pytest.mark.parametrize("decoder", ["joint", "scl", "bmd"])

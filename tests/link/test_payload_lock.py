@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import paffma
 from gnuradio.paffma.code.arrays import random_frames
-from gnuradio.paffma.link.error_report import LinkReport, lock_findings
+from gnuradio.paffma.report.findings import findings
+from gnuradio.paffma.report.record import Record, Setup
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from streams import data, run_chain, sink, source, tag
@@ -93,8 +94,8 @@ def test_it_locks_on_to_nothing_else_and_says_so(shape, kind, capfd):
     counts = counted(code, bits)
     assert pick(counts, "locked", "frame_offset", "bit_errors") == [False, 0, (bits ^ sent).sum()]
     assert "".join(capfd.readouterr()).count("No lock") == 1
-    (finding,) = lock_findings(LinkReport(code, counts, 1).to_dict())
-    assert finding.startswith("No lock")
+    (finding,) = findings(Record(Setup(code), counts=counts))
+    assert finding.kind == "no_lock"
 
 
 def test_an_outage_is_counted_in_full():
@@ -104,8 +105,22 @@ def test_an_outage_is_counted_in_full():
     bits[50:250] = noise(code, 200)
     counts = counted(code, bits)
     assert pick(counts, "bit_errors", "locked", "slips") == [(bits ^ sent).sum(), True, 0]
-    (finding,) = lock_findings(LinkReport(code, counts, 1).to_dict())
-    assert finding.startswith("Garbled frames")
+    (finding,) = findings(Record(Setup(code), counts=counts))
+    assert finding.kind == "garbled"
+
+
+def test_frames_before_a_late_first_lock_do_not_pass_for_a_gap():
+    code = code_of(3, 64)
+    counts = counted(code, np.concatenate([noise(code, 100), payloads(code, (60_100, 20))]))
+    assert pick(counts, "frames", "frame_errors", "frames_skipped") == [120, 100, 0]
+
+
+def test_the_first_frames_are_left_out_once_in_each_run_and_not_in_each_loop():
+    code = code_of(3, 64)
+    counter = paffma.error_counter(code, seed=SEED, first_frame=4)
+    for runs in 1, 2:
+        run_chain(source(payloads(code, *[(0, 10)] * 3)), counter)
+        assert pick(counter.counts(), "frames", "frames_skipped", "bit_errors") == [26 * runs, 0, 0]
 
 
 def test_a_stream_that_is_stuck_on_one_frame_has_failed():

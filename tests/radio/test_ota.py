@@ -2,21 +2,22 @@
 
 import cmath
 import math
+import pickle
 import re
 import threading
 import time
+from datetime import datetime
 from functools import cache
 
 import numpy as np
 import pytest
 from gnuradio import gr, paffma
-from gnuradio.paffma.link import burst_report as report
 from gnuradio.paffma.radio.device import usrps
 from gnuradio.paffma.radio.run import ota, session
 from gnuradio.paffma.radio.run.ota import OverTheAir
 from gnuradio.paffma.radio.run.plan import RadioPlan
+from gnuradio.paffma.report.text import finding_lines, heading, live_lines
 from isolation import isolated  # noqa: F401
-from rich.console import Console, Group
 
 FRAMES = 60
 RECOVERY = 10  # frames that are queued in front of a virtual radio, and one for the lead-in
@@ -57,6 +58,10 @@ def events(document):
     }
 
 
+def kinds(document):
+    return [(finding.get("radio"), finding["kind"]) for finding in document["findings"]]
+
+
 def spoiled(document):
     return document["frames_missed"] + document["frame_errors"]
 
@@ -68,7 +73,7 @@ def wrapped(degrees):
 def test_the_default_rig_is_measured_as_it_was_drawn():
     plan = plan_of(users=15, ebn0_db=8)
     document = run(plan)
-    assert (spoiled(document), events(document), report.findings(document)) == (0, {}, [])
+    assert (spoiled(document), events(document), finding_lines(document)) == (0, {}, [])
     assert document["measured_ebn0_db"] == pytest.approx(8, abs=0.2)
     assert document["time_overhead"] <= 0.35
 
@@ -118,7 +123,7 @@ def test_scl_needs_the_closed_loop_and_says_so():
     assert "--closed-loop" in unaligned["diagnosis"][0]
 
     aligned = run(plan_of(closed_loop=True))
-    assert (spoiled(aligned), report.findings(aligned)) == (0, [])
+    assert (spoiled(aligned), finding_lines(aligned)) == (0, [])
     assert aligned["measured_ebn0_db"] == pytest.approx(10, abs=0.2)
     for user in aligned["users"]:
         assert abs(user["phase_deg"]) < 6
@@ -135,7 +140,7 @@ def test_a_receiver_that_is_told_the_true_gains():
 def test_boards_of_one_device_with_a_weak_transmitter(root):
     document = run(plan_of(rig=root / "examples/rigs/virtual.toml", ebn0_db=12), decoder="bmd")
     assert spoiled(document) == 0
-    (finding,) = report.findings(document)
+    (finding,) = finding_lines(document)
     assert finding.startswith("far: ")
     assert "below the strongest transmitter" in finding
 
@@ -197,6 +202,42 @@ def test_a_stream_that_breaks_is_timed_afresh_and_blamed_once(fault, kind, close
     assert 0 < round(document["fer_with_missed"] * FRAMES) <= most
 
 
+def test_one_fault_hides_no_other_at_another_time():
+    earlier = "phase-jump:tx0@10", "phase-jump:tx0@25", "dead:tx2@40", "dead:tx2@45"
+    document = run(plan_of(*earlier, "late:tx2@80", "underflow:tx1@110", frames=140))
+    found = {
+        (f["radio"], f["kind"]): (f["first_frame"], f["last_frame"])
+        for f in document["findings"]
+        if "radio" in f
+    }
+    assert (found.pop(("tx0", "phase_jump")), found.pop(("tx2", "silent"))) == ((10, 25), (40, 44))
+    assert found.pop(("tx2", "late"))[0] == pytest.approx(80, abs=1)
+    assert (found.pop(("tx1", "underflow"))[0], found) == (110, {})
+    assert events(document)["tx0", "phase_jumps"] == document["events"]["phase_jumps"] == 2
+
+
+def test_a_report_says_what_ran_and_on_which_radios(tmp_path):
+    document = run(plan_of("overflow", rig=rig_of(tmp_path, "", "level=1"), frames=5))
+    assert heading(document).endswith("joint decoder, virtual radios at 912 MHz, Eb/N0 10 dB")
+    assert (
+        abs(datetime.strptime(document["date"], "%Y-%m-%dT%H:%M:%S%z").timestamp() - time.time())
+        < 3600
+    )
+    assert (document["medium"], document["faults"]) == ("virtual", ["overflow"])
+    assert [(radio["device"], radio["gain_db"]) for radio in document["radios"]] == [
+        ("type=paffma_virtual,level=1,serial=1", 10),
+        ("type=paffma_virtual,serial=0", 10),
+    ]
+
+
+def test_a_pickled_plan_gives_the_same_run():
+    plan = plan_of("overflow@5", ebn0_db=3, frames=20)
+    copy, burst_format = pickle.loads(pickle.dumps((plan, plan.format)))
+    assert (burst_format.to_dict(), burst_format.code) == (plan.format.to_dict(), plan.code)
+    documents = [run(each, list_size=16) for each in (plan, copy)]
+    assert documents[0]["users"] == documents[1]["users"] and documents[1]["frames_missed"]
+
+
 def test_two_faults_in_quick_succession_count_as_two():
     document = run(plan_of("underflow:tx1@10", "underflow:tx1@32"))
     assert events(document)["tx1", "underflows"] == 2
@@ -210,7 +251,7 @@ def test_a_long_underflow_is_blamed_on_no_other_radio_or_cause(tmp_path):
     plan = plan_with("")
     moment = plan.samples_before(plan.first_frame + 10) + 1500
     document = run(plan_with(f",underflow={moment},slip=5000"), list_size=32)
-    assert [finding[:18] for finding in report.findings(document)] == ["tx1: underflows: 1"]
+    assert kinds(document) == [("tx1", "underflow")]
     assert {name for name, _ in events(document)} == {"tx1"}
 
 
@@ -226,7 +267,7 @@ def test_a_long_underflow_is_blamed_on_no_other_radio_or_cause(tmp_path):
 def test_unlike_mixers_are_clean(tmp_path, radios, rate, closed_loop):
     rig = rig_of(tmp_path, *radios, settings=f'frequency = "912 MHz"\nsample_rate = "{rate}"')
     document = run(plan_of(rig=rig, users=4, closed_loop=closed_loop))
-    assert (spoiled(document), events(document), report.findings(document)) == (0, {}, [])
+    assert (spoiled(document), events(document), finding_lines(document)) == (0, {}, [])
 
 
 @pytest.mark.parametrize("share", [0.2, 0.45, 0.6])
@@ -237,7 +278,7 @@ def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share
     document = run(plan, list_size=32)
     assert spoiled(document) <= 1
     assert document["fer_with_missed"] == pytest.approx(55 / FRAMES, abs=0.02)
-    assert [finding[:12] for finding in report.findings(document)] == ["tx1: unheard"]
+    assert kinds(document) == [("tx1", "silent")]
     for user in (0, 1, 4):
         assert document["users"][user]["snr_db"] == pytest.approx(10, abs=0.5)
 
@@ -245,13 +286,13 @@ def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share
 def test_a_strong_radio_that_dies_is_not_taken_for_fading(tmp_path):
     rig = rig_of(tmp_path, "model=n210", "model=n210,level=3", "model=n210,level=-3")
     document = run(plan_of("dead:tx0@30", rig=rig, users=2, ebn0_db=15))
-    assert [finding[:12] for finding in report.findings(document)] == ["tx0: unheard"]
+    assert kinds(document) == [("tx0", "silent")]
 
 
 def test_a_path_delay_over_half_a_period_is_named(tmp_path):
     document = run(plan_of(rig=rig_of(tmp_path, "delay=2000", "", "")))
     assert document["bit_errors"] == 0
-    assert report.findings(document)[0].startswith("The bursts come 0.002 s after their time")
+    assert finding_lines(document)[0].startswith("The bursts come 0.002 s after their time")
 
 
 def test_a_session_closes_the_loop_of_a_flowgraph_that_does_not():
@@ -278,12 +319,9 @@ def test_a_session_closes_the_loop_of_a_flowgraph_that_does_not():
 
 def test_the_live_table_keeps_its_totals_and_a_dead_radio_in_a_small_terminal():
     document = run(plan_of("dead:tx3", users=15, frames=5))
-    console = Console(width=80, color_system=None)
-    with console.capture() as shown:
-        console.print(Group(*report.readable(document, live=True, height=23)))
-    text = shown.get()
-    assert len(text.splitlines()) <= 23 and "…" not in text
-    assert all(part in text for part in ("5 sent = 5 decoded", "BER below", "tx3: unheard"))
+    text = "\n".join(live_lines(document, 23, 80))
+    assert len(text.splitlines()) <= 23 and max(map(len, text.splitlines())) <= 80
+    assert all(part in text for part in ("5 sent = 5 decoded", "BER below", "tx3: not detected"))
     assert re.search(r"14 +tx3 .*5\.00e-01", text)
 
 
@@ -293,7 +331,7 @@ def test_a_dead_transmitter_is_named_and_harms_no_other(closed_loop):
     assert (events(document), spoiled(document)) == ({("tx0", "silent"): FRAMES}, 0)
     assert [user["ber_with_missed"] for user in document["users"]] == [0.5, 0.5, 0, 0, 0]
     assert document["fer_with_missed"] == 1
-    assert report.findings(document)[0].startswith("tx0: unheard in 60")
+    assert finding_lines(document)[0].startswith("tx0: not detected in 60")
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -377,7 +415,7 @@ def test_a_real_receiver_whose_samples_stop_is_given_up(monkeypatch):
     monkeypatch.setattr(session.Session, "begin", lambda self: setattr(plan, "air", None))
     document = link.measure()
     assert document["stalled"]
-    assert report.findings(document)[0].startswith("rx: its samples stopped")
+    assert finding_lines(document)[0].startswith("rx: its samples stopped")
 
 
 @pytest.mark.parametrize(

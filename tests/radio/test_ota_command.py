@@ -78,7 +78,7 @@ def test_ctrl_c_with_bursts_queued_under_the_live_table(paffma_command, cli, tmp
                 shown += rest
         document = json.load(process.stdout)
     os.close(terminal)
-    assert all(word in shown for word in (b"BER", b"SNR", b"Phase", b"Delay", b"Events", b"tx3"))
+    assert all(word in shown for word in (b"BER", b"SNR", b"Phase", b"Delay", b"CFO", b"tx3"))
     assert (process.returncode, document["interrupted"]) == (130, True)
     assert document["frames"] == document["frames_sent"] > 0
     assert counts(json.loads(cli("decode", "cut", "--json").stdout)) == counts(document)

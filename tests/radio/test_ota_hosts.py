@@ -9,11 +9,11 @@ from subprocess import PIPE
 
 import pytest
 from gnuradio import paffma
-from gnuradio.paffma.link.burst_report import findings
 from gnuradio.paffma.radio.rig.rig_file import load_rig
 from gnuradio.paffma.radio.run import joining, wiring
 from gnuradio.paffma.radio.run.ota import OverTheAir
 from gnuradio.paffma.radio.run.plan import RadioPlan
+from gnuradio.paffma.report.text import finding_lines as findings
 from isolation import isolated  # noqa: F401
 from n210 import DRIVER_GAVE_UP, Lab, emulated, separate_devices
 
@@ -79,7 +79,7 @@ def test_a_sound_rig_has_no_fault():
 def test_a_silent_radio_is_named(other_host):
     document = received("rx", "tx0", "tx2")
     (finding,) = findings(document)
-    assert finding.startswith("tx1: unheard in 50 of the decoded frames: it is silent")
+    assert finding.startswith("tx1: not detected in 50 of the decoded frames: it is silent")
     assert (document["bit_errors"], document["fer_with_missed"]) == (0, 1)
 
 

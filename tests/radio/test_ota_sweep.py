@@ -123,7 +123,7 @@ def test_an_interrupted_point_is_saved_and_carried_on(tmp_path):
 
 
 def test_a_dead_radio_stops_the_sweep_by_name():
-    with pytest.raises(RuntimeError, match=r"cannot be levelled\. tx1: unheard"):
+    with pytest.raises(RuntimeError, match=r"cannot be levelled\. tx1: not detected"):
         swept([5], faults=["dead:tx1"])
 
 

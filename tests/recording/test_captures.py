@@ -2,10 +2,11 @@
 
 import json
 import re
+import zlib
 
 import numpy as np
 import pytest
-from captures import FRAMES, capture, counts, decode, resampled, saved, shifted
+from captures import FRAMES, capture, counts, decode, kinds, resampled, saved, shifted, stored
 from twins.air import burst_format, noise
 
 PERIOD = burst_format(5).period
@@ -96,11 +97,11 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
     lost = np.delete(capture(), range(int(10.5 * PERIOD), int(13.7 * PERIOD)))
     report = decode(saved(tmp_path / "x", lost))
     assert counts(report) == (FRAMES - 4, 4, 0)
-    assert "lost" in " ".join(report["diagnosis"])
+    assert kinds(report) == ["discontinuity", "slip"]
     report = decode(saved(tmp_path / "x", np.tile(capture()[: 10 * PERIOD], 3)))
     assert counts(report) == WHOLE and "loop" in " ".join(report["diagnosis"])
     cut = np.delete(np.tile(capture()[: 10 * PERIOD], 2), range(int(8.5 * PERIOD), 11 * PERIOD))
-    assert "more may have been missed" in decode(saved(tmp_path / "x", cut))["diagnosis"][-1]
+    assert "more may have been missed" in decode(saved(tmp_path / "x", cut))["diagnosis"][0]
 
 
 @pytest.mark.parametrize(
@@ -108,6 +109,8 @@ def test_lost_samples_and_a_loop_cost_only_the_frames_at_the_seam(tmp_path):
     [
         ("u1", lambda x: x, "Use --format cu8"),
         ("<i2", lambda x: x, "Use --format ci16"),
+        ("<u2", lambda x: x, "samples are cu16, not cf32. Use --format cu16"),
+        (">i2", lambda x: x, "Use --format ci16_be"),
         ("<f4", lambda x: resampled(x, 1.02) + 3 * x.std(), " 2.04 .*--symbol-rate 490196"),
         ("<f4", lambda x: resampled(x, 1.004), " 2.008 samples per symbol"),
         ("<f4", lambda x: resampled(x, 0.8), "Use --symbol-rate 625000"),
@@ -142,6 +145,13 @@ def test_a_misread_file_is_told_the_options_that_mend_it(tmp_path, dtype, change
 def test_other_causes_are_named(tmp_path, change, words, error, cause):
     with pytest.raises(error, match=cause):
         decode(saved(tmp_path / "x", change(capture())), *words)
+
+
+def test_a_capture_in_an_unknown_form_is_not_blamed_on_the_radios(tmp_path):
+    (tmp_path / "x").write_bytes(zlib.compress(stored(capture(), "<i2")))
+    with pytest.raises(RuntimeError, match="either its format is unknown") as caught:
+        decode(tmp_path / "x")
+    assert "transmitters" not in str(caught.value)
 
 
 def test_a_weak_signal_another_code_and_clipping_are_not_taken_for_a_misreading(tmp_path):

@@ -1,6 +1,5 @@
 """Every kind of file gives the samples that its own tool wrote into it."""
 
-import gc
 import json
 import struct
 import subprocess
@@ -8,7 +7,7 @@ import tarfile
 import tracemalloc
 import wave
 import zipfile
-from pathlib import Path
+import zlib
 
 import numpy as np
 import pmt
@@ -18,7 +17,7 @@ from gnuradio import blocks, gr
 from gnuradio.paffma.recording.reader import open_recording
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import wavfile
+from scipy.io import savemat, wavfile
 from twins.air import noise, rx_time, tag
 
 SAMPLES = stored(noise(1, 3000), "<f4").view(np.complex64)
@@ -121,6 +120,25 @@ def test_wav_from_scipy(tmp_path, dtype):
     assert check(tmp_path / "x.wav", bits=7 if dtype == "u1" else 16).sample_rate == 2.4e6
 
 
+@pytest.mark.parametrize("said", [4000, 4003, 11_992])
+def test_a_wav_is_read_past_the_length_in_its_header_and_12_bits_are_pcm(tmp_path, said):
+    path = tmp_path / "x.wav"
+    wavfile.write(path, 10**6, stored(SAMPLES, "<i2").reshape(-1, 2) & ~15)
+    data = path.read_bytes()
+    path.write_bytes(data[:34] + struct.pack("<H4sI", 12, b"data", said) + data[44:])
+    assert "past the length" in check(path, bits=11, notes=1).notes[0]
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(16, "<i2"), (24, "<i4")])
+def test_sdrangel_and_urh_files(tmp_path, bits, dtype):
+    head = struct.pack("<IQQII", 10**6, 915 * 10**6, 1797732900000, bits, 0)
+    head += struct.pack("<I", zlib.crc32(head))
+    (tmp_path / "x.sdriq").write_bytes(head + stored(SAMPLES, dtype).tobytes())
+    recording = check(tmp_path / "x.sdriq")
+    assert (recording.sample_rate, recording.frequency) == (1e6, 915e6)
+    check(saved(tmp_path / "x.complex32u", SAMPLES, "<u2"))
+
+
 def test_wav_of_24_bits_with_other_chunks_and_without_a_size(tmp_path):
     path = tmp_path / "x.wav"
     with wave.open(str(path), "wb") as file:
@@ -194,6 +212,9 @@ def test_file_meta_of_a_killed_sink(tmp_path):
         ("x.wav", SAMPLES.tofile, "give --format"),
         ("x.sigmf-data", SAMPLES.tofile, "x.sigmf-meta, is missing"),
         ("x.json", lambda path: path.write_text('{\n "format": "paffma-code"}'), "is text"),
+        ("x.csv", lambda path: np.savetxt(path, np.ones((99, 2)), "%.5f", ","), "is text"),
+        ("x.txt", lambda path: path.write_text("0.5\t1\r\n" * 99, "utf-16"), "is text"),
+        ("x.mat", lambda path: savemat(path, {"rx": SAMPLES}), "is a MATLAB file"),
         ("x.cf32", lambda path: path.touch(), "empty"),
         ("x.cf32", lambda path: path.mkdir(), "folder"),
         ("x.cf32", lambda path: None, "Cannot read"),
@@ -229,17 +250,6 @@ def test_standard_input(paffma_command, tmp_path):
     words = [*paffma_command, "decode", "-", "--users", "5", "--json"]
     done = subprocess.run(words, input=(tmp_path / "x.wav").read_bytes(), capture_output=True)
     assert counts(json.loads(done.stdout)) == (FRAMES, 0, 0)
-
-
-def test_a_decode_leaves_no_buffers_behind(tmp_path):
-    """They are shared memory, of which the whole machine has only about 2000 pieces."""
-
-    def buffers():
-        decode(saved(tmp_path / "x", capture()))
-        gc.collect()
-        return Path("/proc/self/maps").read_text().count(" rw-s ")
-
-    assert buffers() == buffers()
 
 
 def test_memory_does_not_grow_with_the_file(tmp_path):

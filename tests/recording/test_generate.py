@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from captures import command, counts, resampled, saved, shifted
 from gnuradio import paffma
+from gnuradio.paffma.campaign.air import load_any
+from gnuradio.paffma.cli import generate as generate_command
 from twins.air import burst_format, noise, radios
 
 
@@ -35,6 +37,35 @@ def test_from_a_hackrf_to_an_rtl_sdr_by_the_printed_commands(tmp_path, monkeypat
     saved(tmp_path / record[-1], air + noise(0.1 * air.var(), len(air)) + air.std(), "u1")
     report = command(*shlex.split(made["decode"])[1:], "--list-size", 256)
     assert counts(report) == (29, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "step"),
+    [
+        ("x.cs8", ["--frames", 10], 4),
+        ("x.cs8", ["--frames", 1], 4),
+        ("x.ci16", ["--frames", 3, "--sample-rate", "3.5M"], 7),
+    ],
+)
+def test_a_generated_file_decodes_with_no_rate_given_and_is_plotted(tmp_path, name, words, step):
+    command("generate", tmp_path / name, "--users", 3, *words)
+    report = command("decode", tmp_path / name, "--users", 3, "--out", tmp_path / "report.json")
+    assert (counts(report), report["samples_per_symbol"]) == ((words[1], 0, 0), step)
+    assert (report["medium"], report["decoder"], report["seed"]) == ("recorded", "joint", 0)
+    assert load_any(tmp_path / "report.json").document()["points"][0]["frames"] == words[1]
+
+
+def test_uhds_programs_are_named_where_they_are(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", str(tmp_path / "nothing"))
+    monkeypatch.setattr(generate_command, "UHD_EXAMPLES", ("/nowhere", str(tmp_path)))
+    words = [str(tmp_path / "x.ci16"), "--users", "2", "--frames", "1"]
+    generate_command.command.main(words, standalone_mode=False)
+    printed = capsys.readouterr().out
+    assert "/nowhere/tx_samples_from_file --file" in printed and "install uhd-host" in printed
+    (tmp_path / "tx_samples_from_file").touch(0o755)
+    generate_command.command.main(words, standalone_mode=False)
+    printed = capsys.readouterr().out
+    assert f"{tmp_path}/tx_samples_from_file --file" in printed and "uhd-host" not in printed
 
 
 def test_a_file_for_each_radio(tmp_path):

@@ -5,8 +5,10 @@
 #include "kernels/base/require.h"
 
 #include <boost/crc.hpp>
+#include <boost/endian/conversion.hpp>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::paffma {
 
@@ -22,8 +24,8 @@ constexpr uint64_t mask_seed = 0x7061636b657473; // "packets"
 
 // The loss of the last packet goes uncounted only if all of these are lost as well.
 constexpr int closing_headers = 16;
-// A number that falls back has wrapped if it is this close; else the sender restarted.
-constexpr uint32_t longest_wrap = 1024;
+// So many packets may be lost with their samples, which leaves no gap in frame numbers.
+constexpr uint64_t most_untimed_losses = 1024;
 
 uint32_t crc32(const uint8_t* bytes, size_t count)
 {
@@ -70,6 +72,17 @@ void whiten(std::vector<uint8_t>& record, int user, uint32_t fields)
 size_t in_whole_frames(size_t bits, size_t frame)
 {
     return (bits + frame - 1) / frame * frame;
+}
+
+//! Packs 64 bits, highest first. It runs for every user and frame, so 8 go at a time.
+uint64_t packed_header(const uint8_t* bits)
+{
+    uint64_t header = 0;
+    for (size_t k = 0; k < header_bits; k += 8) {
+        const uint64_t bytes = boost::endian::load_little_u64(bits + k);
+        header = header << 8 | (bytes & 0x0101010101010101) * 0x8040201008040201 >> 56;
+    }
+    return header;
 }
 
 } // namespace
@@ -125,11 +138,11 @@ packet_reader::packet_reader(int user, int bits)
 {
 }
 
-std::optional<packet> packet_reader::read(const uint8_t* bits)
+std::optional<packet> packet_reader::read(uint64_t frame, const uint8_t* bits)
 {
-    std::rotate(d_window.begin(), d_window.begin() + d_bits, d_window.end());
+    std::copy(d_window.begin() + d_bits, d_window.end(), d_window.begin());
     std::copy_n(bits, d_bits, d_window.end() - d_bits);
-    if (find_header())
+    if (find_header(frame))
         append(d_window.data(), d_window.size());
     else
         append(bits, d_bits);
@@ -138,26 +151,37 @@ std::optional<packet> packet_reader::read(const uint8_t* bits)
     return finish();
 }
 
-bool packet_reader::find_header()
+bool packet_reader::find_header(uint64_t frame)
 {
-    uint64_t header = 0;
-    for (size_t k = 0; k < header_bits; k++)
-        header = header << 1 | (d_window[k] & 1);
-    header ^= d_header_mask;
+    const uint64_t header = packed_header(d_window.data()) ^ d_header_mask;
     const uint32_t fields = header >> 32, length = fields >> number_bits;
     if (uint32_t(header) != header_crc(fields) ||
         (length > max_packet_bytes && length != idle_length))
         return false;
 
     end();
-    const uint32_t number = fields & number_mask;
-    const uint32_t ahead = (number - d_number) & number_mask;
-    d_lost += number >= d_number || ahead <= longest_wrap ? ahead : number;
-    d_number = number;
     d_fields = fields;
     d_position = 0;
     d_record.assign(length == idle_length ? 0 : length + overhead_bytes, 0);
+    const uint64_t frames = frame - std::min(frame, std::exchange(d_header_frame, frame));
+    d_room = frames * d_bits / in_whole_frames(8 * overhead_bytes, d_bits);
+    if (d_carries_packets || length == idle_length || (fields & number_mask) == d_number)
+        follow_number();
     return true;
+}
+
+// A number that falls back has wrapped, or its sender has started again from 0. A restart
+// is believed where the frames since the last header had room for its losses and not for
+// those of a wrap, and at number 0, on which a long loss ends once in 2^15.
+void packet_reader::follow_number()
+{
+    const uint32_t number = d_fields & number_mask;
+    const uint32_t ahead = (number - d_number) & number_mask;
+    const uint64_t room =
+        number ? std::max(d_room, most_untimed_losses) : most_untimed_losses;
+    d_lost += number <= room && ahead > room ? number : ahead;
+    d_number = number;
+    d_carries_packets = true;
 }
 
 void packet_reader::append(const uint8_t* bits, size_t count)
@@ -176,6 +200,7 @@ std::optional<packet> packet_reader::finish()
     }
     packet bytes(d_record.begin() + header_bytes, d_record.begin() + covered);
     d_record.clear();
+    follow_number();
     d_number = (d_number + 1) & number_mask;
     d_delivered++;
     return bytes;
@@ -183,11 +208,11 @@ std::optional<packet> packet_reader::finish()
 
 void packet_reader::end()
 {
-    if (d_record.empty())
-        return;
+    if (!d_record.empty() && d_carries_packets) {
+        d_number = (d_number + 1) & number_mask;
+        d_lost++;
+    }
     d_record.clear();
-    d_number = (d_number + 1) & number_mask;
-    d_lost++;
 }
 
 } // namespace gr::paffma

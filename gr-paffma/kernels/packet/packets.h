@@ -20,7 +20,7 @@
 // The header is XORed with a random mask that depends on the user, and the rest with one
 // that also depends on the header. So any data looks like noise on the air, and can pass
 // neither for a header nor for another user's. The reader tries each frame as the start
-// of a header. It therefore needs no frame numbers, and a lost frame costs one packet.
+// of a header. A lost frame therefore costs only the packet that it is in.
 
 namespace gr::paffma {
 
@@ -66,8 +66,8 @@ class packet_reader
 public:
     packet_reader(int user, int bits);
 
-    //! Takes a frame's K bits, and gives the packet that they complete.
-    std::optional<packet> read(const uint8_t* bits);
+    //! Takes a frame's number and K bits, and gives the packet that they complete.
+    std::optional<packet> read(uint64_t frame, const uint8_t* bits);
     //! The frames have ended, so an unfinished packet is lost.
     void end();
 
@@ -76,7 +76,8 @@ public:
     uint64_t lost() const { return d_lost; }
 
 private:
-    bool find_header();
+    bool find_header(uint64_t frame);
+    void follow_number();
     void append(const uint8_t* bits, size_t count);
     std::optional<packet> finish();
 
@@ -87,6 +88,11 @@ private:
     size_t d_position = 0;         //!< bits of the record
     uint32_t d_fields = 0;         //!< of the latest header
     uint32_t d_number = 0;         //!< of the first packet that is not accounted for
+    uint64_t d_header_frame = 0;
+    uint64_t d_room = 0; //!< the most packets that fit between the latest two headers
+    //! Other data passes for a header once in 2^33 frames, which a long test reaches. So
+    //! nothing counts until a second field or CRC has agreed.
+    bool d_carries_packets = false;
     uint64_t d_delivered = 0, d_lost = 0;
 };
 

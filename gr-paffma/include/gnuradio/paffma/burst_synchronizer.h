@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/base/timeline.h"
 #include "kernels/burst/format/schedule.h"
 
 #include <gnuradio/paffma/link_block.h>
@@ -77,6 +78,8 @@ public:
     virtual void tell(const std::vector<user_path>& paths) = 0;
     //! Any thread may ask.
     virtual burst_statistics statistics() const = 0;
+    //! When those things happened, and each user's channel over time.
+    virtual timeline over_time() const = 0;
 
     //! Looks out for two \p radios, given by their users, that exchange their channels
     //! from frame \p first on. After any step in a gain it rests for \p quiet frames.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/base/timeline.h"
+
 #include <gnuradio/paffma/link_block.h>
 
 namespace gr::paffma {
@@ -18,7 +20,7 @@ struct user_counts {
 struct error_counts {
     uint64_t frames = 0;
     uint64_t frame_errors = 0;   //!< frames in which any user had a wrong bit
-    uint64_t frames_skipped = 0; //!< frame numbers that the stream jumped over
+    uint64_t frames_skipped = 0; //!< that were due, and did not come
     uint64_t bits = 0;
     uint64_t bit_errors = 0;
     std::vector<user_counts> users;
@@ -40,8 +42,11 @@ struct error_counts {
 /*!
  * \brief Compares a MUD's bits with what payload_source sent.
  *
- * It takes a frame's number from its tag until the payloads prove another, and finds its
- * place again after a slip. Every frame is counted, with or without a lock.
+ * The `frame` tags say how many frames were due, and the lock on the payloads says only
+ * which payload a frame should hold. So the count goes on through a looped file, and a
+ * gap in the tags is a run of skipped frames whatever payload follows it. Where the
+ * payloads jump further ahead than the tags, the stream has lost those frames with their
+ * samples, and they are skipped too. Every frame is counted, with or without a lock.
  *
  * The optional outputs give one float a frame: the BER, first of all users and then of
  * each. Message port `counts` gives the counts a few times a second and at the end.
@@ -51,7 +56,7 @@ class error_counter : virtual public link_block
 public:
     using sptr = std::shared_ptr<error_counter>;
 
-    //! Payloads numbered below \p first_frame, and users not listed, are not counted.
+    //! The count begins at payload \p first_frame, and leaves out users not listed.
     //! The outputs cover the last \p window frames, or all if that is 0.
     static sptr make(std::shared_ptr<code> code,
                      const user_list& users = {},
@@ -61,13 +66,16 @@ public:
 
     //! Any thread may ask at any time. Counts add up over runs until reset().
     virtual error_counts counts() const = 0;
+    //! The same counts over time, by the frames' tags.
+    virtual timeline over_time() const = 0;
     virtual void reset() = 0;
 
     /*!
      * Resets the counts, and from now on counts only frames tagged \p first or later.
      * It stops when \p frames have passed, or \p errors of them have failed or been
      * skipped. Gives the window's first tag, which is later if \p first has passed.
-     * Without \p first, the window goes by the payloads' numbers, from the next one on.
+     * The tags alone then say what was due, as suits those that come from device time.
+     * Without \p first, the window begins with the next frame that is due.
      */
     virtual uint64_t count_window(std::optional<uint64_t> first,
                                   std::optional<uint64_t> frames,

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..code.ep_code import Code, from_document
 from ..code.limits import DECODERS
-from ..link import error_report
+from ..report.document import VERSION as REPORT_VERSION
 from ..support import files
 from ..support.checks import choice, integer, number
 from ..support.intervals import Tally
@@ -100,6 +100,9 @@ class AirSweep:
         self.results.replace(0, self._asked, point)
         return point.stopped_by is not None
 
+    def note(self, findings: Sequence[Document]) -> None:
+        pass
+
     def unreachable(self, asked: float, missing_db: float) -> None:
         self.results.unreachable[asked] = round(missing_db, 2)
 
@@ -115,8 +118,8 @@ def load_any(path: Path) -> Results:
     """A result file, or the report of `loopback`, `ota` or `decode` as a curve of one point."""
     document = files.read_json(path)
     with files.naming(path):
-        if str(document.get("format")).strip().lower() == error_report.FORMAT:
-            files.check_version(document, error_report.VERSION)
+        if str(document.get("format")).strip().lower() == files.LINK_REPORT:
+            files.check_version(document, REPORT_VERSION)
             document = _as_results(document)
         return from_json(document)
 

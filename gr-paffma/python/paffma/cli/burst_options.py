@@ -35,7 +35,9 @@ def burst_options(command: options.Command) -> options.Command:
     for option in (
         click.option("--guard", type=int, default=64, help="Symbols between bursts."),
         click.option("--pilots", type=int, help="Pilot symbols per user.  [default: up to 16]"),
-        click.option("--rolloff", type=float, default=0.5, help="Of the pulse."),
+        click.option(
+            "--rolloff", type=float, default=0.5, help="Root-raised-cosine roll-off factor."
+        ),
     ):
         command = option(command)
     return command

@@ -32,28 +32,43 @@ DEFAULT_STEP = 2
     help="cf32, ci16, cs8, cu8, cf64, or any complex SigMF datatype.  "
     "[default: by the header or suffix, else cf32]",
 )
-@click.option("--channel", type=options.Count(0), help="Of a file that has several.  [default: 0]")
-@rate("--sample-rate", "Of the file, such as 2.4M, if it does not say.")
-@rate("--symbol-rate", "Of the transmitters, such as 500k. The file is resampled to suit.")
+@click.option(
+    "--channel",
+    type=options.Count(0),
+    help="Channel to decode, if the file has several.  [default: 0]",
+)
+@rate("--sample-rate", "The file's sample rate, such as 2.4M, if it does not say.")
+@rate(
+    "--symbol-rate", "The transmitters' symbol rate, such as 500k. The file is resampled to suit."
+)
 @click.option(
     "--samples-per-symbol",
     type=options.Number(1, 2000),
     default=DEFAULT_STEP,
-    help="Of the file, in place of the two rates.",
+    show_default=False,
+    help="The file's samples per symbol, in place of the two rates.  [default: measured]",
 )
 @click.option(
-    "--frequency", type=Hertz(), metavar="HZ", help="The transmitters', if the file says its own."
+    "--frequency",
+    type=Hertz(),
+    metavar="HZ",
+    help="Transmit centre frequency. The file must say what it was tuned to.",
 )
 @click.option(
-    "--offset", type=Hertz(), metavar="HZ", help="From the file's centre to the signal's."
+    "--offset",
+    type=Hertz(),
+    metavar="HZ",
+    help="Frequency offset of the signal from the file's centre.",
 )
 @click.option("--swap-iq", is_flag=True, help="Mirror the spectrum.")
 @burst_options
 @options.code_options
 @options.list_size
 @options.seed
-@click.option("--first-frame", type=options.Count(0, 2**40), default=0, help="Skip earlier ones.")
-@options.frames(None, "Stop after so many frames.  [default: all]")
+@click.option(
+    "--first-frame", type=options.Count(0, 2**40), default=0, help="Begin the count at this frame."
+)
+@options.frames(None, "Count so many frames, found or missed.  [default: all]")
 @options.max_ber
 @options.out()
 @options.as_json
@@ -68,14 +83,36 @@ def command(
 ) -> None:
     """Decode a recording and count its errors.
 
-    FILE is SigMF, raw samples, WAV, .npy, or GNU Radio's File Meta; - is standard input.
+    FILE is SigMF, raw samples, WAV, .sdriq, .npy, or GNU Radio's File Meta; - is standard input.
 
     A SigMF recording from `paffma ota --record` needs no options, and gives that run's counts.
-    For any other, give the code, seed and symbol rate that were sent, as `paffma generate` prints.
+    For any other, give the code and seed that were sent. The rate is measured if none is given.
     """
+    from ..recording.probe import Misreading
+
+    source = file, sample_format, channel
+    try:
+        document = _decoded(*source, out, dict(settings))
+    except Misreading as error:
+        told = any(map(options.given, ("sample_rate", "symbol_rate", "samples_per_symbol")))
+        if told or error.step is None or not file.expanduser().is_file():
+            raise
+        document = _decoded(*source, out, settings | {"samples_per_symbol": error.step})
+    output.link_report(document, as_json=as_json, out=out)
+    if not document["frames"]:
+        raise RuntimeError(f"no frame was found in {file}.")
+    output.check_ber(document, max_ber)
+
+
+def _decoded(
+    file: Path,
+    sample_format: str | None,
+    channel: int | None,
+    out: Path | None,
+    settings: dict[str, Any],
+) -> dict[str, Any]:
     from rich.text import Text
 
-    from ..link.burst_report import summary, user_table
     from ..recording.reader import open_recording
     from ..recording.replay import replay
 
@@ -93,14 +130,7 @@ def command(
                 )
 
             document = replay(recording, link, tuning, watch, interrupt)
-    lines = [Text(), *summary(document), *map(Text, document["diagnosis"])]
-    output.report(document, user_table(document), *lines, as_json=as_json, out=out)
-    if as_json:
-        for finding in document["diagnosis"]:
-            click.echo(f"paffma: {finding}", err=True)
-    if not document["frames"]:
-        raise RuntimeError(f"no frame was found in {recording.name}.")
-    output.check_ber(document, max_ber, "ber_with_missed")
+    return document | {"samples_per_symbol": tuning.step}
 
 
 def _tuning(recording: "Recording", settings: dict[str, Any]) -> "Tuning":

@@ -19,11 +19,12 @@ if TYPE_CHECKING:
     from ..recording.formats import SampleFormat
 
 SYMBOL_RATE = 500e3
-STEPS = range(2, 33)  # the samples per symbol of a burst format
 HACKRF_RATES = (2e6, 20e6)
 RTL_SDR_RATE = 2_048_000
 CAPTURE_SECONDS = 5
 UHD_TYPES = {"ci16": "short", "cf32": "float", "cf64": "double"}
+# UHD installs its example programs off PATH. The first place is Debian's.
+UHD_EXAMPLES = ("/usr/libexec/uhd/examples", "/usr/lib/uhd/examples", "/usr/local/lib/uhd/examples")
 
 
 @click.command()
@@ -38,10 +39,17 @@ UHD_TYPES = {"ci16": "short", "cf32": "float", "cf64": "double"}
 @click.option(
     "--radios", type=options.Count(1), default=1, help="Share the users among so many files."
 )
-@rate("--sample-rate", "Of the file.  [default: twice the symbol rate; for cs8, at least 2M]")
+@rate(
+    "--sample-rate",
+    "The file's sample rate.  [default: twice the symbol rate; for cs8, at least 2M]",
+)
 @rate("--symbol-rate", "The sample rate over a whole number from 2 to 32.  [default: about 500k]")
 @click.option(
-    "--frequency", type=Hertz(1), default="915M", metavar="HZ", help="For the commands printed."
+    "--frequency",
+    type=Hertz(1),
+    default="915M",
+    metavar="HZ",
+    help="Centre frequency, for the printed commands and SigMF.",
 )
 @burst_options
 @options.code_options
@@ -111,6 +119,7 @@ def _rates(
     sample_rate: float | None, symbol_rate: float | None, sample_format: "SampleFormat"
 ) -> tuple[float, int]:
     """The sample rate, and the samples per symbol."""
+    from ..link.burst import STEPS
 
     def nearest(step: float) -> int:
         return min(max(round(step), STEPS[0]), STEPS[-1])
@@ -195,6 +204,13 @@ def _link_words(settings: dict[str, Any], symbol_rate: float) -> list[str]:
     return words
 
 
+def _uhd_example(name: str) -> str:
+    """The command that starts one of UHD's programs, or will once Debian's are installed."""
+    if shutil.which(name):
+        return name
+    return shutil.which(name, path=":".join(UHD_EXAMPLES)) or f"{UHD_EXAMPLES[0]}/{name}"
+
+
 def _play(
     path: Path, sample_format: "SampleFormat", sample_rate: float, frequency: float
 ) -> str | None:
@@ -204,8 +220,8 @@ def _play(
         return f"hackrf_transfer -t {name} -f {carrier} -s {sample_rate:.0f} -x 0 -R"
     if kind := UHD_TYPES.get(str(sample_format)):
         return (
-            f"tx_samples_from_file --file {name} --type {kind} --rate {rate} --freq {carrier} "
-            "--gain 0 --repeat"
+            f"{_uhd_example('tx_samples_from_file')} --file {name} --type {kind} --rate {rate} "
+            f"--freq {carrier} --gain 0 --repeat"
         )
     return None
 
@@ -218,8 +234,8 @@ def _receive(symbol_rate: float, frequency: float, link_words: list[str]) -> dic
     else:
         name, rate = "capture.ci16", math.ceil(2 * symbol_rate)
         record = (
-            f"rx_samples_to_file --file {name} --type short --rate {rate} --freq {frequency:.0f} "
-            f"--gain 20 --duration {CAPTURE_SECONDS}"
+            f"{_uhd_example('rx_samples_to_file')} --file {name} --type short --rate {rate} "
+            f"--freq {frequency:.0f} --gain 20 --duration {CAPTURE_SECONDS}"
         )
     decode = ["paffma", "decode", name, "--sample-rate", str(rate), *link_words]
     return {"record": record, "decode": shlex.join(decode)}
@@ -247,4 +263,8 @@ def _readable(document: dict[str, Any]) -> list[str]:
         ]
     if document["sample_format"] == "cf32":
         lines.append("In GNU Radio, use a complex File Source with Repeat, and any radio's sink.")
-    return [*lines, "Record and decode:", f"  {document['record']}", f"  {document['decode']}"]
+    lines += ["Record and decode:", f"  {document['record']}", f"  {document['decode']}"]
+    programs = [command.split()[0] for command in (*plays, document["record"])]
+    if any(name.startswith(UHD_EXAMPLES) and not shutil.which(name) for name in programs):
+        lines.append("UHD's programs are missing. On Debian or Ubuntu: sudo apt install uhd-host")
+    return lines

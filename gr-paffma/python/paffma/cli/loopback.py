@@ -11,7 +11,6 @@ from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
-    from ..link.error_report import LinkReport
     from ..link.loopback import Loopback
 
 DEFAULT_FRAMES = 10_000
@@ -60,10 +59,10 @@ def command(
 ) -> None:
     """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
     from ..code.decoder import checked_list_size
-    from ..code.ep_code import to_document
     from ..code.power import needed_ebn0_db
-    from ..link.error_report import lock_findings, rates_text
     from ..link.loopback import Loopback
+    from ..report.document import document_of
+    from ..report.record import Setup, counter_record
 
     ebn0_db = round(needed_ebn0_db(code, decoder), 2) if ebn0_db is None else ebn0_db
     frames = frames or min(max(DEFAULT_SYMBOLS // (code.users * code.length), 10), DEFAULT_FRAMES)
@@ -76,27 +75,24 @@ def command(
     if (gains or fading != "none") and not true_gains:
         click.echo("The receiver takes every gain as 1. Add --true-gains to tell it.", err=True)
 
-    report, interrupted = _measure(flowgraph, frames)
-    document = {
-        **report.to_dict(),
-        **report.throughput(),
-        **decoding,
+    setup = Setup(code, "virtual", seed=seed, **decoding)
+    seconds, interrupted = _measure(flowgraph, frames)
+    document = document_of(counter_record(setup, flowgraph.counter, seconds))
+    pace = document["frames"] / seconds
+    document |= {
+        "frames_per_second": pace,
+        "bits_per_second": document["bits"] / seconds,
+        "symbols_per_second": pace * code.length,
         "ebn0_db": ebn0_db,
-        "seed": seed,
         "gains": [[gain.real, gain.imag] for gain in gains] if gains else None,
         "fading": fading,
         "true_gains": true_gains,
-        "code": to_document(code),
     }
-    title = (
-        f"{code.users} user{'s' * (code.users > 1)} × {code.bits} bits in {code.length} symbols, "
-        f"{decoder} decoder, Eb/N0 {ebn0_db:g} dB\n"
+    throughput = (
+        f"Throughput: {document['bits_per_second'] / 1e6:.3g} Mbit/s, "
+        f"{pace * code.length / 1e6:.3g} Msymbol/s, {pace:,.0f} frames/s over {seconds:.2f} s"
     )
-    findings = lock_findings(document)
-    footer = "\n".join(["", rates_text(document), report.throughput_text(), *findings])
-    output.report(document, title, report.table(), footer, as_json=as_json, out=out)
-    for finding in findings if as_json else ():
-        click.echo(finding, err=True)
+    output.link_report(document, throughput, as_json=as_json, out=out)
     if interrupted:
         raise click.Abort
     if document["frames"] != frames:
@@ -104,15 +100,15 @@ def command(
     output.check_ber(document, max_ber)
 
 
-def _measure(flowgraph: "Loopback", frames: int) -> tuple["LinkReport", bool]:
-    """The report, and whether Ctrl-C cut the run short. A terminal is shown the progress."""
+def _measure(flowgraph: "Loopback", frames: int) -> tuple[float, bool]:
+    """The seconds, and whether Ctrl-C cut the run short. A terminal is shown the progress."""
     from rich.progress import Progress
 
     console = output.console(stderr=True)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
     with interruptible() as interrupt, progress:
         task = progress.add_task("Decoding", total=frames)
-        report = flowgraph.measure(
-            lambda so_far: progress.update(task, completed=so_far.counts["frames"]), interrupt
+        seconds = flowgraph.measure(
+            lambda counts: progress.update(task, completed=counts["frames"]), interrupt
         )
-    return report, interrupt.is_set()
+    return seconds, interrupt.is_set()

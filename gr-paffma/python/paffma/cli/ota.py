@@ -121,7 +121,6 @@ def _run(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    from ..link.burst_report import findings, readable
     from ..radio.run.ota import OverTheAir
     from ..radio.run.plan import RadioPlan
 
@@ -142,15 +141,12 @@ def _run(
         if not rig.receives:
             say(f"Sending from {', '.join(rig.local_names)}. Ctrl-C ends it.")
         document = link.measure(watch, interrupt)
-    output.report(document, *readable(document), as_json=as_json, out=out)
-    if as_json:
-        for line in findings(document):
-            _say(line)
+    output.link_report(document, as_json=as_json, out=out)
     if document["interrupted"]:
         raise click.Abort
     if document["stalled"] or (rig.receives and not document["frames"]):
-        raise RuntimeError("the run failed: see the diagnosis above.")
-    output.check_ber(document, max_ber, "ber_with_missed")
+        raise RuntimeError("the run failed: see the findings above.")
+    output.check_ber(document, max_ber)
 
 
 def _say(line: str) -> None:
@@ -160,10 +156,10 @@ def _say(line: str) -> None:
 @contextmanager
 def _live_table() -> Iterator[tuple[Callable[[dict[str, Any]], None], Callable[[str], None]]]:
     """Gives what shows a report, and what prints a line above it."""
-    from rich.console import Group
     from rich.live import Live
+    from rich.text import Text
 
-    from ..link.burst_report import readable
+    from ..report.text import live_lines
 
     console = output.console(stderr=True)
     if not console.is_terminal:
@@ -171,8 +167,8 @@ def _live_table() -> Iterator[tuple[Callable[[dict[str, Any]], None], Callable[[
         return
 
     def show(document: dict[str, Any]) -> None:
-        parts = readable(document, live=True, height=console.height - 1, width=console.width)
-        live.update(Group(*parts), refresh=True)
+        lines = live_lines(document, console.height - 1, console.width)
+        live.update(Text("\n".join(lines)), refresh=True)
 
     waiting = "Setting up the radios..."
     with Live(waiting, console=console, auto_refresh=False, transient=True) as live:

@@ -55,12 +55,29 @@ def report(
             write_atomically(out, text + "\n")
 
 
-def check_ber(document: Mapping[str, Any], max_ber: float | None, key: str = "ber") -> None:
-    """Fail a link run whose BER is above `max_ber`, or that decoded nothing to judge it by."""
+def link_report(document: Mapping[str, Any], *footer: str, as_json: bool, out: Path | None) -> None:
+    """Print and save the document of a link run. Beside JSON, findings go to standard error."""
+    from ..report.text import finding_lines, readable
+
+    report(document, *readable(document), *footer, as_json=as_json, out=out)
+    for line in finding_lines(document) if as_json else ():
+        click.echo(line, err=True)
+
+
+def check_ber(document: Mapping[str, Any], max_ber: float | None) -> None:
+    """Fail a link run whose BER is above `max_ber`, or that decoded nothing to judge it by.
+
+    Missed frames count where the run can have any. A run too short to show its claim is told so.
+    """
+    from ..report.text import unproven_limit
+
     if max_ber is None:
         return
     if not document["frames"] or not document["bits"]:
-        what = "user was heard" if document["frames"] else "frame was decoded"
+        what = "user was detected" if document["frames"] else "frame was decoded"
         raise RuntimeError(f"no {what}, so --max-ber cannot be met.")
+    key = "ber_with_missed" if "ber_with_missed" in document else "ber"
     if document[key] > max_ber:
         raise RuntimeError(f"{key} {document[key]:.3g} is above --max-ber {max_ber:g}.")
+    if caveat := unproven_limit(document, max_ber, with_missed=key != "ber"):
+        click.echo(f"--max-ber is met, but {caveat}", err=True)

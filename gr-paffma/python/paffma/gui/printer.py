@@ -12,16 +12,16 @@ from typing import Any
 
 import pmt
 from gnuradio import gr
-from rich import box
 from rich.console import Console, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from ..link.burst_framer import burst_framer
-from ..link.burst_report import readable
 from ..link.error_counter import error_counter
-from ..link.error_report import LinkReport, lock_findings, rates_text
 from ..radio.run.radios import radios
+from ..report.document import document_of
+from ..report.record import Setup, counter_record
+from ..report.text import readable
+from ..support.table import Table
 
 _PACKETS = pmt.intern("packets")
 _MOST_BYTES = 200  # of a packet, that are printed
@@ -75,13 +75,8 @@ def _in_terminal() -> bool:
 
 def _results(block: Any) -> Iterator[RenderableType]:
     if isinstance(block, error_counter):
-        report = LinkReport.from_counter(block, block._code, seconds=0)
-        document = report.to_dict()
-        if document["frames"]:
-            yield report.table()
-            yield from map(Text, [rates_text(document), *lock_findings(document)])
-        else:
-            yield Text("No frame has arrived.")
+        document = document_of(counter_record(Setup(block._code), block))
+        yield from readable(document) if document["frames"] else [Text("No frame has arrived.")]
     if isinstance(block, burst_framer):
         yield Text(f"{block.bursts():,} bursts were sent.")
     if isinstance(block, radios) and (state := block.report()):
@@ -93,10 +88,8 @@ def _results(block: Any) -> Iterator[RenderableType]:
 
 
 def _packet_table(counts: dict[str, Any]) -> Table:
-    table = Table(box=box.SIMPLE, show_footer=True, show_edge=False)
-    table.add_column("User", "all", justify="right")
-    for header, key in ("Packets delivered", "delivered"), ("Lost", "lost"):
-        table.add_column(header, f"{counts[key]:,}", justify="right")
-    for user in counts["users"]:
-        table.add_row(str(user["user"]), f"{user['delivered']:,}", f"{user['lost']:,}")
-    return table
+    rows = [
+        [str(row.get("user", "all")), f"{row['delivered']:,}", f"{row['lost']:,}"]
+        for row in (*counts["users"], counts)
+    ]
+    return Table(["User", "Packets delivered", "Lost"], rows)

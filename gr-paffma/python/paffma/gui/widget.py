@@ -3,14 +3,11 @@
 
 from __future__ import annotations
 
-import io
 from typing import Any
 
-from rich.console import Console, Group
-
-from ..link.burst_report import readable
 from ..radio.run.radios import radios
 from ..radio.run.session import RadioSession
+from ..report.text import live_lines
 from ..support.optional import require
 
 require("gnuradio.qtgui", "The radio table")
@@ -66,9 +63,6 @@ class radio_table(QtWidgets.QPlainTextEdit):
         document = self._watched.report() if self._watched else None
         if document is None:
             return
-        text = io.StringIO()
-        console = Console(file=text, width=_COLUMNS, color_system=None)
         viewport: Any = self.viewport()
         lines = viewport.height() // self.fontMetrics().lineSpacing() - 1
-        console.print(Group(*readable(document, live=True, height=lines, width=_COLUMNS)))
-        self.setPlainText("\n".join(line.rstrip() for line in text.getvalue().splitlines()))
+        self.setPlainText("\n".join(live_lines(document, lines, _COLUMNS)))

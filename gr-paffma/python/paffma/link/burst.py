@@ -12,6 +12,7 @@ from ..support.checks import integer, number, shown
 
 VERSION = 1
 SETTINGS = ("samples_per_symbol", "rolloff", "pilots", "guard", "backoff_db", "users_per_radio")
+STEPS = range(2, 33)  # the samples per symbol that a burst format can have
 MAX_FRAMES: int = _native.MAX_BURST_FRAMES
 
 Time = float | tuple[int, float]
@@ -77,6 +78,9 @@ class BurstFormat(_native.BurstFormat):
         files.check_version(settings, VERSION)
         files.check_keys(settings, ["version", *SETTINGS])
         return BurstFormat(code, **{name: settings[name] for name in SETTINGS})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BurstFormat.from_dict, (self.code, self.to_dict())
 
     def __repr__(self) -> str:
         settings = " ".join(f"{name}={getattr(self, name):g}" for name in SETTINGS)

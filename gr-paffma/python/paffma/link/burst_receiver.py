@@ -10,6 +10,7 @@ from .. import _native
 from ..support.checks import integer, number
 from .arguments import number_list
 from .burst import MAX_FRAMES, BurstFormat, Time, checked_format, native_time
+from .ports import forward_out
 from .receive import receiver
 
 
@@ -100,8 +101,7 @@ class burst_receiver(gr.hier_block2):
             (detector, "pdus"),
             (detector, "packets"),
         ):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(block, port, self, port)
+            forward_out(self, port, block)
 
     def set_start_time(self, start_time: Time | None) -> None:
         self.synchronizer.set_start_time(start_time)

@@ -14,8 +14,8 @@ class error_counter(_native.error_counter):
     and cover the last `window` frames, or all if that is 0.
 
     It rebuilds the payloads from `seed`, locks on to them by itself, and locks again after a
-    slip. Every frame is counted, with or without a lock. Payloads numbered below `first_frame`
-    are left out, and a user of gain zero counts as absent.
+    slip. Every frame is counted, with or without a lock. The count begins at payload
+    `first_frame`, and a user of gain zero counts as absent.
     """
 
     def __init__(

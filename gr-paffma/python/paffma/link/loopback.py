@@ -12,7 +12,6 @@ from gnuradio import gr
 from ..code.ep_code import Code
 from .channel import gmac
 from .error_counter import error_counter
-from .error_report import LinkReport
 from .receive import receiver
 from .running import running
 from .transmit import transmitter
@@ -57,23 +56,21 @@ class Loopback(gr.top_block):
         for port in range(1 if ports == "sum" else code.users):
             self.connect((self.transmitter, port), (self.gmac, port))
         self.connect(self.gmac, self.receiver, self.counter)
-        self._seconds = 0.0
 
     def measure(
         self,
-        watch: Callable[[LinkReport], None] = lambda report: None,
+        watch: Callable[[Mapping[str, Any]], None] = lambda counts: None,
         interrupt: Event | None = None,
-    ) -> LinkReport:
-        """Run to the end, or until `interrupt` is set, showing `watch` the counts on the way."""
+    ) -> float:
+        """Run to the end, or until `interrupt` is set, and give the seconds that it took.
+
+        `watch` is shown the error counter's counts on the way.
+        """
         with running(self) as waiter:
             began = time.perf_counter()
             while True:
                 waiter.join(POLL_SECONDS)
-                self._seconds = time.perf_counter() - began
-                watch(self.report())
+                seconds = time.perf_counter() - began
+                watch(self.counter.counts())
                 if not waiter.is_alive() or (interrupt and interrupt.is_set()):
-                    break
-        return self.report()
-
-    def report(self) -> LinkReport:
-        return LinkReport.from_counter(self.counter, self.code, self._seconds)
+                    return seconds

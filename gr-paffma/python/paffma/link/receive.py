@@ -17,6 +17,7 @@ from ..code.ep_code import Code, checked_code
 from ..code.limits import DECODERS
 from ..support.checks import choice, integer, number
 from .arguments import number_list
+from .ports import forward_out
 
 
 def _channel(n0: float | None, gains: ArrayLike | None) -> tuple[Any, Any]:
@@ -143,8 +144,7 @@ class receiver(gr.hier_block2):
         )
         self.connect(self, mud, self)
         for port in ("pdus", "packets"):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(mud, port, self, port)
+            forward_out(self, port, mud)
 
     def set_n0(self, n0: float | None) -> None:
         self._mud.set_n0(n0)

@@ -14,6 +14,7 @@ from .. import _native
 from ..code.ep_code import Code
 from ..support.checks import choice, integer
 from .arguments import Users, port_layout, port_list, unsigned, user_list
+from .ports import forward_in
 
 PAYLOADS = ("test", "pdus", "bits", "packets")
 
@@ -154,8 +155,7 @@ class transmitter(gr.hier_block2):
         for port in range(outputs.max_streams()):
             self.connect((modulator, port), (self, port))
         if takes_pdus:
-            self.message_port_register_hier_in("pdus")
-            self.msg_connect(self, "pdus", self._parts[0], "pdus")
+            forward_in(self, "pdus", self._parts[0])
 
     def unsent(self) -> int:
         """PDUs that were taken and have not gone out whole."""

@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files with headers of their own: WAV, NumPy's .npy, and GNU Radio's File Meta.
+"""Files with headers of their own: WAV, SDRangel's .sdriq, NumPy's .npy, and GNU Radio's File Meta.
 
 Each function reads the header from a stream, and gives the recording that follows it.
 SciPy's and NumPy's own readers would load or map the whole file, and cannot read a pipe.
 """
 
 import math
+import re
 import struct
+import zlib
 from collections.abc import Iterator
 from tokenize import TokenError
 from typing import Any
@@ -20,6 +22,9 @@ from .recording import Recording, Segment, Stream, check_channel
 
 _WAV_KINDS = {(1, 8): "u", (1, 16): "i", (1, 24): "i", (1, 32): "i", (3, 32): "f", (3, 64): "f"}
 _WAV_EXTENSIBLE = 0xFFFE
+# The chunks that follow the samples have a name of letters, and are small.
+_WAV_CHUNK = re.compile(rb"[\w ]{4}...\x00", re.DOTALL)
+_SDRIQ_HEADER = struct.Struct("<IQQIII")  # rate, tuning, time, bits, filler, CRC of those
 _META_TYPES = {
     int(blocks.GR_FILE_BYTE): "ci8",
     int(blocks.GR_FILE_SHORT): "ci16",
@@ -47,11 +52,13 @@ def wav(name: str, stream: Stream) -> Recording:
     if len(head) < 8 or b"fmt " not in chunks:
         raise ValueError("its WAV header is cut short or damaged.")
     coding, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", chunks[b"fmt "])
+    bits += -bits % 8  # 12 bits, for one, fill the top of two bytes.
     if coding == _WAV_EXTENSIBLE:
         (coding,) = struct.unpack_from("<H", chunks[b"fmt "], 24)
     if (coding, bits) not in _WAV_KINDS:
+        kind = f"has {bits}-bit samples" if coding in (1, 3) else "is compressed"
         raise ValueError(
-            "it is a compressed WAV file. Record the I and Q samples as PCM or floats."
+            f"this WAV file {kind}. Record I and Q as PCM of 8 to 32 bits, or as floats."
         )
     if channels % 2 or not channels:
         raise ValueError(
@@ -62,13 +69,34 @@ def wav(name: str, stream: Stream) -> Recording:
         (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
     # A recorder that writes to a pipe, or is killed, leaves one of these in place of the size.
     unknown = size == 0 or 0x7FFF0000 <= size <= 0x80000000 or size == 0xFFFFFFFF
+    sample_format, row = SampleFormat(_WAV_KINDS[coding, bits], bits), channels * bits // 8
+
+    def segments() -> Iterator[Segment]:
+        yield Segment(size=None if unknown else size - size % row)
+        rest = stream.peek(size % row + 8)[size % row :]
+        if len(rest) == 8 and not _WAV_CHUNK.match(rest):
+            recording.notes.append(
+                f"{name} goes on past the length in its header, as a WAV file does after 4 GiB. "
+                "It was read to its end."
+            )
+            yield Segment()
+
+    recording = Recording(name, stream, sample_format, segments(), channels // 2)
+    recording.sample_rate = rate or None
+    return recording
+
+
+def is_sdriq(start: bytes) -> bool:
+    size = _SDRIQ_HEADER.size
+    return start[size - 4 : size] == struct.pack("<I", zlib.crc32(start[: size - 4]))
+
+
+def sdriq(name: str, stream: Stream) -> Recording:
+    """SDRangel keeps 16-bit samples as they are, and 24-bit ones in 32."""
+    rate, frequency, _, bits, _, _ = _SDRIQ_HEADER.unpack(stream.read(_SDRIQ_HEADER.size))
+    sample_format = SampleFormat("i", 16 if bits == 16 else 32)
     return Recording(
-        name,
-        stream,
-        SampleFormat(_WAV_KINDS[coding, bits], bits),
-        [Segment(size=None if unknown else size)],
-        channels=channels // 2,
-        sample_rate=rate or None,
+        name, stream, sample_format, sample_rate=rate or None, frequency=frequency or None
     )
 
 

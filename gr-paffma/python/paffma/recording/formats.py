@@ -14,9 +14,12 @@ Samples = NDArray[np.complex64]
 
 #: Those that radios' tools write, and so the ones to suspect when a file makes no sense.
 COMMON = ("cf32", "ci16", "cs8", "cu8", "cf64")
+RARE = ("cu16", "ci32", "ci16_be", "cf32_be")
 
 # SigMF says ci16 and cf32, SoapySDR cs16, and UHD sc16 and fc32.
 _NAME = re.compile(r"(cf|fc)(32|64)|(ci|cs|sc|cu)(8|16|32)")
+# Universal Radio Hacker's suffixes count the bits of I and Q together.
+_SUFFIXES = {"complex16u": "cu8", "complex16s": "cs8", "complex32u": "cu16", "complex32s": "ci16"}
 _KINDS = {"cf": "f", "fc": "f", "ci": "i", "cs": "i", "sc": "i", "cu": "u"}
 
 
@@ -46,7 +49,9 @@ class SampleFormat:
     def of_suffix(path: Path) -> "SampleFormat":
         """What a raw file's name suggests, or else cf32."""
         suffix = path.suffix.lower()[1:]
-        return SampleFormat.named(suffix if _NAME.fullmatch(suffix) else "cf32")
+        return SampleFormat.named(
+            suffix if _NAME.fullmatch(suffix) else _SUFFIXES.get(suffix, "cf32")
+        )
 
     @property
     def datatype(self) -> str:

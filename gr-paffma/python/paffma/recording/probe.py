@@ -4,7 +4,7 @@
 Every burst opens with the same preamble and pilots. So the samples correlate with themselves one
 period later, whatever their rate and tuning, and at any Eb/N0 that can be decoded. The lag of that
 peak gives the rate, and the turn from one lag to the next the tuning. A fault is named only if the
-excerpt decodes once it is mended.
+excerpt decodes once it is corrected.
 """
 
 import io
@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link.burst import BurstFormat
-from ..link.burst_report import finite, mean_db
+from ..link.burst import STEPS, BurstFormat
+from ..report.record import finite, mean_db
 from ..support.units import hertz
-from .formats import COMMON, SampleFormat, Samples
+from .formats import COMMON, RARE, SampleFormat, Samples
 from .receiver import Receiver
 from .recording import Recording, Stream, Transmission
 from .source import STEP_RANGE, Tuning, recording_source
@@ -35,6 +35,14 @@ _OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
 def excerpt_bytes(recording: Recording, tuning: Tuning, burst_format: BurstFormat) -> int:
     samples = 2 * _TRIAL_FRAMES * _period_symbols(burst_format) * tuning.step
     return min(max(_LEAST_BYTES, round(samples) * recording.sample_format.size), _MOST_BYTES)
+
+
+class Misreading(ValueError):
+    """`step` is the file's true samples per symbol, if nothing else was wrong."""
+
+    def __init__(self, message: str, step: float | None = None) -> None:
+        super().__init__(message)
+        self.step = step
 
 
 @dataclass(frozen=True)
@@ -73,11 +81,12 @@ class _Outcome:
 
 
 class Probe:
-    """Looks into an `excerpt` of a recording, which was read with `tuning` and gave little."""
+    """Looks into an `excerpt` of a recording of `length` samples, which gave little at `tuning`."""
 
     def __init__(
-        self, recording: Recording, link: Transmission, tuning: Tuning, excerpt: bytes
+        self, recording: Recording, link: Transmission, tuning: Tuning, excerpt: bytes, length: int
     ) -> None:
+        self._length = length
         self._recording, self._link, self._excerpt = recording, link, excerpt
         self._given = _Reading(recording.sample_format, tuning)
         self._symbols = _period_symbols(link.burst_format)
@@ -86,10 +95,12 @@ class Probe:
         self._samples = self._decoded(recording.sample_format)
         self._repetition = _repetition(self._samples, self._symbols)
 
-    def misreading(self) -> str | None:
+    def misreading(self) -> Misreading | None:
         """What is wrong with the way it was read, if another way does much better."""
         best, outcome = self._given, self._try(self._given)
-        formats = [one for one in map(SampleFormat.named, COMMON) if one != best.sample_format]
+        formats = [
+            one for one in map(SampleFormat.named, COMMON + RARE) if one != best.sample_format
+        ]
         if outcome.loss < 0.3 or outcome.fitting:
             # Samples of another size would have given nothing.
             formats = [one for one in formats if one.size == best.sample_format.size]
@@ -108,7 +119,11 @@ class Probe:
                 tried = self._try(reading)
                 if tried.beats(outcome) or (not same and tried.is_cleaner(outcome)):
                     best, outcome = reading, tried
-        return " ".join(self._differences(best)) or None
+        if best == self._given:
+            return None
+        only_rate = replace(self._given, tuning=replace(self._given.tuning, step=best.tuning.step))
+        step = _rounded(best.tuning.step) if best == only_rate else None
+        return Misreading(" ".join(self._differences(best, outcome.is_good)), step)
 
     def other_period(self) -> str | None:
         """A sentence, if the signal repeats, but not as the burst format does."""
@@ -141,6 +156,12 @@ class Probe:
                 "Its signal repeats as the bursts should, but is too weak or distorted to be "
                 "found. Check the gains, and that the transmitters have this code and --rolloff."
             )
+        if self._recording.raw:
+            return (
+                "Nothing in it repeats as bursts do, at any rate or tuning, when read as "
+                f"{', '.join(COMMON + RARE)}. So either its format is unknown, or it holds only "
+                "noise and other signals. Raw files must hold I and Q in turn, with no header."
+            )
         return (
             "Nothing in it repeats as bursts do, at any rate or tuning: it holds noise or other "
             "signals. Were the transmitters on, and the receiver tuned to them?"
@@ -157,9 +178,13 @@ class Probe:
         """The ways in which this type of samples may hold bursts, the fewest changes first."""
         given = self._given.tuning
         if found is None:
-            # A few bursts show no period, so a short file is simply tried.
+            # A few bursts show no period, so a short file is simply tried. One that `generate`
+            # wrote holds whole periods, at a whole number of samples per symbol.
             short = len(self._excerpt) < 6 * self._symbols * given.step * sample_format.size
-            return [given, replace(given, swap_iq=not given.swap_iq)] if short else []
+            whole = [n for n in STEPS if self._length % (n * self._symbols) == 0]
+            return [given, replace(given, swap_iq=not given.swap_iq)] * short + [
+                replace(given, step=n) for n in whole if sample_format == self._given.sample_format
+            ]
         step, centre = found.period / self._symbols, found.centre
         if not STEP_RANGE[0] <= step <= STEP_RANGE[1]:
             return []
@@ -179,8 +204,8 @@ class Probe:
         excerpt = Recording("", Stream(io.BytesIO(self._excerpt)), reading.sample_format)
         source = recording_source(excerpt, reading.tuning)
         trial = replace(link, start_time=None, first_frame=0, list_size=_TRIAL_LIST_SIZE)
-        with Receiver(source, trial, most_bursts=_TRIAL_FRAMES) as receiver:
-            receiver.run()
+        receiver = Receiver(source, trial, most_bursts=_TRIAL_FRAMES)
+        receiver.run()
         counts, decoded = receiver.counter.counts(), receiver.detector.counts()
         sent = max(_TRIAL_FRAMES * code.users * code.bits, counts["bits"])
         if len(self._excerpt) < _LEAST_BYTES:  # the whole file, which may hold fewer frames
@@ -194,15 +219,18 @@ class Probe:
             return _Outcome(loss, 0, -math.inf if level is None else level)
         return _Outcome(loss, decoded["frames"] - decoded["frames_unfit"], level)
 
-    def _differences(self, right: _Reading) -> list[str]:
+    def _differences(self, right: _Reading, decodes: bool) -> list[str]:
         given, tuning, found = self._given, right.tuning, []
         if right.sample_format != given.sample_format:
+            verdict = "wrong: the samples are {}, not {}"
+            if not decodes:
+                verdict = "not known for sure: {} gives fewer errors than {}, but still some"
             found.append(
-                f"The sample format is wrong: the samples are {right.sample_format}, not "
-                f"{given.sample_format}. Use --format {right.sample_format}."
+                f"The sample format is {verdict.format(right.sample_format, given.sample_format)}. "
+                f"Use --format {right.sample_format}."
             )
         if tuning.step != given.tuning.step:
-            found.append(self._wrong_rate(tuning.step))
+            found.append(self._wrong_rate(_rounded(tuning.step)))
         if tuning.swap_iq != given.tuning.swap_iq:
             cure = "Use" if tuning.swap_iq else "Leave out"
             found.append(f"Its spectrum is mirrored. {cure} --swap-iq.")
@@ -212,12 +240,6 @@ class Probe:
 
     def _wrong_rate(self, step: float) -> str:
         recording, given = self._recording, self._given.tuning.step
-        # Rates are round numbers, and the measurement is good to a few parts in 10^5.
-        step = next(
-            rounded
-            for digits in range(1, 8)
-            if abs((rounded := float(f"{step:.{digits}g}")) / step - 1) < 6e-5
-        )
         cure = f"Use --samples-per-symbol {step:g}."
         if recording.sample_rate:
             symbol_rate = recording.sample_rate / step
@@ -245,6 +267,12 @@ class Probe:
             f"The tuning is off: the bursts lie about {place} from the file's centre, and only a "
             f"quarter of the symbol rate is searched. {cure}"
         )
+
+
+def _rounded(step: float) -> float:
+    """Rates are round numbers, and their measurement is good to a few parts in 10^5."""
+    choices = (float(f"{step:.{digits}g}") for digits in range(1, 8))
+    return next(rounded for rounded in choices if abs(rounded / step - 1) < 6e-5)
 
 
 def _period_symbols(burst_format: BurstFormat) -> int:

@@ -25,7 +25,9 @@ DAMAGE = (OSError, EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, l
 
 _ZIP = b"PK\3\4"
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\0", b"BZh91AY", _ZIP)
-_TEXT = frozenset(b"\t\n\r" + bytes(range(32, 127)))
+_TEXT = frozenset("\t\n\r" + "".join(map(chr, range(32, 127))))
+_FOREIGN = {b"MATLAB ": "a MATLAB", b"\x89HDF\r\n": "an HDF5", b"TDSm": "a TDMS", b"fLaC": "a FLAC"}
+_WAY_OUT = "Save the samples as raw I and Q, as .npy, as WAV or as SigMF."
 
 
 @contextmanager
@@ -100,6 +102,8 @@ class _Opener:
         with files.naming(name):
             if containers.is_wav(start):
                 recording = containers.wav(name, stream)
+            elif containers.is_sdriq(start):
+                recording = containers.sdriq(name, stream)
             elif containers.is_npy(start):
                 recording = containers.numpy_array(name, stream, self._channel)
             elif containers.is_file_meta(start):
@@ -108,7 +112,7 @@ class _Opener:
                 recording = containers.file_meta(name, stream, headers)
             else:
                 self._refuse_others(path, start)
-                recording = Recording(name, stream, SampleFormat.of_suffix(path))
+                recording = Recording(name, stream, SampleFormat.of_suffix(path), raw=True)
         recording.sample_format = self._format or recording.sample_format
         return recording
 
@@ -118,6 +122,9 @@ class _Opener:
             raise ValueError("it is empty. Was anything recorded?")
         if _is_archive(start):
             raise ValueError("it is an archive, or compressed. Name its file, or unpack it.")
+        for magic, kind in _FOREIGN.items():
+            if start.startswith(magic):
+                raise ValueError(f"it is {kind} file, which is not read. {_WAY_OUT}")
         if self._format:
             return
         if path.suffix.lower() == DATA:
@@ -129,8 +136,8 @@ class _Opener:
             raise ValueError(
                 f"it does not begin as {path.suffix} files do. If it is raw, give --format."
             )
-        if _TEXT.issuperset(start) and b"\n" in start and b" " in start:
-            raise ValueError("it is text, not samples. Is it the right file?")
+        if _is_text(start):
+            raise ValueError(f"it is text, which is not read. {_WAY_OUT}")
 
     def _sigmf(self, meta: Path, given: Path) -> Recording:
         self._paths.append(meta)
@@ -188,6 +195,13 @@ class _Opener:
 
 def _is_archive(start: bytes) -> bool:
     return start.startswith(_COMPRESSED) or start[257:262] == b"ustar"
+
+
+def _is_text(start: bytes) -> bool:
+    """Quiet 8-bit samples can all be printable, but then none is a line end or a comma."""
+    marked = start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = start.decode("utf-16" if marked else "utf-8-sig", errors="replace")
+    return _TEXT.issuperset(text) and ("\n" in text or "," in text)
 
 
 def _metadata_of(given: Path) -> Path | None:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraph that counts a recording's errors: the blocks of a live run, behind a file."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -15,46 +16,34 @@ from .recording import Transmission
 from .source import recording_source
 
 _POLL_SECONDS = 0.2
+_SLACK = 0.02  # of a period: its end is part of the guard, and holds no signal
 
 
 class Receiver:
-    """Use it in a ``with`` block, after which its blocks still give their counts.
-
-    `most_bursts` ends it so many periods after the first burst.
-    """
+    """`most_bursts` ends it so many periods after the first burst."""
 
     def __init__(
         self, source: recording_source, link: Transmission, most_bursts: int | None = None
     ) -> None:
         code, step = link.burst_format.code, link.burst_format.samples_per_symbol
-        # With times the synchronizer knows each frame's number. Without, only the counter does.
-        timed = link.start_time is not None
+        self._link, self.untimed = link, link.start_time is None
+        self.sample_rate = source.rate * step / source.tuning.step
+        frames = None if most_bursts else link.frames or None
         with _without_warnings():
             self.synchronizer = burst_synchronizer(
                 link.burst_format,
-                sample_rate=source.rate * step / source.tuning.step,
+                sample_rate=self.sample_rate,
                 start_time=link.start_time,
-                first_frame=link.first_frame if timed else 0,
-                frames=most_bursts or (link.frames if timed else None),
+                first_frame=0 if self.untimed else link.first_frame,
+                frames=most_bursts if self.untimed else frames,
             )
             self.detector = receiver(code, decoder=link.decoder, list_size=link.list_size)
-            self.counter = error_counter(
-                code, seed=link.seed, first_frame=0 if timed else link.first_frame
-            )
-        if link.frames and not timed and not most_bursts:
-            self.counter._count_window(None, link.frames)
+            self.counter = error_counter(code, seed=link.seed, first_frame=link.first_frame)
+        # With times the synchronizer knows each frame's number. Without, only the counter does.
+        self.counter._count_window(None if self.untimed else link.first_frame, frames)
         self._source, self._graph = source, gr.top_block()
         source.connect_to(self._graph, self.synchronizer, step)
         self._graph.connect(self.synchronizer, self.detector, self.counter)
-
-    def __enter__(self) -> "Receiver":
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        # A hierarchical block's connections refer to itself, and would keep every buffer for ever.
-        for port in ("pdus", "packets"):
-            self.detector.msg_disconnect(self.detector._mud, port, self.detector, port)
-        self.detector.disconnect_all()
 
     def run(self, wanted: Callable[[Mapping[str, Any]], bool] = lambda counts: True) -> None:
         """To the recording's end, or until `wanted`, which is shown the counts, says no."""
@@ -70,6 +59,18 @@ class Receiver:
                 stream.cancelled = True  # or an idle pipe would hold the flowgraph
                 raise
         self._source.check()
+
+    def silence(self) -> tuple[int, int]:
+        """The whole periods before the first burst of an untimed capture, and after the last."""
+        bursts = self.synchronizer.statistics()
+        if bursts["last_frame"] is None:
+            return 0, 0
+        episodes = self.synchronizer._timeline().episodes()
+        before = sum(count for kind, *_, count in episodes if kind == "lead_in")
+        start, end = self._link.start_time or (0, 0.0), self._source.time
+        seconds = (end[0] - start[0]) + (end[1] - start[1]) - bursts["latency"]
+        periods = seconds * self.sample_rate / self._link.burst_format.period
+        return before, max(math.floor(periods + _SLACK) - bursts["last_frame"] - 1, 0)
 
 
 @contextmanager

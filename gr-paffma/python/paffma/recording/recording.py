@@ -92,12 +92,13 @@ class Recording:
     band: tuple[float, float] | None = None  # the edges of the one signal that is annotated
     link: Transmission | None = None
     symbol_rate: float | None = None
+    raw: bool = False  # Nothing but its name says what it holds.
     paths: list[Path] = field(default_factory=list)  # every file that is part of it
     notes: list[str] = field(default_factory=list)  # for the report; reading may add to them
 
     @property
     def marks_losses(self) -> bool:
-        """If not, the synchronizer gets no times, and so looks out for seams by itself."""
+        """If not, the synchronizer gets no times, and so finds sample drops by itself."""
         return isinstance(self.segments, list) and any(one.lost for one in self.segments)
 
     def chunks(self) -> Iterator[tuple[Segment, bytes]]:

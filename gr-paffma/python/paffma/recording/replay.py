@@ -1,24 +1,31 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Decodes a recording with the blocks of a live run, and so gets that run's counts."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from threading import Event
 from typing import Any
 
-from ..link import diagnosis
-from ..link.burst_report import Document, burst_report
-from ..link.error_report import LinkReport
-from .probe import Probe, excerpt_bytes
+from ..code.decoder import checked_list_size
+from ..report import events
+from ..report.document import Document, document_of
+from ..report.finding import Finding
+from ..report.findings import findings
+from ..report.record import Record, Setup, over_time
+from .probe import Misreading, Probe, excerpt_bytes
 from .receiver import Receiver
 from .recording import Recording, Transmission
 from .source import Tuning, recording_source
 
-_SUSPECT_BER = 0.01  # above it, the file may have been misread
-_USELESS_BER = 0.1  # above it, the counts of a misread file are not even shown
-_CLEAR_EBN0_DB = 4.0  # from here on, whether frames fit the code says something
-_CLIPPED_SHARE = 1e-3
+_SUSPECT_BER = 0.01  # Above it, the file may have been misread.
+_SUSPECT_LOSS = 0.05  # Likewise with missed frames: one in ten is more than pauses and drops cost.
+_PADDING = 2  # A recorder may leave so many silent periods at either end of a sound file.
+_USELESS_BER = 0.1  # Above it, the counts of a misread file are not even shown.
+_CLEAR_EBN0_DB = 4.0  # From here on, whether frames fit the code says something.
+_CLIPPED_SHARE = 1e-3  # Gaussian noise at full scale so often is 10 dB below it.
+_FLOAT_PEAK = 1.001  # Floats that go beyond it were not scaled to a converter's full scale.
 
 
 def replay(
@@ -28,7 +35,7 @@ def replay(
     watch: Callable[[Mapping[str, Any]], None] = lambda counts: None,
     interrupt: Event | None = None,
 ) -> Document:
-    """The report of a recording, with what seems wrong with it under ``diagnosis``.
+    """The report of a recording.
 
     `watch` is shown the counts on the way, and `interrupt` ends the recording where it is.
     Raises ValueError if it holds bursts, but not in the way it is said to, and RuntimeError if
@@ -38,99 +45,131 @@ def replay(
     source = recording_source(
         recording, tuning, excerpt_bytes(recording, tuning, link.burst_format)
     )
-    document = _count(source, link, watch, interrupt or Event())
-    found = _of_clipping(source, document)
-    found += diagnosis.of_link(document, link.burst_format.code, link.decoder)
-    if link.start_time is None and document["seams"] > document["frames_missed"]:
-        found.append(
-            "Frames that were lost at a seam where the payloads start again cannot be counted, "
-            "so more may have been missed."
-        )
-    if not document["frames"] or document["ber_with_missed"] > _SUSPECT_BER:
-        found = _with_cause(source, link, document, found)
-    document["diagnosis"] = recording.notes + found
-    return document
+    record = _decoded(source, link, watch, interrupt or Event())
+    assert record.bursts
+    bursts, rates = record.bursts["bursts"] + record.bursts["calibration_bursts"], record.rates
+    if bursts and not record.frames:
+        wording = "All {bursts:,} bursts lie before frame {first:,}."
+        early = Finding("before_first_frame", wording, bursts=bursts, first=link.first_frame)
+        record = replace(record, proven=[early])
+    elif (
+        not record.frames or rates["ber"] > _SUSPECT_BER or rates["ber_with_missed"] > _SUSPECT_LOSS
+    ):
+        record = _with_cause(source, link, record)
+    untimed = {"latency_seconds": None} if link.start_time is None else {}
+    return document_of(record) | {"bursts": bursts} | untimed
 
 
-def _count(
+def _decoded(
     source: recording_source,
     link: Transmission,
     watch: Callable[[Mapping[str, Any]], None],
     interrupt: Event,
-) -> Document:
+) -> Record:
     def wanted(counts: Mapping[str, Any]) -> bool:
         watch(counts)
         return not interrupt.is_set()
 
-    began, burst_format, timed = time.monotonic(), link.burst_format, link.start_time is not None
-    with Receiver(source, link) as receiver:
-        receiver.run(wanted)
-    statistics = receiver.synchronizer.statistics()
-    report = LinkReport.from_counter(receiver.counter, burst_format.code, time.monotonic() - began)
-    frames_sent = report.counts["frames"] + report.counts["frames_skipped"]
-    if timed and link.frames_sent is not None and not interrupt.is_set():
-        frames_sent = link.frames_sent
-    elif timed:  # those up to the last one found are all that is known
-        last = statistics["last_frame"]
-        frames_sent = 0 if last is None else max(0, last + 1 - link.first_frame)
-    if source.peak > 1.001 or source.tuning != Tuning(burst_format.samples_per_symbol):
-        statistics["clipped"] = 0  # the synchronizer's full scale was not the converter's
-    hertz = source.recording.sample_rate is not None
-    document = burst_report(report, statistics, burst_format, frames_sent, receiver.detector, hertz)
-    if not timed:
-        document["latency_seconds"] = None
-        if statistics["bursts"] > document["frames"]:  # the MUD also saw those left uncounted
-            document["frames_unfit"] = min(document["frames_unfit"], document["frame_errors"])
-    document["bursts"] = statistics["bursts"] + statistics["calibration_bursts"]
-    return document
+    began, receiver = time.monotonic(), Receiver(source, link)
+    receiver.run(wanted)
+    counts, bursts = receiver.counter.counts(), receiver.synchronizer.statistics()
+    before, after = (0, 0) if interrupt.is_set() else receiver.silence()
+    # Silence at either end counts as missed frames only where the number sent is known.
+    sent = counts["frames"] + counts["frames_skipped"]
+    due = sent if link.frames is None else min(link.frames, sent + after)
+    if link.frames_sent is not None and not interrupt.is_set():
+        due = link.frames_sent
+    origin = receiver.counter._timeline().first_frame if receiver.untimed else link.first_frame
+    periods = min((bursts["last_frame"] or 0) + 1 - origin + due - sent, due)
+    noted, histories = over_time(origin, receiver.counter, receiver.synchronizer, periods)
+    if before > _PADDING:
+        noted.append(events.Event("silence", -before, -1, before))
+    if after > _PADDING and link.frames is None and link.frames_sent is None:
+        noted.append(events.Event("silence", periods, periods + after - 1, after))
 
-
-def _of_clipping(source: recording_source, document: Document) -> list[str]:
+    notes = [Finding("recording", "{note}", note=note) for note in source.recording.notes]
+    if source.peak > _FLOAT_PEAK or source.tuning != Tuning(link.burst_format.samples_per_symbol):
+        # The synchronizer's full scale was not the converter's, so only the source can tell.
+        bursts, noted = bursts | {"clipped": 0}, [e for e in noted if e.kind != "clipped"]
     share = source.at_rail / max(2 * source.samples, 1)
-    if share < _CLIPPED_SHARE or source.peak > 1.001 or document["events"]["clipped"]:
-        return []
-    return [f"{share:.1%} of the samples are at full scale. Lower the receive gain."]
+    if share >= _CLIPPED_SHARE and source.peak <= _FLOAT_PEAK and not bursts["clipped"]:
+        wording = "{share:.1%} of the samples are at full scale. Lower the receive gain."
+        notes.append(Finding("clipping", wording, share=share))
+    return Record(
+        _setup(source, link, receiver.sample_rate),
+        time.monotonic() - began,
+        counts,
+        bursts,
+        receiver.detector.counts(),
+        due,
+        events=noted,
+        histories=histories,
+        notes=notes,
+    )
 
 
-def _with_cause(
-    source: recording_source, link: Transmission, document: Document, found: list[str]
-) -> list[str]:
-    """The findings for a recording that gave few frames, or bad ones."""
-    recording = source.recording
-    name, frames = recording.name, document["frames"]
-    if document["bursts"] and not frames:
-        return [f"All {document['bursts']:,} bursts lie before frame {link.first_frame:,}."]
+def _setup(source: recording_source, link: Transmission, sample_rate: float) -> Setup:
+    recording, frequency = source.recording, source.recording.carrier
+    if frequency is None and recording.frequency is not None:
+        frequency = math.floor(recording.frequency + source.tuning.offset * source.rate + 0.5)
+    return Setup(
+        link.burst_format.code,
+        "recorded",
+        link.decoder,
+        checked_list_size(link.decoder, link.list_size),
+        link.seed,
+        link.burst_format,
+        frequency,
+        sample_rate if recording.sample_rate else None,
+    )
+
+
+def _with_cause(source: recording_source, link: Transmission, record: Record) -> Record:
+    """Looks into a recording that gave few frames, or bad ones."""
+    recording, frames, counts = source.recording, record.frames, record.counts
+    assert counts
     excerpt, offset = source.excerpt()
-    probe = Probe(recording, link, replace(source.tuning, offset=offset), excerpt)
+    probe = Probe(recording, link, replace(source.tuning, offset=offset), excerpt, source.samples)
+    name, foreign = recording.name, recording.link is None
     failure = f"Nothing in {name} fits." if frames else f"No burst was found in {name}."
-    if misreading := probe.misreading():
-        if not frames or document["ber_with_missed"] > _USELESS_BER:
-            raise ValueError(f"{failure} {misreading}")
-        return [misreading]
+    useless = not frames or record.rates["ber_with_missed"] > _USELESS_BER
 
+    def proven(kind: str, text: str) -> Record:
+        return replace(record, proven=[Finding(kind, "{text}", text=text)])
+
+    def refusal() -> str:
+        found = sorted(findings(record), key=lambda finding: finding.kind != "wrong_payload")
+        return " ".join([failure, *(finding.text for finding in found)])
+
+    if misreading := probe.misreading():
+        if useless:
+            raise Misreading(f"{failure} {misreading}", misreading.step)
+        return proven("misread", str(misreading))
+    period = probe.other_period()
     if not frames:
-        found = [probe.absence(), *found, *diagnosis.of_spectrum(document)]
-        if probe.is_too_short() or probe.other_period():
-            raise ValueError(" ".join([failure, *found[:1], *recording.notes]))
-        if recording.link is None:
-            raise RuntimeError(" ".join([failure, *found, *recording.notes]))
-    elif document["frames_unmatched"] > frames / 2 and not document["locked"]:
-        if period := probe.other_period():
-            found = [period]
-        elif (document["measured_ebn0_db"] or 0) < _CLEAR_EBN0_DB:
+        absence = Finding("no_bursts", "{text}", text=probe.absence())
+        record = replace(record, notes=[*record.notes, absence])
+        if probe.is_too_short() or period:
+            raise ValueError(refusal())
+        if foreign:
+            raise RuntimeError(refusal())
+    elif counts["frames_unmatched"] > frames / 2 and not counts["locked"]:
+        if period:
+            record = proven("wrong_period", period)
+        elif (record.ebn0_db or 0) < _CLEAR_EBN0_DB:
             # Even a weak signal resembles its payloads, so its weakness is a symptom.
-            found = [
+            record = proven(
+                "wrong_code",
                 "Its bursts open like ours, but the rest is not what this code sends. Give the "
                 "transmitters' --code, or its --modulation and --slotted, and their --seed. "
-                "Check the sample rate too."
-            ]
+                "Check the sample rate too.",
+            )
         else:
             failure = f"{name} holds bursts, but not the payloads of seed {link.seed}."
-            found = sorted(found, key=lambda finding: "--seed" not in finding)
-        if recording.link is None:
-            raise ValueError(" ".join([failure, *found]))
-    elif period := probe.other_period():
-        if recording.link is None and document["ber_with_missed"] > _USELESS_BER:
+        if foreign:
+            raise ValueError(refusal())
+    elif period:
+        if foreign and useless:
             raise ValueError(f"{failure} {period}")
-        found = [period, *found]
-    return found
+        record = proven("wrong_period", period)
+    return record

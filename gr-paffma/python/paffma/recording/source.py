@@ -80,6 +80,7 @@ class recording_source(gr.sync_block):
         self._error: Exception | None = None
         self._tail = 0
         self.samples = 0
+        self.time: Stamp = (0, 0.0)  #: That of the next sample.
         self.peak = 0.0  #: The largest I or Q.
         self.at_rail = 0  #: How many of I and Q were at full scale.
 
@@ -90,7 +91,7 @@ class recording_source(gr.sync_block):
         graph.connect(self, *chain, receiver)
 
     def excerpt(self) -> tuple[bytes, float]:
-        """The loudest stretch, as stored, and the signal's offset in it in cycles per sample."""
+        """The loudest part, as stored, and the signal's offset in it in cycles per sample."""
         return self._excerpt.result()
 
     def check(self) -> None:
@@ -115,12 +116,11 @@ class recording_source(gr.sync_block):
 
     def _read(self) -> Iterator[Samples]:
         recording, current = self.recording, None
-        time: Stamp = (0, 0.0)  # of the next sample
         offset, turns = self.tuning.offset, 0.0
         for segment, data in recording.chunks():
             if segment is not current:
                 if segment.time or segment.lost or (current is None and recording.marks_losses):
-                    time = segment.time or self._later(time, segment.lost)
+                    time = self.time = segment.time or self._later(self.time, segment.lost)
                     stamp = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
                     self.add_item_tag(0, self.samples, pmt.intern("rx_time"), stamp)
                 current, offset = segment, self._offset_in(segment, offset)
@@ -134,7 +134,7 @@ class recording_source(gr.sync_block):
                     samples *= _oscillator(-offset, len(samples))
                     samples *= np.complex64(np.exp(-2j * np.pi * turns))
             turns = (turns + offset * len(samples)) % 1
-            time = self._later(time, len(samples))
+            self.time = self._later(self.time, len(samples))
             self.samples += len(samples)
             yield samples
         if self._tail:

@@ -7,25 +7,24 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ...link.burst_report import Document
 from .plan import WARM_UP_BURSTS, RadioPlan
-from .roll_call import RollCall
+from .transmitter_search import TransmitterSearch
 from .window import Window
 from .wiring import Wiring
 
 _FIRST_WAIT = 60.0  # seconds, for any transmitter
-_LAST_WAIT = 5.0  # seconds more, for those that are still unheard
+_LAST_WAIT = 5.0  # seconds more, for those that are still not detected
 
 
 class Joining:
-    """Opens `window` once all transmitters are heard, or have been waited for long enough."""
+    """Opens `window` once all transmitters are detected, or have been waited for long enough."""
 
     def __init__(
         self, graph: Any, plan: RadioPlan, wiring: Wiring, notify: Callable[[str], None]
     ) -> None:
         self._plan, self._notify = plan, notify
-        self._roll_call = RollCall(plan, wiring.schedule)
-        graph.connect(wiring.samples, self._roll_call)
+        self.search = TransmitterSearch(plan, wiring.schedule)
+        graph.connect(wiring.samples, self.search)
         wait = min(_FIRST_WAIT, plan.seconds or _FIRST_WAIT)
         first_frame = wiring.first_burst + plan.first_frame
         self._begin_at = first_frame + plan._bursts_in(wait)
@@ -40,22 +39,11 @@ class Joining:
             self._keep_at = self.window.first
         if self._keep_at is not None and self.window.settled >= self._keep_at:
             self._keep_at = None
-            self._roll_call.keep()
+            self.search.keep()
 
     def leave(self) -> None:
         """Call while the transmitters are still on."""
-        self._roll_call.keep()
-
-    def name_culprits(self, document: Document) -> None:
-        """Puts what the roll call finds in place of guesses at the same symptoms."""
-        if not document["fer_with_missed"]:
-            return
-        findings = self._roll_call.findings(document["frequency_offset_hz"] or 0.0)
-        if not any(findings.values()):
-            return
-        document["diagnosis"] = []
-        for radio in document["radios"]:
-            radio["diagnosis"] = findings.get(radio["name"], radio["diagnosis"])
+        self.search.keep()
 
     def _hear(self, frame: int, snr_db: list[float]) -> None:
         everyone = all(

@@ -13,14 +13,12 @@ from threading import Event
 from gnuradio import gr
 from rich.filesize import decimal
 
-from ...code.decoder import checked_list_size
-from ...code.ep_code import to_document
-from ...link.burst_report import Document
 from ...link.running import running
 from ...recording.writer import SAMPLE_BYTES, Recorder
+from ...report.document import Document
+from ...report.finding import Finding
 from ...support.files import PathLike
 from ..device.virtual import TrueChannel
-from . import diagnosis
 from .joining import Joining
 from .plan import RadioPlan
 from .session import Session, warn
@@ -29,6 +27,7 @@ from .wiring import Wiring
 _POLL_SECONDS = 0.01
 _WATCH_SECONDS = 0.25
 _STALL_SECONDS = 8.0  # without a sample to or from a real radio
+STALLED = "its samples stopped. Check its USB or network link, and its power."
 
 
 class OverTheAir(gr.top_block):
@@ -85,20 +84,17 @@ class OverTheAir(gr.top_block):
             seconds = self._run(session, joining, watch, interrupt)
         finally:
             self._end_recording(session)
-        document = session.final_report(seconds)
-        if joining:
-            joining.name_culprits(document)
-        if self.stalled:
-            local = [radio for radio in document["radios"] if radio["name"] == rig.local[0].name]
-            local[0]["diagnosis"].append(diagnosis.STALLED)
+        notes = [Finding("stalled", STALLED, radio=rig.local[0].name)] if self.stalled else []
+        document = session.final_report(seconds, notes=notes)
+        if joining and (document["fer_with_missed"] or document["frame_offset"]):
+            proven, recognized = joining.search.result(document["frequency_offset_hz"] or 0.0)
+            document = session.final_report(
+                seconds, notes=notes, proven=proven, recognized=recognized
+            )
         return document | {
-            "decoder": self._decoder,
-            "list_size": checked_list_size(self._decoder, self._list_size),
             "true_gains": self._true_gains,
             "interrupted": interrupt.is_set(),
             "stalled": self.stalled,
-            "burst": self.plan.format.to_dict(),
-            "code": to_document(self.plan.code),
         }
 
     @contextmanager

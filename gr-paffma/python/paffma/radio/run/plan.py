@@ -5,7 +5,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from ... import _native
 from ...code.ep_code import Code, checked_code
@@ -74,7 +75,8 @@ class RadioPlan:
         self.frames = None if frames is None else integer("frames", frames, 1)
         self.seed = integer("seed", seed, 0, MAX_SEED)
         rig = (rig if isinstance(rig, Rig) else load_rig(rig)).carrying(code.users)
-        rig = settled(rig) if settle else rig
+        rig = self._given_rig = settled(rig) if settle else rig
+        self._faults, self._paced, self._noise_round = tuple(faults), paced, _noise_round
         self.format = BurstFormat(
             code,
             samples_per_symbol=rig.samples_per_symbol,
@@ -108,6 +110,13 @@ class RadioPlan:
                 "On real ones, set the level with gains and attenuators."
             )
         self.rig = rig
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is planned afresh, so that its virtual radios are on an air of their own."""
+        settings = {key: getattr(self, key) for key in ("closed_loop", "frames", "seed", "seconds")}
+        settings |= {"faults": self._faults, "paced": self._paced}
+        settings |= {"ebn0_db": self.air and self.air.ebn0_db, "_noise_round": self._noise_round}
+        return partial(RadioPlan, self.code, self._given_rig, **settings), ()
 
     def __repr__(self) -> str:
         loop = "closed" if self.closed_loop else "open"

@@ -10,7 +10,8 @@ from typing import Any
 import pmt
 from gnuradio import blocks, gr
 
-from ...link.burst_report import Document
+from ...link.ports import forward_in, forward_out
+from ...report.document import Document
 from ...support.checks import choice, number, shown
 from .plan import RadioPlan
 from .session import Session, warn
@@ -130,11 +131,9 @@ class radios(gr.hier_block2):
         self.connect(wiring.receiver.synchronizer, (self, 1))
         # A hierarchical block cannot have an input and an output of one name.
         for port, inner in ("packets", "packets"), ("payloads", "pdus"):
-            self.message_port_register_hier_out(port)
-            self.msg_connect(wiring.receiver, inner, self, port)
+            forward_out(self, port, wiring.receiver, inner)
         if self._router:
-            self.message_port_register_hier_in("pdus")
-            self.msg_connect(self, "pdus", self._router, "pdus")
+            forward_in(self, "pdus", self._router)
             for port, transmitter in zip(self._router.ports, wiring.transmitters, strict=True):
                 self.msg_connect(self._router, port, transmitter, _PDUS)
 

@@ -3,32 +3,27 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 import threading
 import time
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass
-from statistics import fmean
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gnuradio import gr
 
-from ...link import diagnosis as link_diagnosis
-from ...link.burst_report import Document, bare_report, burst_report, mean_db
-from ...link.error_report import LinkReport
-from ..device.events import KINDS, AsyncEvents, Mailbox
+from ...report.document import Document, document_of
+from ...report.events import Event
+from ...report.record import RadioSetup, Record, Setup, over_time
+from ..device.events import AsyncEvents, Mailbox
 from ..device.usrps import Usrps
-from ..rig.rig import Radio
 from ..sync.calibration import calibration as Calibration
-from . import diagnosis
 from .plan import RadioPlan, Schedule
 from .window import Window
 
 _RECOVERY_SECONDS = 0.25  # about the most from a transmitter's fault to its retiming
-_RUN_PERIODS = 8  # in an unbroken stream, errors closer than this are one fault
-_JUMPS_PER_FAULT = 4  # out of step and back, and the closed loop's answer to each
+_RUN_PERIODS = 8  # In an unbroken stream, errors closer than this are one fault.
 _FEEDBACK_POLL = 0.002  # seconds
 
 
@@ -46,6 +41,7 @@ class Parts:
     calibration: Any
     receiver: Any = None
     decoder: str | None = None
+    list_size: int | None = None
     unbroken: bool = False
 
 
@@ -60,9 +56,8 @@ class Session:
     def __init__(self, plan: RadioPlan, usrps: Usrps, schedule: Schedule, parts: Parts) -> None:
         self._plan, self._usrps, self._parts, self._schedule = plan, usrps, parts, schedule
         self.window: Window | None = None
-        # The loop answers a disturbance, and then takes its answer back.
-        self._loop_frames = 2 * (plan.lag + 1) if parts.calibration else 0
-        first_frame = schedule.first_burst + plan.first_frame
+        self._setup = _setup_of(plan, parts)
+        first_frame = self._first_frame = schedule.first_burst + plan.first_frame
         period = plan.format.period
         quiet = (_RUN_PERIODS if parts.unbroken else 0.5) * period / plan.rig.sample_rate
         self._events = [
@@ -74,7 +69,7 @@ class Session:
         ]
         start = usrps.time_of(schedule.origin)
         self.start_time = (start.get_full_secs(), start.get_frac_secs())
-        self._swaps: list[tuple[int, tuple[str, str]]] = []  # each one's frame, and the radios
+        self._swaps: list[Sequence[int]] = []  # each one's frame, and its two transmitters
         if parts.synchronizer:
             carried = [list(radio.users) for radio in plan.rig.transmitters]
             parts.synchronizer._watch_swaps(carried, first_frame, (plan.lag + 2) * plan.closed_loop)
@@ -95,16 +90,19 @@ class Session:
             framer.hold(False)
 
     def report(self) -> Document:
-        """The counts so far and each radio's diagnosis, as `paffma ota --json` prints them.
+        """The counts and findings so far, as `paffma ota --json` prints them.
 
         Call it at least every few seconds: the radios' messages wait in memory until then.
         """
-        return self._document(time.perf_counter() - self._began, final=False)
+        return self._document(self._record(time.perf_counter() - self._began, final=False))
 
-    def final_report(self, seconds: float) -> Document:
-        """The report once the flowgraph has ended, after `seconds` of running."""
+    def final_report(self, seconds: float, **more: Any) -> Document:
+        """The report once the flowgraph has ended, after `seconds` of running.
+
+        `more` are further parts of the `Record`.
+        """
         self._await_events()
-        return self._document(seconds, final=True)
+        return self._document(replace(self._record(seconds, final=True), **more))
 
     def frames_sent(self) -> int:
         if self.window:
@@ -131,119 +129,93 @@ class Session:
             for radio, counts in zip(radios, events.poll(), strict=True)
         }
 
-    def _document(self, seconds: float, final: bool) -> Document:
-        plan, parts, rig = self._plan, self._parts, self._plan.rig
-        faults = self._async_counts()
-        if parts.synchronizer:
-            document = self._received(seconds, final, faults)
-        else:
-            document = bare_report(self.frames_sent(), seconds)
-            local = [radio for radio in rig.transmitters if radio in rig.local]
-            document["radios"] = [_entry(r, "transmitter", faults[r.name]) for r in local]
-        totals = {kind: sum(counts[kind] for counts in faults.values()) for kind in KINDS}
-        document["events"] = (totals if faults else {}) | document["events"]
-        document |= {
-            "closed_loop": parts.calibration is not None,
-            "outage_frames": plan._bursts_in(_RECOVERY_SECONDS) + self._loop_frames,
+    def _document(self, record: Record) -> Document:
+        plan, rig = self._plan, self._plan.rig
+        return document_of(record) | {
+            "closed_loop": self._parts.calibration is not None,
+            "outage_frames": self._setup.outage_frames,
             "virtual": rig.is_virtual,
-            "seed": plan.seed,
             "ebn0_db": plan.air.ebn0_db if plan.air else None,
-            "frequency_hz": rig.frequency,
-            "sample_rate_hz": rig.sample_rate,
+            "faults": list(plan._faults),
             "period_seconds": plan.format.period / rig.sample_rate,
             "start_time": list(self.start_time),
             "local_radios": [radio.name for radio in rig.local],
             "notes": list(self._usrps.notes),
         }
-        for radio in document["radios"]:
-            radio["diagnosis"] = diagnosis.of_radio(radio, document)
-        document["diagnosis"] = []
-        if parts.synchronizer:
-            document["diagnosis"] += diagnosis.of_rig(document)
-            document["diagnosis"] += link_diagnosis.of_link(document, plan.code, parts.decoder)
-        return document
 
-    def _received(self, seconds: float, final: bool, faults: dict[str, dict[str, int]]) -> Document:
-        plan, parts = self._plan, self._parts
-        # Bursts that are still on their way count as neither sent nor missed.
-        searched = parts.synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
-        if self.window:
-            self.window.poll()
-            statistics, counts = self.window.statistics(), self.window.counts
+    def _record(self, seconds: float, final: bool) -> Record:
+        plan, parts, window = self._plan, self._parts, self.window
+        if window:
+            window.poll()
+        origin, sent = window.first if window else self._first_frame, self.frames_sent()
+        faults = self._async_counts()
+        record = Record(self._setup, seconds, frames_sent=sent, faults=faults, final=final)
+        if not parts.synchronizer:
+            return replace(record, events=self._radio_events(origin))
+        if window:
+            bursts, counts, decoded = window.statistics(), window.counts, window.decoder_counts()
         else:
-            statistics = parts.synchronizer.statistics()
+            searched = parts.synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
+            bursts = parts.synchronizer.statistics()
             counts = parts.counter and parts.counter.counts()
-        sent = self.frames_sent()
-        if not (final or self.window):
-            missed = max(min(searched // plan.format.period, sent) - statistics["bursts"], 0)
-            sent = (counts["frames"] if counts else statistics["bursts"]) + missed
-        link = LinkReport(plan.code, counts, seconds) if counts else None
-        document = burst_report(link, statistics, plan.format, sent, parts.receiver, final=final)
-        document["seconds"] = seconds
-        if self.window:
-            document |= self.window.decoder_counts()
-
-        jumps = parts.calibration.phase_jumps if parts.calibration else statistics["jumps"]
-        names = [radio.name for radio in plan.rig.transmitters]
-        self._swaps += [(at, (names[a], names[b])) for at, a, b in parts.synchronizer._take_swaps()]
-        self._swaps = [swap for swap in self._swaps if not self._in_outage(swap[0])]
-        transmitters = [
-            self._transmitter(radio, document["users"], faults, jumps)
-            for radio in plan.rig.transmitters
-        ]
-        heard = {key: document["events"][key] for key in ("overflows", "clipped")}
-        totals = {k: sum(t["events"][k] for t in transmitters) for k in ("silent", "phase_jumps")}
-        document["events"] = {**totals, "swaps": len(self._swaps), **heard}
-        document["radios"] = [*transmitters, _entry(plan.rig.receiver, "receiver", heard)]
-        return document
-
-    def _in_outage(self, frame: int) -> bool:
-        """Whether some radio's stream was broken then, or the loop had yet to make up for it."""
-        plan = self._plan
-        time = (self._schedule.origin + frame * plan.format.period) / plan.rig.sample_rate
-        period = plan.format.period / plan.rig.sample_rate
-        after = (_RUN_PERIODS + self._loop_frames) * period
-        return any(
-            outage.start - 2 * period < time < outage.until + after
-            for _, events in self._events
-            for outage in events.outages
+            decoded = parts.receiver.counts() if parts.receiver else {}
+            if not final:  # Bursts that are still on their way count as neither sent nor missed.
+                missed = max(min(searched // plan.format.period, sent) - bursts["bursts"], 0)
+                sent = (counts["frames"] if counts else bursts["bursts"]) + missed
+        self._swaps += parts.synchronizer._take_swaps()
+        events, histories = over_time(origin, parts.counter, parts.synchronizer, sent)
+        return replace(
+            record,
+            counts=counts,
+            bursts=bursts,
+            decoded=decoded,
+            frames_sent=sent,
+            events=events + self._radio_events(origin),
+            histories=histories,
         )
 
-    def _transmitter(
-        self,
-        radio: Radio,
-        all_users: list[Document],
-        faults: dict[str, dict[str, int]],
-        jumps: list[int],
-    ) -> Document:
-        users = [all_users[user] for user in radio.users]
-        heard = [user for user in users if user["snr_db"] is not None]
-        phasor = sum(cmath.rect(1, math.radians(user["phase_deg"])) for user in heard)
-        swaps = [pair for _, pair in self._swaps if radio.name in pair]
+    def _radio_events(self, origin: int) -> list[Event]:
+        """The transmitters' stream faults and swaps, in frames from `origin`."""
+        plan, names = self._plan, [radio.name for radio in self._plan.rig.transmitters]
 
-        def mean(key: str) -> float | None:
-            values = [user[key] for user in heard if user[key] is not None]
-            return fmean(values) if values else None
+        def frame(seconds: float) -> int:
+            samples = seconds * plan.rig.sample_rate - self._schedule.origin
+            return math.floor(samples / plan.format.period) - origin
 
-        # What strikes a radio strikes all its users. A stream that breaks comes back at another
-        # phase, which seems to move the other radios too.
-        others = sum(sum(counts.values()) for name, counts in faults.items() if name != radio.name)
-        jumped = min(jumps[user] for user in radio.users)
-        events = faults.get(radio.name, {}) | {
-            "silent": min(user["absent"] for user in users),
-            "phase_jumps": max(jumped - _JUMPS_PER_FAULT * others, 0),
-            "swaps": len(swaps),
-        }
-        return _entry(radio, "transmitter", events) | {
-            "snr_db": mean_db(user["snr_db"] for user in heard),
-            "phase_deg": math.degrees(cmath.phase(phasor)) if heard else None,
-            **{k: mean(k) for k in ("delay_symbols", "frequency_hz", "delay_spread_symbols")},
-            "swapped_with": sorted({name for pair in swaps for name in pair} - {radio.name}),
-        }
+        faults = [
+            Event(o.kind, frame(o.start), frame(o.until), radio=radios[o.input].name)
+            for radios, events in self._events
+            for o in events.outages
+        ]
+        swaps = [
+            Event("swaps", at - origin, at - origin, radio=names[one], partner=names[other])
+            for at, one, other in self._swaps
+            if at >= origin
+        ]
+        return faults + swaps
 
 
-def _entry(radio: Radio, role: str, events: dict[str, int]) -> Document:
-    return {"name": radio.name, "role": role, "users": list(radio.users), "events": events}
+def _setup_of(plan: RadioPlan, parts: Parts) -> Setup:
+    rig, lag = plan._given_rig, plan.lag if parts.calibration else 0
+    radios = [
+        RadioSetup(radio.name, radio.users, radio.device, radio.gain, radio in rig.local)
+        for radio in (*rig.transmitters, rig.receiver)
+        if rig.receives or radio in rig.local
+    ]
+    return Setup(
+        plan.code,
+        "virtual" if rig.is_virtual else "real",
+        parts.decoder,
+        parts.list_size,
+        plan.seed,
+        plan.format,
+        rig.frequency,
+        rig.sample_rate,
+        radios,
+        loop_lag=lag,
+        # The loop answers a disturbance, and then takes its answer back.
+        outage_frames=plan._bursts_in(_RECOVERY_SECONDS) + (2 * (lag + 1) if lag else 0),
+    )
 
 
 class RadioSession(Session):

@@ -17,10 +17,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...link.burst_report import findings
-from ...link.diagnosis import UNSTEADY, WEAK
-from . import diagnosis
-from .ota import OverTheAir
+from ...report.text import finding_line, finding_lines
+from .ota import STALLED, OverTheAir
 from .plan import WARM_UP_BURSTS
 from .window import Window
 
@@ -35,6 +33,7 @@ _STRETCH_FRAMES = 4096  # then the levels are corrected again, since real radios
 _STRETCH_LAGS = 40  # at least, since each change of level costs the closed loop's lag
 _VIRTUAL_LEAD = 48  # frames by which virtual transmitters may run ahead of the count
 _SAVE_SECONDS = 1.0
+_INTENDED = ("weak_signal", "level_change")  # These findings are what a sweep asks for.
 
 
 class Results(Protocol):
@@ -50,6 +49,7 @@ class Results(Protocol):
         measured_ebn0_db: float | None,
         seconds: float,
     ) -> bool: ...
+    def note(self, findings: list[dict[str, Any]]) -> None: ...
     def unreachable(self, asked: float, missing_db: float) -> None: ...
     def save(self) -> None: ...
 
@@ -87,7 +87,7 @@ class Sweep:
         self._readings = np.full((self._stretch, len(self._radios)), np.nan)
         self._full_db: Floats | None = None  # each radio's Eb/N0 at full level
         self._next_change = 0
-        self._said: set[str] = set()
+        self._said: set[tuple[str, str | None]] = set()  # the findings' kinds and radios
 
     def run(self, interrupt: Event) -> None:
         """Returns at the last point, or soon after `interrupt` is set, with all counts saved."""
@@ -166,8 +166,6 @@ class Sweep:
     def _count(self, asked: float) -> bool:
         """Counts the stretch to its end. True if that finishes the point."""
         window, saved_at = self._window, time.monotonic()
-        if self._wiring.calibration:  # those at other levels are no fault of this point
-            self._wiring.calibration._forget_jumps()
 
         def end() -> int:
             return window.first + max(window.frames_passed, self._check_bursts)
@@ -204,7 +202,7 @@ class Sweep:
             self._release(min(self._window.settled, decided_at()))
             show = next(self._polls, None)
             if show is None:
-                raise RuntimeError(f"{self._plan.rig.receiver.name}: {diagnosis.STALLED}")
+                raise RuntimeError(f"{self._plan.rig.receiver.name}: {STALLED}")
             self._window.poll()
             if show:
                 self._session.report()  # which empties the radios' mailboxes
@@ -259,12 +257,14 @@ class Sweep:
         self._notify(f"{asked:g} dB is out of reach: {', '.join(needs)} more gain.")
 
     def _report_faults(self, asked: float) -> None:
-        """A weak signal, and a level that changes, are what was asked for."""
-        for finding in findings(self._session.report()):
-            if finding not in self._said and not finding.startswith((WEAK, UNSTEADY)):
-                self._said.add(finding)
-                self._notify(f"At {asked:g} dB: {finding}")
+        """The point keeps its findings. The user is told of each kind once for each radio."""
+        found = [f for f in self._session.report()["findings"] if f["kind"] not in _INTENDED]
+        self._results.note(found)
+        for finding in found:
+            if (subject := (finding["kind"], finding.get("radio"))) not in self._said:
+                self._said.add(subject)
+                self._notify(f"At {asked:g} dB: {finding_line(finding)}")
 
     def _fail(self) -> None:
-        found = findings(self._session.report())
+        found = finding_lines(self._session.report())
         raise RuntimeError(" ".join(["the radios cannot be levelled.", *found]))

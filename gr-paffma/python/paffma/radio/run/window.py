@@ -88,9 +88,8 @@ class Window:
     def statistics(self) -> dict[str, Any]:
         """The synchronizer's, with its counts over the window, to within one poll's frames."""
         now, before = self._statistics, self._statistics_before
-        jumps = [late - early for late, early in zip(now["jumps"], before["jumps"], strict=True)]
         counts = {key: now[key] - before[key] for key in _STATISTICS}
-        return now | counts | {"jumps": jumps} | _levels_between(before, now)
+        return now | counts | _levels_between(before, now)
 
     def decoder_counts(self) -> dict[str, int]:
         """The decoder's, likewise."""

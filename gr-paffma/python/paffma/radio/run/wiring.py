@@ -56,7 +56,7 @@ class Wiring:
         notify: Callable[[str], None] = warn,
     ) -> None:
         check_decodable(plan.code, decoder)
-        checked_list_size(decoder, list_size)
+        self._list_size = checked_list_size(decoder, list_size)
         self._graph, self._plan, self._decoder = graph, plan, decoder
         rig = plan.rig
         self._usrps = Usrps(rig, *open_blocks(rig), notify)
@@ -98,6 +98,7 @@ class Wiring:
             calibration=self.calibration,
             receiver=self.receiver,
             decoder=self._decoder,
+            list_size=self._list_size,
             unbroken=True,
         )
         plan, usrps = self._plan, self._usrps
@@ -134,7 +135,8 @@ class Wiring:
         self.samples = blocks.head(gr.sizeof_gr_complex, self.samples_to_receive() or _ENDLESS)
         self.samples.set_min_output_buffer(0, min(round(_SLACK * rig.sample_rate), _MOST_SLACK))
         if counted:
-            self.counter = error_counter(plan.code, seed=plan.seed, first_frame=first_frame)
+            self.counter = error_counter(plan.code, seed=plan.seed)
+            self.counter._count_window(first_frame)  # Device time says which frames were due.
         end = self.counter or blocks.null_sink(gr.sizeof_char)
         self._graph.connect(self._usrps.source, self.samples, self.receiver, end)
 

@@ -9,7 +9,7 @@ waveform w that the payloads give, for each offset of the clock that is likely, 
 
 That is 1 or 2 for any other signal, and far more for this one. The symbols that a user has to
 itself show the clock and the seed. The shared ones then match too, at the same amplitude, only
-if the code is the same. This serves the diagnosis alone: no count depends on it.
+if the code is the same. This serves the findings alone: no count depends on it.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ from numpy.typing import NDArray
 
 from ...code.arrays import random_frames, transmit
 from ...link.burst_framer import burst_framer
+from ...report.finding import Finding
 from ..rig.rig import Radio
 from .plan import RadioPlan, Schedule
 
@@ -46,11 +47,11 @@ class _Match(NamedTuple):
     other_code: bool
 
 
-class RollCall(gr.sync_block):
-    """The received samples in. It holds the latest, and `keep` sets them aside for `findings`."""
+class TransmitterSearch(gr.sync_block):
+    """The received samples in. It holds the latest, and `keep` sets them aside for `result`."""
 
     def __init__(self, plan: RadioPlan, schedule: Schedule) -> None:
-        super().__init__("roll_call", in_sig=[np.complex64], out_sig=None)
+        super().__init__("transmitter_search", in_sig=[np.complex64], out_sig=None)
         self._plan, self._period = plan, plan.format.period
         self._bursts = min(max(_MOST_SAMPLES // self._period, 8), _BURSTS)
         self._needed = (self._bursts + 2) * self._period
@@ -88,8 +89,8 @@ class RollCall(gr.sync_block):
             self._kept.append((self._end - self._count, np.concatenate(self._latest)))
             self._wanted = False
 
-    def findings(self, frequency_hz: float) -> dict[str, list[str]]:
-        """What is wrong with each radio that was recognised, by name."""
+    def result(self, frequency_hz: float) -> tuple[list[Finding], list[str]]:
+        """What is wrong with the radios whose signal was recognized, and their names."""
         rig, matches = self._plan.rig, {}
         for time, samples in self._kept:
             phase = 2 * np.pi * frequency_hz / rig.sample_rate * np.arange(len(samples))
@@ -99,12 +100,14 @@ class RollCall(gr.sync_block):
                     matches[radio.name] = match
         offsets = {match.offset for match in matches.values()}
         if len(matches) > 1 and len(offsets) == 1 and (offset := offsets.pop()):
-            finding = _clock_finding(-offset, "those of all transmitters")
-            return {name: [] for name in matches} | {rig.receiver.name: [finding]}
-        return {
-            name: [_clock_finding(offset, "the receiver's")] * bool(offset) + [_OTHER_CODE] * other
-            for name, (offset, other) in matches.items()
-        }
+            return [_clock_finding(rig.receiver.name, -offset, "those of all transmitters")], list(
+                matches
+            )
+        found = []
+        for name, (offset, other_code) in matches.items():
+            found += [_clock_finding(name, offset, "the receiver's")] if offset else []
+            found += [Finding("wrong_code", _OTHER_CODE, radio=name)] if other_code else []
+        return found, list(matches)
 
     def _ticks(self, seconds: int, fraction: float = 0.0) -> int:
         return round((seconds + Fraction(fraction)) * Fraction(self._plan.rig.sample_rate))
@@ -162,8 +165,13 @@ def _in_proportion(rows: Samples, own: Samples, shared: Samples) -> bool:
     return bool(abs(abs(ratios.mean()) - 1) < _AMPLITUDE_TOLERANCE + 5 * error)
 
 
-def _clock_finding(offset: int, other: str) -> str:
-    return (
-        f"its clock is {abs(offset)} s {'ahead of' if offset > 0 else 'behind'} {other}. Check NTP "
-        "on its host, and that all hosts keep the same kind of time. Then start it again."
+def _clock_finding(radio: str, offset: int, other: str) -> Finding:
+    return Finding(
+        "time_offset",
+        "its clock is {seconds} s {side} {other}. Check NTP on its host, and that all hosts keep "
+        "the same kind of time. Then start it again.",
+        radio=radio,
+        seconds=abs(offset),
+        side="ahead of" if offset > 0 else "behind",
+        other=other,
     )

@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""When things happened in a run.
+
+Time is counted in frames from the first that was due. The blocks keep it as a `timeline`
+(kernels/base/timeline.h), so nothing here runs for each burst, or grows with the run.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Span = tuple[int, int]  #: a first and a last frame
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened `count` times, from one frame to another."""
+
+    kind: str
+    first_frame: int
+    last_frame: int
+    count: int = 1
+    radio: str | None = None
+    user: int | None = None
+    partner: str | None = None  #: the other radio of a swap
+
+
+@dataclass(frozen=True)
+class History:
+    """Sums over bins of frames: `link` has one for each bin, and `users` a row for each bin."""
+
+    first_frame: int
+    frames_per_bin: int
+    link: dict[str, NDArray[np.float64]]
+    users: dict[str, NDArray[np.float64]]
+
+    @classmethod
+    def of(cls, timeline: Any, origin: int) -> History:
+        """`origin` is the block's own number for frame 0."""
+        sums, link, each = np.array(timeline), timeline.quantities, timeline.user_quantities
+        return cls(
+            timeline.first_frame - origin,
+            timeline.frames_per_bin,
+            {name: sums[:, column] for column, name in enumerate(link)},
+            {name: sums[:, len(link) + column :: len(each)] for column, name in enumerate(each)},
+        )
+
+
+def events_of(timeline: Any, origin: int, frames: float = math.inf) -> list[Event]:
+    """A block's events in so many `frames` from its frame `origin` on."""
+    events = []
+    for kind, user, begin, end, count in timeline.episodes():
+        first, last = max(begin - origin, 0), int(min(end - origin, frames - 1))
+        if first <= last:
+            count = min(count, last - first + 1)
+            events.append(Event(kind, first, last, count, user=None if user < 0 else user))
+    return events
+
+
+def total(events: Iterable[Event]) -> int:
+    return sum(event.count for event in events)
+
+
+def outside(events: Iterable[Event], spans: Iterable[Span]) -> list[Event]:
+    """The events that do not lie wholly within one of the spans."""
+    ordered = sorted(spans)
+    starts = [first for first, _ in ordered]
+    reach = list(accumulate((last for _, last in ordered), max, initial=-math.inf))
+    return [e for e in events if e.last_frame > reach[bisect_right(starts, e.first_frame)]]

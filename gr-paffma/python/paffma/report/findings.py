@@ -1,0 +1,144 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""All findings of a run, and those that follow from its frame counts.
+
+A rule is a generator of findings from a record. The radios' rules are in `radio_findings`, and
+those that infer a physical cause of bad frames are in `causes`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from . import causes, radio_findings
+from .events import Event, outside, total
+from .finding import Finding
+from .record import Record
+
+_OUTAGE_FRAMES = 16  # more than one passing fault garbles
+_TELLING_BITS = 48  # In a shorter frame, a few wrong bits are enough to resemble no payload.
+_OF_ONE_RADIO = ("silent", "wrong_payload")  # No other radio's fault can bring these about.
+
+
+def findings(record: Record) -> list[Finding]:
+    """Those of single radios first, and facts before what is inferred."""
+    found = [*record.notes, *radio_findings.reported(record), *_inferred(record)]
+    return sorted(found, key=lambda finding: finding.radio is None)
+
+
+def _inferred(record: Record) -> list[Finding]:
+    measured = list(radio_findings.measured(record))
+    if record.proven:  # A proven cause takes the place of guesses at the same symptoms.
+        unknown = (f for f in measured if f.radio and f.radio not in record.recognized)
+        return [*record.proven, *(found for found in unknown if found.kind in _OF_ONE_RADIO)]
+    if not record.bursts:
+        return list(_of_lock(record))
+    if not record.frames:
+        return [*radio_findings.no_bursts(record), *causes.tones(record)]
+    found = [*_of_samples(record), *_of_decoder(record), *causes.of_signal(record)]
+    found += [*_of_lock(record), *causes.of_payloads(record), *measured]
+    if not (found or record.disturbed):
+        found += causes.unexplained(record)
+    return [*found, *_of_gaps(record), *causes.of_level(record), *causes.tones(record)]
+
+
+def _of_lock(record: Record) -> Iterator[Finding]:
+    if not (counts := record.counts):
+        return
+    frames, unmatched = counts["frames"], counts["frames_unmatched"]
+    outage = unmatched >= _OUTAGE_FRAMES and counts["bits"] >= _TELLING_BITS * frames
+    if outage or (unmatched and not counts["locked"]):
+        yield Finding(
+            "garbled" if counts["locked"] else "no_lock",
+            ("Garbled frames" if counts["locked"] else "No lock on the payloads")
+            + ": {unmatched:,} of {frames:,} frames resemble no payload, and are counted with "
+            "about half their bits wrong.",
+            during=record.of_kind("unmatched"),
+            unmatched=unmatched,
+            frames=frames,
+        )
+    if counts["slips"]:
+        yield Finding(
+            "slip",
+            "Payload slips: {slips:,}, as after a sample drop or in a looped file. "
+            "The count went on from the new place.",
+            slips=counts["slips"],
+        )
+
+
+def _of_samples(record: Record) -> Iterator[Finding]:
+    assert record.bursts
+    if count := record.bursts["non_finite"]:
+        wording = "{count:,} samples were not finite numbers, and were taken as zero."
+        yield Finding("not_finite", wording, count=count)
+    if count := record.bursts["seams"]:
+        yield Finding(
+            "discontinuity",
+            "Timing discontinuities: {count:,}. The bursts were re-acquired there, as after a "
+            "sample drop. Frames that are lost across the end of a looped file cannot be counted, "
+            "so more may have been missed.",
+            during=record.of_kind("seams"),
+            count=count,
+        )
+
+
+def _of_decoder(record: Record) -> Iterator[Finding]:
+    """Whether the decoder suited what arrived, and kept up with it."""
+    setup, misaligned = record.setup, record.of_kind("misaligned")
+    cure = "Add --closed-loop, or use --decoder joint." if setup.radios else "Use --decoder joint."
+    if setup.loop_lag:
+        # A radio is out of line while it recovers from a fault, and as it goes off or comes on.
+        edges = [end for e in record.of_kind("silent") for end in (e.first_frame, e.last_frame)]
+        spans = [*record.disturbed, *(record.aftermath(edge, edge) for edge in edges)]
+        misaligned = outside(misaligned, spans)
+        cure = "The closed loop lost track: look for phase jumps and drift, or lower lead_time."
+    if setup.decoder == "scl" and misaligned:
+        yield Finding(
+            "misaligned",
+            "The users were not aligned in {count:,} of the decoded frames, and SCL needs one "
+            "gain and phase for all. " + cure,
+            during=misaligned,
+            count=total(misaligned),
+        )
+    if count := record.decoded.get("frames_cut_short"):
+        yield Finding(
+            "cut_short",
+            "The decoder's search was cut short in {count:,} of the decoded frames, to keep up "
+            "with the radio, which may raise the BER. Lower sample_rate, or decode a --record "
+            "afterwards.",
+            count=count,
+        )
+
+
+def _of_gaps(record: Record) -> Iterator[Finding]:
+    """The periods without a burst that no fault accounts for by its time."""
+    sent = record.frames + record.frames_missed
+    # Bursts that come whole periods off their time leave as many empty at one end of the run.
+    shift = abs(record.counts["frame_offset"]) if record.counts and record.setup.radios else 0
+    empty = [(0, shift - 1), (sent - shift, sent - 1)]
+    gaps, ends = (outside(record.unexplained(kind), empty) for kind in ("missed", "missed_at_end"))
+    if inner := [gap for gap in gaps if gap.first_frame > 0]:
+        yield Finding(
+            "missed",
+            "{count:,} of the bursts were not detected, and are counted as missed.",
+            during=inner,
+            count=total(inner),
+        )
+    for gap in [*(gap for gap in gaps if gap not in inner), *ends, *record.of_kind("silence")]:
+        yield _silence(record, gap)
+
+
+def _silence(record: Record, gap: Event) -> Finding:
+    setup, counted = record.setup, gap.kind != "silence"
+    assert setup.burst_format
+    rate = setup.sample_rate_hz
+    return Finding(
+        "silence",
+        "No burst was detected for {periods:,} period"
+        + "s" * (gap.count > 1)
+        + (" ({seconds:.3g} s)" if rate else "")
+        + (" before the first one. " if gap.first_frame <= 0 else " after the last one. ")
+        + ("They count as missed." if counted else "They are not known to have held frames."),
+        during=[gap] if counted else [],
+        periods=gap.count,
+        seconds=gap.count * setup.burst_format.period / rate if rate else None,
+    )

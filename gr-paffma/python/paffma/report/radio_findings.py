@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What is wrong with which radio, and the cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .causes import GUESSING_BER, skew
+from .events import total
+from .finding import Finding
+from .record import RadioSetup, Record, Table
+
+_WEAK_DB = 3.0  # below the strongest transmitter, which is half its power
+_UNLOCKED_HZ_PER_HZ = 2e-7  # Free-running oscillators differ by about ten times this.
+_ADRIFT_HZ = 50.0  # between transmitters: far more than their tuning steps
+
+# By the event's key: the finding's kind, and its wording.
+_REPORTED = {
+    "late": (
+        "late",
+        "late bursts: {count:,}. The host fell behind: lower sample_rate, or raise lead_time.",
+    ),
+    "underflows": (
+        "underflow",
+        "underflows: {count:,}. The host fell behind in mid-burst: lower sample_rate.",
+    ),
+    "lost_packets": (
+        "lost_packets",
+        "packets lost on the way to it: {count:,}. Check its USB or network link.",
+    ),
+    "overflows": (
+        "overflow",
+        "overflows: {count:,}. The host could not take its samples: lower sample_rate.",
+    ),
+    "clipped": ("clipping", "bursts that clipped: {count:,}. Lower its gain, or add attenuation."),
+}
+
+
+def reported(record: Record) -> Iterator[Finding]:
+    """The faults that were counted where they happened, and so need no inference."""
+    for radio in record.radios:
+        for key, (kind, wording) in _REPORTED.items():
+            if count := radio["events"].get(key):
+                own = [e for e in record.of_kind(key) if e.radio in (radio["name"], None)]
+                yield Finding(kind, wording, radio=radio["name"], during=own, count=count)
+    if record.bursts and not record.radios:
+        if count := record.bursts["clipped"]:
+            wording = "Bursts that clipped: {count:,}. Lower the receive gain."
+            yield Finding("clipping", wording, during=record.of_kind("clipped"), count=count)
+        if count := record.bursts["gaps"]:
+            wording = "Overflows: {count:,}. The frames in them are counted as missed."
+            yield Finding("overflow", wording, during=record.of_kind("overflows"), count=count)
+
+
+def measured(record: Record) -> Iterator[Finding]:
+    """What the received bursts show of each radio, or of each user where no radios are known."""
+    if not record.bursts or not record.frames:
+        return
+    if not record.radios:
+        yield from _of_users(record)
+        return
+    for setup, radio in zip(record.setup.radios, record.radios, strict=True):
+        if setup.users:
+            yield from _of_events(record, setup)
+        if radio.get("snr_db") is not None:
+            yield from _of_channel(record, radio)
+    yield from _of_clocks(record)
+
+
+def no_bursts(record: Record) -> Iterator[Finding]:
+    if record.radios and record.frames_missed:
+        remote = not all(radio.local for radio in record.setup.radios)
+        yield Finding(
+            "no_bursts",
+            "No burst was found. Check the receiver's cable and antenna port, the gains and the "
+            "attenuators, and that all radios share the reference."
+            + (" Is `paffma ota` running on the other hosts, with the same options?" * remote),
+        )
+
+
+def _of_events(record: Record, radio: RadioSetup) -> Iterator[Finding]:
+    name, users = radio.name, radio.users
+    if silent := record.of_radio("silent", users):
+        cure = ". Check its cable, antenna port and gain."
+        if not radio.local:
+            cure = (
+                ": it is silent, or sends a code of other sizes. Is `paffma ota` running on its "
+                "host, with the same options? Is its cable in?"
+            )
+        wording = "not detected in {n:,} of the decoded frames" + cure
+        yield Finding("silent", wording, radio=name, users=users, during=silent, n=total(silent))
+    if jumps := record.phase_jumps(users):
+        wording = "phase jumps: {n:,}. Check its reference and its RF connectors."
+        yield Finding("phase_jump", wording, radio=name, users=users, during=jumps, n=total(jumps))
+
+
+def _of_channel(record: Record, radio: Table) -> Iterator[Finding]:
+    detected = [other for other in record.radios if other.get("snr_db") is not None]
+    subject = {"radio": radio["name"], "users": radio["users"]}
+
+    def from_median(key: str) -> float:
+        values = sorted(other[key] for other in detected if other[key] is not None)
+        return radio[key] - values[len(values) // 2] if radio[key] is not None else 0.0
+
+    if partners := ", ".join(radio["swapped_with"]):
+        wording = "swapped channels with {partners}. Were cables or ports exchanged?"
+        swaps = record.swaps(radio["name"])
+        yield Finding("swapped", wording, **subject, during=swaps, partners=partners)
+    if (lower := max(other["snr_db"] for other in detected) - radio["snr_db"]) > _WEAK_DB:
+        wording = "{lower:.1f} dB below the strongest transmitter. Raise its gain."
+        yield Finding("level_imbalance", wording, **subject, lower=lower)
+    yield from skew(radio, from_median("delay_symbols"))
+    if abs(cfo := from_median("frequency_hz")) > _ADRIFT_HZ:
+        wording = "a CFO of {cfo:+.0f} Hz from the other transmitters. Is it on the same 10 MHz?"
+        yield Finding("cfo", wording, **subject, cfo=cfo)
+    if set(radio["users"]) <= set(_guessed(record)):
+        wording = "its bits are no better than guesses. Does it send another --seed or code?"
+        yield Finding("wrong_payload", wording, **subject)
+
+
+def _of_clocks(record: Record) -> Iterator[Finding]:
+    """How the receiver's clock stands to those of all transmitters."""
+    setup, bursts = record.setup, record.bursts
+    assert bursts and setup.burst_format and setup.frequency_hz and setup.sample_rate_hz
+    if abs(cfo := bursts["frequency"]) > _UNLOCKED_HZ_PER_HZ * setup.frequency_hz:
+        wording = "The bursts have a CFO of {cfo:+.0f} Hz. Is the receiver on the same 10 MHz?"
+        yield Finding("cfo", wording, cfo=cfo)
+    if record.counts and (frames := record.counts["frame_offset"]):
+        late = bursts["latency"] - frames * setup.burst_format.period / setup.sample_rate_hz
+        yield Finding(
+            "time_offset",
+            "The bursts come {seconds:.4g} s {side} their time, which is over half a period: the "
+            "path is that long, or the receiver's clock is off. The errors are counted against "
+            "the payloads that came."
+            + (" The closed loop cannot work with such a delay." if setup.loop_lag else ""),
+            seconds=abs(late),
+            side="after" if late > 0 else "before",
+        )
+
+
+def _of_users(record: Record) -> Iterator[Finding]:
+    if absences := record.unexplained("silent"):
+        users = sorted({event.user for event in absences if event.user is not None})
+        most = max(total(record.of_radio("silent", [user])) for user in users)
+        wording = "{who} not detected in up to {most:,} of the decoded frames."
+        yield Finding("silent", wording, users=users, during=absences, who=_named(users), most=most)
+    if users := _guessed(record):
+        wording = "{who} no better than guessed. Is that another --seed or code?"
+        yield Finding("wrong_payload", wording, users=users, who=_named(users))
+
+
+def _guessed(record: Record) -> list[int]:
+    """The users whose bits are random, in frames that hold the other users' payloads."""
+    locked = record.counts and record.counts["locked"]
+    return [user["user"] for user in record.users if locked and user["ber"] > GUESSING_BER]
+
+
+def _named(users: list[int]) -> str:
+    numbers = ", ".join(map(str, users))
+    return f"User {numbers} was" if len(users) == 1 else f"Users {numbers} were"

@@ -1,0 +1,206 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A run's document as people read it in a terminal."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rich.text import Text
+
+from ..support.intervals import CONFIDENCE, Tally
+from ..support.table import Table
+from ..support.units import hertz
+
+Entry = Mapping[str, Any]
+
+_CHANNEL_COLUMNS = {
+    "SNR dB": ("snr_db", "{:.1f}"),
+    "Phase": ("phase_deg", "{:+.0f}°"),
+    "Delay": ("delay_symbols", "{:+.2f}"),
+    "Spread": ("delay_spread_symbols", "{:.2f}"),
+    "CFO Hz": ("frequency_hz", "{:+.0f}"),
+}
+
+
+def rate_cell(rate: float) -> str:
+    return f"{rate:.2e}" if rate else "0"
+
+
+def medium_text(medium: str, frequency_hz: float | None) -> str:
+    """Where the frames came from, as "virtual radios at 915 MHz"."""
+    if frequency_hz is None:
+        return "virtual channel" if medium == "virtual" else f"{medium} at an unknown frequency"
+    return f"{medium}{' radios' * (medium != 'recorded')} at {hertz(frequency_hz)}"
+
+
+def heading(document: Entry) -> str:
+    """What ran, and on what."""
+    code, decoder, medium = document["code"], document["decoder"], document["medium"]
+    symbols = "QPSK symbols" if code.get("modulation") == "qpsk" else "symbols"
+    users = f"{code['users']} user{'s' * (code['users'] > 1)}"
+    parts = [
+        f"{users} × {code['bits']} bits in {code['length']} {symbols}",
+        "slot" in code and "slotted",
+        decoder and f"{decoder} decoder",
+        medium and medium_text(medium, document["frequency_hz"]),
+        document.get("ebn0_db") is not None and f"Eb/N0 {document['ebn0_db']:g} dB",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def finding_line(finding: Entry) -> str:
+    line = f"{finding['radio']}: {finding['text']}" if "radio" in finding else finding["text"]
+    if "first_frame" not in finding:
+        return line
+    first, last = finding["first_frame"], finding["last_frame"]
+    return line + (f" (Frame {first:,}.)" if first == last else f" (Frames {first:,} to {last:,}.)")
+
+
+def finding_lines(document: Entry) -> list[str]:
+    return list(map(finding_line, document["findings"]))
+
+
+def readable(document: Entry) -> list[Text | Table]:
+    """All of a run that has ended."""
+    radios, users = len(document.get("radios", ())), len(document["users"])
+    clean = ["No fault was found in any radio."] * bool(radios and document.get("frames"))
+    parts: list[Text | Table] = [Text(heading(document)), Text()]
+    parts += [_user_table(document, users), Text()] if users else []
+    parts += [_radio_table(document, radios), Text()] if radios else []
+    return [*parts, *map(Text, [*_summary(document), *(finding_lines(document) or clean)])]
+
+
+def live_lines(document: Entry, height: int, width: int) -> list[str]:
+    """A run that goes on: its totals and findings, and then the worst radios and users that fit."""
+
+    def fitting(table: Callable[[Entry, int], Table], rows: int, room: int) -> list[str]:
+        """A blank line, and the table with as many of its rows as there is room for."""
+        for most in range(min(rows, room), 0, -1):
+            note = [f"These are the worst {most} of {rows}."] * (most < rows)
+            if len(lines := ["", *table(document, most).lines(width), *note]) <= room:
+                return lines
+        return []
+
+    totals = heading(document), *_summary(document), *finding_lines(document)
+    lines = [line for text in totals for line in textwrap.wrap(text, width)]
+    lines += fitting(_radio_table, len(document["radios"]), height - len(lines))
+    lines += fitting(_user_table, len(document["users"]), height - len(lines))
+    return lines[: max(height, 1)]
+
+
+def unproven_limit(document: Entry, max_ber: float, with_missed: bool) -> str | None:
+    """What to say if the BER meets `max_ber`, but its upper bound does not."""
+    payload, users = document["code"]["bits"], document["users"]
+    tally, bits, frames = Tally.of(document), document["bits"], document["frames"]
+    if with_missed:
+        absences = sum(user["absent"] for user in users)
+        for count, lost in (document["frames_missed"], len(users) * payload), (absences, payload):
+            wrong = math.ceil(lost / 2)
+            tally += Tally(count * wrong, count, count * wrong**2, wrong if count else 0)
+        frames += document["frames_missed"]
+        bits = frames * len(users) * payload
+    bound = tally.most_bit_errors(payload) / bits
+    if min(bound, 1) <= max_ber:
+        return None
+    shown = f"{frames:,} frames show only that the BER is below {min(bound, 1):.1e}"
+    if not max_ber:
+        return f"{shown}. No number of frames can show that it is 0."
+    return (
+        f"{shown}, at {CONFIDENCE:.0%} confidence. To claim {max_ber:g} would take "
+        f"{math.ceil(min(frames * bound / max_ber, 1e30)):,} frames with no further error."
+    )
+
+
+def _summary(document: Entry) -> list[str]:
+    """The totals, a line each."""
+    d, lines = document, []
+    if "frames_sent" in d:
+        split = "frames" in d and f" = {d['frames']:,} decoded + {d['frames_missed']:,} missed"
+        lines.append(f"Frames: {d['frames_sent']:,} sent{split or ''}, in {d['seconds']:.1f} s")
+    if "ber" in d and d["frames"]:
+        lines += _rate_lines(d)
+    if d.get("fer_with_missed", 0) > d.get("fer", 0):
+        lines.append(
+            f"With missed frames and undetected users: BER {d['ber_with_missed']:.2e}, "
+            f"FER {d['fer_with_missed']:.2e}"
+        )
+    if "measured_ebn0_db" in d:
+        lines.append(
+            f"Payload Eb/N0: {_number(d['measured_ebn0_db'], '{:.1f}')} dB measured. Overhead: "
+            f"{d['energy_overhead_db']:.2f} dB, and {d['time_overhead']:.0%} of the time"
+        )
+    return lines
+
+
+def _rate_lines(document: Entry) -> list[str]:
+    """The BER and FER with their intervals, and once the bound of what the table shows as 0."""
+
+    def text(key: str) -> str:
+        low, high = document[f"{key}_interval"]
+        if not document[key]:
+            return f"{key.upper()} below {high:.1e}"
+        return f"{key.upper()} {document[key]:.2e} ({low:.1e} to {high:.1e})"
+
+    if not document["bits"]:
+        return ["There are no rates, since no user was detected."]
+    lines = [f"{text('ber')}, {text('fer')}, at {CONFIDENCE:.0%} confidence"]
+    bounds = [u["ber_interval"][1] for u in document["users"] if u["frames"] and not u["ber"]]
+    if bounds and document["ber"]:
+        lines.append(f"A user with no errors has a BER below {max(bounds):.1e}.")
+    return lines
+
+
+def _user_table(document: Entry, most: int) -> Table:
+    """The error rates of the `most` users that are worst off, and their channels if measured."""
+    users = document["users"]
+    radios = {user: r["name"] for r in document.get("radios", ()) for user in r["users"]}
+    of_bursts, counted = "measured_ebn0_db" in document, "ber" in document
+
+    def rate(key: str) -> Callable[[Entry], str]:
+        return lambda entry: rate_cell(entry[key]) if entry["frames"] or entry[key] else "-"
+
+    def count(key: str) -> Callable[[Entry], str]:
+        return lambda entry: f"{entry[key]:,}" if key in entry else ""
+
+    missed = any(user.get("ber_with_missed", 0) > user.get("ber", 0) for user in users)
+    offered: list[tuple[str, Any, Callable[[Entry], str]]] = [
+        ("User", True, lambda entry: str(entry.get("user", "all"))),
+        ("Radio", radios, lambda entry: radios[entry["user"]]),
+        ("Frames", not of_bursts, count("frames")),
+        ("Errors" if of_bursts else "Bit errors", counted, count("bit_errors")),
+        ("BER", counted, rate("ber")),
+        ("With missed", missed, rate("ber_with_missed")),
+        ("Frame errors", not of_bursts, count("frame_errors")),
+        ("FER", not of_bursts, rate("fer")),
+        ("Absent", not of_bursts and any(user["absent"] for user in users), count("absent")),
+    ]
+    columns = {header: cell for header, wanted, cell in offered if wanted}
+    worst = sorted(users, key=lambda user: -user.get("ber_with_missed", user["absent"]))[:most]
+    rows = [user for user in users if user in worst] + [document] * (not of_bursts)
+    channel = _CHANNEL_COLUMNS if of_bursts else {}
+    cells = ([*(cell(row) for cell in columns.values()), *_channel(row, channel)] for row in rows)
+    return Table([*columns, *channel], cells)
+
+
+def _radio_table(document: Entry, most: int) -> Table:
+    """The `most` radios that are worst off, with a column for each kind of event that came."""
+    radios = document["radios"]
+    worst = sorted(radios, key=lambda radio: not radio["diagnosis"])[:most]
+    channel = _CHANNEL_COLUMNS if "frames" in document else {}
+    kinds = [kind for kind, count in document["events"].items() if count]
+    table = Table(["Radio", *channel, *(kind.replace("_", " ").capitalize() for kind in kinds)])
+    for radio in filter(worst.__contains__, radios):
+        counts = (_number(radio["events"].get(kind), "{:,}") for kind in kinds)
+        table.add_row(radio["name"], *_channel(radio, channel), *counts)
+    return table
+
+
+def _channel(entry: Entry, columns: Mapping[str, tuple[str, str]]) -> list[str]:
+    return [_number(entry.get(key), form) for key, form in columns.values()]
+
+
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None else form.format(value)
