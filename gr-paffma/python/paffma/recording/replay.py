@@ -20,7 +20,7 @@ from .recording import Recording, Transmission
 from .source import Tuning, recording_source
 
 _SUSPECT_BER = 0.01  # Above it, the file may have been misread.
-_SUSPECT_LOSS = 0.05  # Likewise with missed frames: one in ten is more than pauses and drops cost.
+_SUSPECT_SHARE = 0.1  # of the frames, missed or re-acquired: more than pauses and drops cost
 _PADDING = 2  # A recorder may leave so many silent periods at either end of a sound file.
 _USELESS_BER = 0.1  # Above it, the counts of a misread file are not even shown.
 _CLEAR_EBN0_DB = 4.0  # From here on, whether frames fit the code says something.
@@ -47,14 +47,12 @@ def replay(
     )
     record = _decoded(source, link, watch, interrupt or Event())
     assert record.bursts
-    bursts, rates = record.bursts["bursts"] + record.bursts["calibration_bursts"], record.rates
+    bursts = record.bursts["bursts"] + record.bursts["calibration_bursts"]
     if bursts and not record.frames:
         wording = "All {bursts:,} bursts lie before frame {first:,}."
         early = Finding("before_first_frame", wording, bursts=bursts, first=link.first_frame)
         record = replace(record, proven=[early])
-    elif (
-        not record.frames or rates["ber"] > _SUSPECT_BER or rates["ber_with_missed"] > _SUSPECT_LOSS
-    ):
+    elif _is_suspect(record):
         record = _with_cause(source, link, record)
     untimed = {"latency_seconds": None} if link.start_time is None else {}
     return document_of(record) | {"bursts": bursts} | untimed
@@ -122,6 +120,12 @@ def _setup(source: recording_source, link: Transmission, sample_rate: float) -> 
         frequency,
         sample_rate if recording.sample_rate else None,
     )
+
+
+def _is_suspect(record: Record) -> bool:
+    assert record.bursts
+    upset = record.frames_missed + record.bursts["seams"]
+    return record.rates["ber"] > _SUSPECT_BER or upset >= _SUSPECT_SHARE * record.frames
 
 
 def _with_cause(source: recording_source, link: Transmission, record: Record) -> Record:
