@@ -151,6 +151,7 @@ def test_released_reports_are_plotted(invoke, root, tmp_path, name):
     row = next(csv.DictReader((tmp_path / "point.csv").read_text().splitlines()))
     assert float(row["ber_low"]) <= float(row["ber"]) < float(row["ber_high"])
     assert float(row["ber"]) == json.loads(path.read_text())["ber"]
+    assert ("virtual radios at 915 MHz" in row["label"]) == ("ota" in name)
 
 
 def test_a_loopback_without_some_users_is_not_over_the_air(invoke, tmp_path):
@@ -161,6 +162,13 @@ def test_a_loopback_without_some_users_is_not_over_the_air(invoke, tmp_path):
     assert row["label"] == "Joint, J=3, K=12 (two)"
     with pytest.raises(RuntimeError, match="no user was detected"):
         invoke(*words, 0, "--max-ber", 1)
+
+
+def test_a_sweep_with_faults_and_findings_opens_whole(root):
+    path = root / "tests/samples/results-v3-sweep.json"
+    opened, written = stored(path), json.loads(path.read_text())
+    assert [opened[key] == written[key] for key in ("parameters", "points", "notes")] == [True] * 3
+    assert opened["points"][0]["findings"][0]["kind"] == "overflow"
 
 
 def test_version_2_opens_whole(root):

@@ -139,6 +139,21 @@ def test_the_command_extends_its_file_with_other_noise(cli, tmp_path):
     assert len(document["parameters"]["curves"][0]["rig"]["radios"]) == 4
 
 
+def test_a_sweep_keeps_its_faults_and_findings_and_is_not_resumed_without_them(cli, tmp_path):
+    words = "ota", *SMALL, "--sweep", "8,9", "--out", "air.json", "--frames"
+    fault = "--fault", "overflow@700"
+    assert "Joint, virtual radios at 915 MHz, injected faults" in cli(*words, 500, *fault).stdout
+    saved = (tmp_path / "air.json").read_text()
+    document = json.loads(saved)
+    assert (document["version"], document["parameters"]["curves"][0]["faults"]) == (3, [fault[1]])
+    hit, clean = document["points"]
+    assert [(f["kind"], f["radio"]) for f in hit["findings"]] == [("overflow", "rx")]
+    assert hit["frames_missed"] and not clean["frames_missed"] and "findings" not in clean
+    assert "--fault is overflow@700 there and none here" in cli(*words, 600, status=2).stderr
+    assert "At 8 dB: rx: overflows: 1" in cli(*words, 500, *fault).stdout
+    assert (tmp_path / "air.json").read_text() == saved
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Counts of running links as results: a sweep over the air, and a link report as one point."""
+"""Counts of running links as results: a sweep on radios, and a link report as one point."""
 
 import copy
 import json
@@ -41,12 +41,15 @@ class AirSweep:
         errors: int | None,
         frames: int | None,
         target_ber: float = 1e-5,
+        faults: Sequence[str] = (),
     ) -> None:
         curve = FfmaScheme(code, decoder, list_size).settings() | {
             "rig": files.folded(json.loads(json.dumps(rig))),  # as it will be read back
             "closed_loop": closed_loop,
             "ebn0_db": sorted(set(map(float, ebn0_db))),
         }
+        if faults:
+            curve["faults"] = sorted(fault.strip().lower() for fault in faults)
         limits = {"errors": errors, "frames": frames, "seconds": None, "stop_ber": None}
         self._path, self._users = path, code.users
         self.results = resume(
@@ -62,12 +65,12 @@ class AirSweep:
         return sum(point.frames_sent for point in self.results.points.values())
 
     def begin(self, asked: float) -> None:
-        """Starts a stretch of frames at one level. What the point has counted is kept."""
+        """Starts a segment of frames at one level. What the point has counted is kept."""
         fresh = Point([Tally() for _ in range(self._users)], air=Air([0] * self._users))
         self._asked, self._before = asked, self.results.points.get((0, asked), fresh)
 
     def left(self) -> tuple[int | None, int | None]:
-        """The frames, and the failed frames, that end this stretch."""
+        """The frames, and the failed frames, that end this segment."""
         frames, errors = (self.results.parameters[key] for key in ("frames", "errors"))
         point = self._before
         return frames and frames - point.frames_sent, errors and errors - point.frames_failed
@@ -101,7 +104,18 @@ class AirSweep:
         return point.stopped_by is not None
 
     def note(self, findings: Sequence[Document]) -> None:
-        pass
+        """The point keeps the first finding of each kind and radio that reaches into its frames."""
+        point = self.results.points[0, self._asked]
+        assert point.air is not None
+        kept = {(old["kind"], old.get("radio")): old for old in point.air.findings}
+        for finding in findings:
+            if finding.get("last_frame", 0) >= 0 and finding["kind"] != "cut_short":  # has a note
+                entry: Document = {
+                    key: finding[key] for key in ("kind", "text", "radio") if key in finding
+                }
+                kept.setdefault((finding["kind"], finding.get("radio")), entry)
+        point.air.findings = list(kept.values())
+        self.results.replace(0, self._asked, point)
 
     def unreachable(self, asked: float, missing_db: float) -> None:
         self.results.unreachable[asked] = round(missing_db, 2)
@@ -141,7 +155,10 @@ def _as_results(report: Document) -> Document:
         **{"seconds": report["seconds"], "decoder_seconds": 0, "stopped_by": "frames"},
     }
     if on_air:
-        curve |= {"rig": {}, "closed_loop": report.get("closed_loop", False)}
+        medium = report.get("medium", "virtual" if report.get("virtual") else "real")
+        rig = {"medium": medium, "frequency": report.get("frequency_hz")}
+        curve |= {"rig": rig, "closed_loop": report.get("closed_loop", False)}
+        curve |= {"faults": report["faults"]} if report.get("faults") else {}
     if on_air or any(user.get("absent") for user in users):
         row |= {
             **{"asked_ebn0_db": level, "measured_ebn0_db": level},

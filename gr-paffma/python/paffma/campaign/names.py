@@ -5,6 +5,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..radio.rig.device_args import VIRTUAL_TYPE
+from ..report.medium import MEDIA, medium_text
+
 BASELINES = ("spreading", "tdma", "uncoded", "limit")
 CANCEL_RULES = ("sure", "crc")
 TITLES = {
@@ -76,6 +79,16 @@ def channel_words(settings: Mapping[str, Any]) -> list[str]:
     return words
 
 
+def _rig_words(rig: Mapping[str, Any]) -> str:
+    """A sweep's rig lists its radios' devices, and that of a single report says its medium."""
+    medium, frequency = rig.get("medium"), rig.get("frequency")
+    if medium not in MEDIA:
+        if "radios" not in rig:
+            return "unknown radios"
+        medium = "virtual" if VIRTUAL_TYPE in str(rig["radios"]) else "real"
+    return medium_text(medium, frequency if isinstance(frequency, int | float) else None)
+
+
 def title(settings: Mapping[str, Any]) -> str:
     """The scheme's name, and how it departs from its plain form."""
     name, qpsk = TITLES[settings["scheme"]], settings.get("modulation") == "qpsk"
@@ -89,7 +102,8 @@ def title(settings: Mapping[str, Any]) -> str:
         "CRC alone": settings.get("cancel") == "crc",
         "whole list": settings.get("early_exit") is False,
         "random phases": settings.get("random_phases"),
-        "over the air": "rig" in settings,
+        _rig_words(settings.get("rig", {})): "rig" in settings,
+        "injected faults": settings.get("faults"),
         "closed loop": settings.get("closed_loop"),
     }
     name = name.replace("BPSK", "QPSK") if qpsk else name

@@ -110,6 +110,9 @@ def _difference(old: Document, new: Document) -> str:
     key = next(key for key in new | old if old.get(key) != new.get(key))
     if key in ("code", "rig", "gains"):
         return f"its {key} differ{'s' * (key != 'gains')}"
+    if key == "faults":
+        there, here = (" ".join(side.get(key, ["none"])) for side in (old, new))
+        return f"--fault is {there} there and {here} here"
     if key != "curves":
         return f"{key} is {shown(old.get(key))} there and {shown(new.get(key))} here"
     for index, (before, now) in enumerate(zip(old[key], new[key], strict=False)):
@@ -121,7 +124,7 @@ def _difference(old: Document, new: Document) -> str:
 def _add_point(results: Results, row: Any, release: str) -> None:
     own = ["curve", "ebn0_db", "frames", "seconds", "decoder_seconds", "stopped_by", "users"]
     optional = ["scheme", "releases", "ber_with_missed", "fer_with_missed", *_RATES, *_AIR]
-    files.check_keys(row, [*own, *_COUNTS], [*optional, *_TRAFFIC, *_TRAFFIC_RATES])
+    files.check_keys(row, [*own, *_COUNTS], [*optional, "findings", *_TRAFFIC, *_TRAFFIC_RATES])
     curves = results.parameters["curves"]
     curve = integer("curve", row["curve"], 0, len(curves) - 1)
     settings = curves[curve]
@@ -154,6 +157,10 @@ def _add_point(results: Results, row: Any, release: str) -> None:
             integer("frames_missed", row["frames_missed"], 0, MAX_FRAMES),
             integer("frames_incomplete", row["frames_incomplete"], 0, frames - total.frame_errors),
             integer("frames_cut_short", row["frames_cut_short"], 0, MAX_FRAMES),
+            [
+                _table(finding, {"kind": _text, "text": _text}, radio=_text)
+                for finding in _list("findings", row.get("findings", []), MAX_TALLIES)
+            ],
         )
     results.points[curve, ebn0_db] = point
 
@@ -205,6 +212,12 @@ def _or_none(check: Check) -> Check:
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{name} must be true or false, not {shown(value)}.")
+    return value
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {shown(value)}.")
     return value
 
 
@@ -266,6 +279,7 @@ _CURVE_DETAILS: dict[str, Check] = {
     "known_activity": _flag,
     "rig": _any_table,
     "closed_loop": _flag,
+    "faults": lambda name, faults: [_text(name, one) for one in _list(name, faults, MAX_TALLIES)],
     "code": lambda _, code: to_document(from_document(code)),
 }
 _PARAMETERS: dict[str, Check] = {

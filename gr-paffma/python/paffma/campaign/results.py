@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..report.text import finding_line
 from ..support import files
 from ..support.intervals import CONFIDENCE, Tally
 from .activity import Traffic, pupe_rates
@@ -16,7 +17,7 @@ from .schemes.limit import limit
 from .statistics import crossing
 
 FORMAT = files.RESULTS
-VERSION = 3  # written only where a curve has fading, gains or an activity
+VERSION = 3  # written only where a curve has fading, gains, an activity, faults or findings
 STOP_REASONS = ("errors", "frames", "seconds", "formula")
 # Version 2 is written only where a curve has one of these, or several releases made the counts.
 _SINCE_VERSION_2 = ("rig", "modulation", "slotted")
@@ -26,13 +27,14 @@ Document = dict[str, Any]
 
 @dataclass
 class Air:
-    """What only a point over the air has."""
+    """What only a point that was measured on radios has."""
 
     absent: list[int]  #: for each user, the decoded frames in which it was not heard
     measured_ebn0_db: float | None = None
     frames_missed: int = 0
     frames_incomplete: int = 0  #: decoded without an error, but also without a user
     frames_cut_short: int = 0  #: decoded with shorter lists, to keep up with the radio
+    findings: list[Document] = field(default_factory=list)  #: as in a link report
 
 
 @dataclass
@@ -107,10 +109,11 @@ class Results:
             self._row(*key) | ({"releases": dict(self.points[key].releases)} if newer else {})
             for key in keys
         ]
+        faulty = any("faults" in curve for curve in settings) or any("findings" in r for r in rows)
         curves = range(len(settings))
         document = {
             "format": FORMAT,
-            "version": 3 if channels else 2 if newer else 1,
+            "version": 3 if channels or faulty else 2 if newer else 1,
             "paffma_version": releases[0] if len(releases) == 1 else __version__,
             "complete": not any(self.to_do(curve) for curve in curves),
             "confidence": CONFIDENCE,
@@ -144,6 +147,11 @@ class Results:
             "lists to keep up with the radio. Lower sample_rate to give the decoder its time."
             for (_, level), point in sorted(self.points.items())
             if point.air and point.air.frames_cut_short
+        ]
+        notes += [
+            f"At {level:g} dB: {finding_line(finding)}"
+            for (_, level), point in sorted(self.points.items())
+            for finding in (point.air.findings if point.air else ())
         ]
         if any(map(has_channel, self.parameters["curves"])):
             notes.append("The receivers know each user's gain, and no energy is spent on pilots.")
@@ -229,6 +237,8 @@ def _add_air(row: Document, point: Point, air: Air, bits: int) -> None:
         "ber_with_missed": (row["bit_errors"] + guessed) / (point.frames_sent * users * bits),
         "fer_with_missed": point.frames_failed / point.frames_sent,
     }
+    if air.findings:
+        row["findings"] = air.findings
     if air.measured_ebn0_db is not None:
         row["ebn0_db"] = round(air.measured_ebn0_db, 2)
     for user, absent in zip(row["users"], air.absent, strict=True):

@@ -13,7 +13,7 @@ from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
-    from rich.table import Table
+    from ..support.table import Table
 
 Row = dict[str, Any]
 

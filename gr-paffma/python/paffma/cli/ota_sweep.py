@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`paffma ota --sweep`: a BER curve over the air, in a result file like that of `paffma ber`."""
+"""`paffma ota --sweep`: a BER curve on radios, in a result file like that of `paffma ber`."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -63,6 +63,7 @@ def run_sweep(
             errors=errors,
             frames=frames,
             target_ber=target_ber,
+            faults=faults,
         )
         plan = RadioPlan(
             code,

@@ -12,9 +12,8 @@ from ..support import files
 from . import options, output, sweeps
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ..plots.ber_plot import Series
+    from ..support.table import Table
 
 PARTS = ("theory", *TITLES, "optimized", "slotted", "channels", "points", "cost")
 

@@ -20,10 +20,9 @@ from ..campaign.names import (
 from . import options, output
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ..campaign.results import Results
     from ..campaign.workers import Workers
+    from ..support.table import Table
 
 _LOG_SECONDS = 10
 RATE = options.Number(1e-300, 1)
@@ -133,11 +132,9 @@ def progress(workers: "Workers") -> Iterator[Callable[["Results"], None]]:
 
 
 def table(*headers: str) -> "Table":
-    from rich.box import SIMPLE_HEAD
-    from rich.table import Column, Table
+    from ..support.table import Table
 
-    columns = (Column(header, justify="right") for header in headers)
-    return Table(*columns, box=SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+    return Table(headers)
 
 
 def tables(document: dict[str, Any]) -> list["Table | str"]:
@@ -147,11 +144,11 @@ def tables(document: dict[str, Any]) -> list["Table | str"]:
     parts: list[Table | str] = []
     for curve, text in enumerate(distinct_labels(document["parameters"]["curves"])):
         points = points_of(document, curve)
-        missed = ["Missed", "With missed"] if any("frames_missed" in p for p in points) else []
+        missed = ["Missed", "With missed"] if any(map(_has_losses, points)) else []
         headers = ["Failed", "BER", "95% interval", "FER", *(missed or ["Worst user"]), "Limit"]
         rows = table("Eb/N0", "Frames", *headers)
         for point in points:
-            rows.add_row(*_cells(point))
+            rows.add_row(*_cells(point, bool(missed)))
         summary = document["curves"][curve]
         parts += [text, rows, crossing_text(summary, document["target_ber"]), ""]
         if "pupe_ebn0_db_at_target" in summary:
@@ -177,17 +174,23 @@ def _interval(point: dict[str, Any], rate: str) -> str:
     return f"{low:.1e}..{high:.1e}" if point[rate] else f"below {high:.1e}"
 
 
-def _cells(point: dict[str, Any]) -> list[str]:
-    from ..link.error_report import rate_cell
+def _has_losses(point: dict[str, Any]) -> bool:
+    return point.get("ber_with_missed", 0) > point["ber"] or bool(point.get("frames_missed"))
 
-    ber, fer = (rate_cell(point[key], point[f"{key}_interval"]) for key in ("ber", "fer"))
+
+def _cells(point: dict[str, Any], losses: bool) -> list[str]:
+    from ..report.text import rate_cell
+
+    ber, fer = (
+        rate_cell(point[key]) if point[key] or point["frames"] else "-" for key in ("ber", "fer")
+    )
     if point["stopped_by"] == "formula":
         return [f"{point['ebn0_db']:g}", "", "", ber, "", fer, "", "formula"]
     counts = [f"{point['ebn0_db']:g}", f"{point['frames']:,}", f"{point['frame_errors']:,}"]
     worst = max(user["ber"] for user in point["users"])
-    last = [f"{worst:.2e}" if worst else "-"]
-    if "frames_missed" in point:
-        with_missed = rate_cell(point["ber_with_missed"], point["ber_interval"])
+    last = [rate_cell(worst)]
+    if losses:
+        with_missed = rate_cell(point["ber_with_missed"])
         last = [f"{point['frames_missed']:,}", with_missed]
     return [*counts, ber, _interval(point, "ber"), fer, *last, point["stopped_by"] or "unfinished"]
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ..support.intervals import CONFIDENCE, Tally
 from ..support.table import Table
-from ..support.units import hertz
+from .medium import medium_text
 
 Entry = Mapping[str, Any]
 
@@ -27,13 +27,6 @@ _CHANNEL_COLUMNS = {
 
 def rate_cell(rate: float) -> str:
     return f"{rate:.2e}" if rate else "0"
-
-
-def medium_text(medium: str, frequency_hz: float | None) -> str:
-    """Where the frames came from, as "virtual radios at 915 MHz"."""
-    if frequency_hz is None:
-        return "virtual channel" if medium == "virtual" else f"{medium} at an unknown frequency"
-    return f"{medium}{' radios' * (medium != 'recorded')} at {hertz(frequency_hz)}"
 
 
 def heading(document: Entry) -> str:

@@ -20,7 +20,11 @@ class Table:
         self._rows = [headers, *rows]
 
     def add_row(self, *cells: str) -> None:
-        self._rows.append(cells)
+        self._rows.append([*cells, *[""] * (len(self._rows[0]) - len(cells))])
+
+    @property
+    def row_count(self) -> int:
+        return len(self._rows) - 1
 
     def lines(self, width: int) -> list[str]:
         sizes = [max(map(cell_len, column)) for column in zip(*self._rows, strict=True)]
