@@ -52,6 +52,30 @@ void air::wait(double duration)
         d_now += duration;
 }
 
+double air::gained(crystal& reference, double time)
+{
+    const std::lock_guard guard(d_mutex);
+    return gained_on_receiver(reference, time);
+}
+
+double air::gained_on_receiver(crystal& reference, double time) const
+{
+    return reference.gained(time) -
+           (d_receiver ? d_receiver->rf->reference->gained(time) : 0);
+}
+
+/// By how many samples a transmitter's count is ahead of the air's now.
+int64_t air::lead(const transmitter& channel) const
+{
+    return moment(gained_on_receiver(*channel.rf->reference, d_now));
+}
+
+/// The air's sample up to which it is known what a transmitter sends.
+int64_t air::known_until(const transmitter& channel) const
+{
+    return channel.end() - lead(channel);
+}
+
 uint64_t air::timed_starts()
 {
     const std::lock_guard guard(d_mutex);
@@ -84,7 +108,7 @@ int64_t air::look_back() const
     double delay = 0;
     int64_t spread = 0;
     for (const auto& channel : d_transmitters) {
-        delay = std::max(delay, channel->route.delay);
+        delay = std::max(delay, channel->route.delay + channel->rf->group_delay);
         spread = std::max(spread, channel->look_back());
     }
     return spread + static_cast<int64_t>(delay + (d_receiver ? d_receiver->delay : 0));
@@ -97,7 +121,7 @@ void air::advance_to(int64_t next)
     bool room = false;
     for (const auto& channel : d_transmitters) {
         const bool was_high = channel->queued() >= capacity / 2;
-        channel->forget_before(oldest);
+        channel->forget_before(oldest + lead(*channel));
         room |= was_high && channel->queued() < capacity / 2;
     }
     if (room)
@@ -116,7 +140,7 @@ void air::pass_idle_time()
         return;
     int64_t sent = 0;
     for (const auto& channel : d_transmitters)
-        sent = std::max(sent, channel->end());
+        sent = std::max(sent, known_until(*channel));
     advance_to(d_stepped ? std::min(sent, horizon()) : 0);
 }
 
@@ -126,7 +150,7 @@ int64_t air::horizon() const
     int64_t known = never;
     for (const auto& channel : d_transmitters)
         if (channel->awaited)
-            known = std::min(known, channel->end());
+            known = std::min(known, known_until(*channel));
     return known;
 }
 
@@ -169,10 +193,10 @@ air::send(const std::vector<lane>& lanes, size_t count, bool end_of_burst, doubl
     // Room is made a whole packet at a time, so one that filled the queue would keep out
     // the samples that the receiver needs to get past it.
     const size_t taken = std::min<size_t>(count, capacity / 4);
-    const present state{ moment(d_now), d_origin, d_rate };
     // An empty end of burst is how a sink says that it has stopped.
     const bool stopped = count == 0 && end_of_burst;
     for (const auto& [channel, samples, time] : lanes) {
+        const present state{ moment(d_now) + lead(*channel), d_origin, d_rate };
         if (!channel->in_burst() && !stopped) {
             const int64_t soonest = std::max(channel->end(), state.now + look_ahead());
             channel->open(time ? moment(*time) : soonest, state);
@@ -217,7 +241,8 @@ std::optional<air::report> air::next_event(const transmitters& channels)
             transmitter& channel = *channels[port];
             auto& events = error ? channel.errors : channel.acknowledgements;
             const bool early = error && d_stepped;
-            if (events.empty() || (!early && events.front().moment > moment(d_now)))
+            if (events.empty() ||
+                (!early && events.front().moment > moment(d_now) + lead(channel)))
                 continue;
             // An error that overtook the end of a stretch would pass for part of the
             // fault that ended it.
@@ -326,7 +351,7 @@ bool air::next_block(std::unique_lock<std::mutex>& lock, double timeout)
         d_waited += timeout;
         if (!d_stepped && d_waited >= silence_timeout)
             for (const auto& channel : d_transmitters)
-                channel->awaited &= channel->end() >= needed;
+                channel->awaited &= known_until(*channel) >= needed;
         return false;
     }
     d_waited = 0;
@@ -423,20 +448,27 @@ void air::render_part(int64_t first, int count)
     const int64_t elapsed = first - d_origin;
     for (const auto& channel : d_transmitters) {
         const path route = route_of(*channel, elapsed);
-        const double offset =
-            channel->rf->frequency() - rx.frequency() + d_receiver->offset + route.drift;
-        if (channel->faults.dead.count_by(elapsed) % 2 == 1 ||
-            std::abs(offset) > d_rate / 2)
+        const double carrier = channel->rf->frequency();
+        const double offset = carrier - rx.frequency() + d_receiver->offset + route.drift;
+        // The seconds that it has gained by the first sample, and gains with each.
+        crystal& reference = *channel->rf->reference;
+        const double gained = gained_on_receiver(reference, first / d_rate);
+        const double gaining =
+            (gained_on_receiver(reference, (first + count) / d_rate) - gained) / count;
+        const double step = offset / d_rate + carrier * gaining;
+        if (channel->faults.dead.count_by(elapsed) % 2 == 1 || std::abs(step) > 0.5)
             continue;
         arrival part;
         part.first = first;
         part.number = d_earlier + elapsed;
         part.count = count;
-        part.delay = route.delay + d_receiver->delay;
+        part.delay = route.delay + channel->rf->group_delay + d_receiver->delay;
+        part.lead = (gained + gaining * count / 2) * d_rate;
         part.gain =
             channel->rf->level.value() * route.gain * d_receiver->gain * rx.level.value();
-        part.turns = std::fmod(route.phase + offset * (elapsed / d_rate), 1.0);
-        part.step = offset / d_rate;
+        part.turns =
+            std::fmod(route.phase + offset * (elapsed / d_rate) + carrier * gained, 1.0);
+        part.step = step;
         channel->radiate(part, rx, &d_block[first - d_cursor]);
     }
 }

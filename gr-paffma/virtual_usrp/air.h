@@ -36,6 +36,9 @@ struct reception {
 /// sample only when every transmitter has said what it sends then. A slow host therefore
 /// slows time down and loses nothing, and a fast one is not held back.
 ///
+/// That is the receiver's own clock, so every other oscillator is taken against it. A
+/// transmitter's queue counts its own samples, which are `lead` ahead of the air's.
+///
 /// With nothing on the air, time follows the wall clock, so that code which sleeps
 /// through a PPS edge works, and a transmitter that keeps the receiver waiting is given
 /// up after a while. A `stepped` air does neither: only streams and wait() move its time.
@@ -64,6 +67,8 @@ public:
     /// Seconds since the air was made.
     double now();
     void wait(double seconds);
+    /// Seconds that an oscillator has gained on the receiver's by `time`.
+    double gained(crystal& reference, double time);
     /// How often a receiver has been told a time to start.
     uint64_t timed_starts();
 
@@ -99,6 +104,9 @@ private:
     using clock = std::chrono::steady_clock;
 
     int64_t moment(double time) const;
+    double gained_on_receiver(crystal& reference, double time) const;
+    int64_t lead(const transmitter& channel) const;
+    int64_t known_until(const transmitter& channel) const;
     void use_rate(double rate);
     void advance_to(int64_t moment);
     void pass_idle_time();

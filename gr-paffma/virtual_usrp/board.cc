@@ -17,7 +17,7 @@ using uhd::time_spec_t;
 using uhd::usrp::subdev_spec_t;
 
 constexpr double awkward_clock = 0.9973; // no round rate divides a clock this far off
-constexpr double unlocked_error = 2e-6;  // of a free-running oscillator
+constexpr double unlocked_ppm = 2;       // a TCXO's tolerance
 constexpr double utc_at_zero = 1.8e9;    // when the air was made: a day in 2027
 constexpr double fastest_auto_clock = 61.44e6;
 
@@ -55,6 +55,7 @@ board::board(uhd::property_tree::sptr tree,
     d_tree->create<double>("tick_rate").set_publisher([this] {
         return d_model.synthesized(d_master);
     });
+    add_crystal();
     add_time();
     add_sources();
     add_sensors();
@@ -63,6 +64,7 @@ board::board(uhd::property_tree::sptr tree,
         for (size_t slot = 0; slot < kind.frontends.size(); slot++) {
             const arguments channel(address, number * kind.frontends.size() + slot);
             d_frontends[{ side, slot }] = std::make_shared<frontend>();
+            settings(side, slot)->reference = d_crystal;
             add_frontend(side, slot, kind.daughterboard_named(channel.text("dboard")));
             add_converter(side, slot);
         }
@@ -103,12 +105,27 @@ board::add_range(const fs_path& root, double value, const meta_range_t& range)
     return add(root / "value", value);
 }
 
+void board::add_crystal()
+{
+    crystal::errors errors;
+    const double usual = d_args.flag("unlocked") ? unlocked_ppm : 0;
+    errors.offset = 1e-6 * d_args.number("ppm", usual, -200, 200);
+    errors.drift = 1e-6 * d_args.number("ppm_drift", 0, -10, 10);
+    errors.walk = 1e-6 * d_args.number("ppm_walk", 0, 0, 10);
+    const auto seed = std::llround(d_args.number("channel_seed", 0, 0, 1e15));
+    // The receiver's noise has the streams whose last number is zero.
+    d_crystal = std::make_shared<crystal>(
+        errors, random_stream(seed, purpose::rig, d_identity, 1));
+}
+
 void board::add_time()
 {
     const double uptime = d_identity % 100000 * 1e-3;
     board_clock::settings chosen;
     chosen.power_up = time_spec_t(d_args.number("epoch", 0, 0, 4e9)) + uptime;
     chosen.own_edge = std::fmod(uptime, 1.0);
+    chosen.reference = d_crystal;
+    chosen.time_error = d_args.number("time_error", 0, -1, 1);
     chosen.no_pps = d_args.flag("no_pps");
     chosen.second_apart = d_args.flag("second_apart");
     chosen.time_reset = d_args.flag("time_reset");
@@ -144,6 +161,7 @@ void board::add_sources()
         if (d_model.demands_lock && source != "internal" && d_args.flag("unlocked"))
             throw uhd::runtime_error("The reference did not lock to the " + source +
                                      " source.");
+        d_crystal->set_free(source == "internal" || d_args.flag("unlocked"));
         pair_sources(source, "time_source");
     });
     pulse.add_coerced_subscriber([this](const std::string& source) {
@@ -169,7 +187,7 @@ void board::add_sensors()
     const auto sensor = [this](const std::string& name, auto read) {
         d_tree->create<sensor_value_t>("sensors/" + name).set_publisher(read);
     };
-    const bool unlocked = d_args.flag("unlocked");
+    const bool unlocked = d_args.flag("unlocked"), no_fix = d_args.flag("no_fix");
     const double pps_phase = d_args.number("pps_phase", 0, 0, 1);
     sensor("ref_locked", [=] {
         const bool internal = get<std::string>("clock_source/value") == "internal";
@@ -177,7 +195,7 @@ void board::add_sensors()
     });
     sensor("mimo_locked",
            [=] { return lock_sensor("MIMO", !unlocked && d_clock->leader()); });
-    sensor("gps_locked", [=] { return lock_sensor("GPS", !unlocked); });
+    sensor("gps_locked", [=] { return lock_sensor("GPS", !unlocked && !no_fix); });
     sensor("gps_time", [=] {
         return sensor_value_t("GPS time", int(utc_at_zero + d_air->now()), "seconds");
     });
@@ -233,12 +251,10 @@ void board::add_frontend(const std::string& side,
         .add_coerced_subscriber([this, &channel](double gain) {
             change(channel.level, std::pow(10, gain / 20), model::timing::everything);
         });
-    const double error = d_args.flag("unlocked") ? unlocked_error : 0;
     add_range(rf / "freq", 1e9, { analog.lowest, analog.highest })
         .set_coercer([&analog](double frequency) { return analog.tuned(frequency); })
-        .add_coerced_subscriber([=, &channel](double frequency) {
-            change(channel.oscillator, frequency * (1 + error),
-                   model::timing::everything);
+        .add_coerced_subscriber([this, &channel](double frequency) {
+            change(channel.oscillator, frequency, model::timing::everything);
         })
         .set(1e9);
 }
@@ -247,7 +263,7 @@ void board::add_converter(const std::string& side, size_t slot)
 {
     const fs_path dsp = fs_path(side + "_dsps") / slot;
     frontend& channel = *settings(side, slot);
-    channel.halfbands = d_model.halfbands;
+    channel.halfbands = static_cast<int>(d_model.halfbands.size());
 
     const auto shifts = [this] {
         const double most = d_model.ideal ? 100e6 : d_master / 2;
@@ -295,6 +311,7 @@ double board::coerce_rate(frontend& channel, double wanted)
     }
     d_air->adjust([&] {
         channel.divisor = best;
+        channel.group_delay = d_model.group_delay(best);
         channel.clock = d_model.ideal ? 0 : d_master;
     });
     return d_model.synthesized(d_master) / best;

@@ -54,6 +54,7 @@ private:
     uhd::property<double>&
     add_range(const uhd::fs_path& root, double value, const uhd::meta_range_t& range);
 
+    void add_crystal();
     void add_time();
     void add_sources();
     void add_sensors();
@@ -71,6 +72,7 @@ private:
     const size_t d_number, d_identity;
     const model& d_model;
     const std::shared_ptr<air> d_air;
+    std::shared_ptr<crystal> d_crystal;
     std::shared_ptr<board_clock> d_clock;
     std::map<std::pair<std::string, size_t>, std::shared_ptr<frontend>> d_frontends;
     double d_master = 0;

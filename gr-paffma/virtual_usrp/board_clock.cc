@@ -50,6 +50,12 @@ std::shared_ptr<board_clock> board_clock::leader() const
     return nullptr;
 }
 
+/// The seconds that this clock has counted by the air's `time`.
+double board_clock::counted(double time) const
+{
+    return time + d_air->gained(*d_settings.reference, time);
+}
+
 uhd::time_spec_t board_clock::offset()
 {
     if (const auto other = d_source == source::cable ? leader() : nullptr)
@@ -67,7 +73,7 @@ uhd::time_spec_t board_clock::last_pps()
 void board_clock::set_now(const uhd::time_spec_t& time)
 {
     const auto guard = caught_up();
-    d_offset = time - d_seen;
+    d_offset = time - counted(d_seen) + d_settings.time_error;
     d_set_on_edge = false;
 }
 
@@ -119,10 +125,10 @@ std::unique_lock<std::mutex> board_clock::caught_up()
         return lock;
     const uhd::time_spec_t old_offset = d_offset;
     if (const auto time = std::exchange(d_pending, std::nullopt))
-        d_offset = *time - first;
+        d_offset = *time - counted(first);
     const double last = std::floor(d_seen - phase) + phase;
     const bool stale = d_settings.latches_old && last - first < 0.5;
-    d_last_pps = (stale ? old_offset : d_offset) + last;
+    d_last_pps = (stale ? old_offset : d_offset) + counted(last);
     return lock;
 }
 

@@ -9,15 +9,18 @@
 
 namespace gr::paffma::virtual_usrp {
 
-/// A motherboard's own time: the air's, plus an offset that the host sets now or at a PPS
-/// edge. The shared PPS falls on the air's whole seconds.
+/// A motherboard's own time: the air's, plus what its oscillator has gained, plus an
+/// offset that the host sets now or at a PPS edge. The shared PPS falls on the air's
+/// whole seconds.
 class board_clock
 {
 public:
     struct settings {
         uhd::time_spec_t power_up; ///< what it reads at the air's time zero
-        double own_edge = 0;       ///< where in each second its internal PPS falls
-        bool no_pps = false;       ///< the external PPS is missing
+        std::shared_ptr<crystal> reference;
+        double time_error = 0; ///< seconds by which a time that is set at once is ahead
+        double own_edge = 0;   ///< where in each second its internal PPS falls
+        bool no_pps = false;   ///< the external PPS is missing
         bool second_apart = false; ///< it takes a new time one edge late
         bool time_reset = false;   ///< it goes back to zero when streaming starts
         bool has_cable = false;    ///< it can lead or follow over a MIMO cable
@@ -28,7 +31,8 @@ public:
                                              const settings& chosen);
     board_clock(std::shared_ptr<air> medium, const settings& chosen);
 
-    uhd::time_spec_t now() { return from_air(d_air->now()); }
+    uhd::time_spec_t now() { return from_air(counted(d_air->now())); }
+    /// Between timestamps and the times of streams, which count this board's samples.
     uhd::time_spec_t from_air(double time) { return offset() + time; }
     double to_air(const uhd::time_spec_t& time)
     {
@@ -50,6 +54,7 @@ public:
 private:
     enum class source { none, internal, external, cable };
 
+    double counted(double time) const;
     uhd::time_spec_t offset();
     std::unique_lock<std::mutex> caught_up();
 

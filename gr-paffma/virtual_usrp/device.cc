@@ -30,9 +30,10 @@ void warn_of_unknown_keys(const uhd::device_addr_t& address)
         "type addr serial product name model dboard boards master_clock_rate air stepped "
         "paced "
         "level phase skew drift channel_seed delay offset loss noise seed unlocked "
-        "no_pps "
+        "no_pps no_fix "
         "second_apart coerced_rate lo_unlocked time_reset epoch pps_phase late stall "
-        "underflow slip dead phase_jump swapped overflow clipping");
+        "ppm ppm_drift ppm_walk time_error underflow slip dead phase_jump swapped "
+        "overflow clipping");
     std::set<std::string> known(std::istream_iterator<std::string>(own), {});
     for (const impairment& one : impairment_table())
         known.insert(one.name);
@@ -175,6 +176,7 @@ private:
             tx_impairments(args.flaws(), seed, at.on->identity() + at.slot));
         made->rank = { d_rank, channel };
         made->packet_length = d_model.packet_length;
+        made->late_queue = d_model.late_queue;
         made->mixer_restarts = !d_model.ideal;
         made->route.gain = amplitude(args.number("level", 0, -200, 200));
         made->route.phase = args.number("phase", 0, -360, 360) / 360;

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "crystal.h"
 #include "kernels/base/fractional_delay.h"
 
 #include <deque>
 #include <limits>
+#include <memory>
 
 namespace gr::paffma::virtual_usrp {
 
@@ -41,12 +43,14 @@ private:
 /// How one channel is set, in either direction. The air's lock guards it.
 struct frontend {
     setting level{ 1 }; ///< amplitude, from the gain
-    setting oscillator; ///< Hz, with its error
+    setting oscillator; ///< Hz, if the reference is exact
     setting shift;      ///< Hz from the oscillator to the signal, made by the mixer
 
-    double clock = 0;  ///< the master clock in Hz, or 0 for ideal filters
-    int divisor = 1;   ///< from that to the sample rate
-    int halfbands = 0; ///< the most that it has
+    double clock = 0;       ///< the master clock in Hz, or 0 for ideal filters
+    int divisor = 1;        ///< from that to the sample rate
+    int halfbands = 0;      ///< the most that it has
+    double group_delay = 0; ///< samples from a timestamp to the antenna, in transmit
+    std::shared_ptr<crystal> reference;
 
     double frequency() const { return oscillator.value() + shift.value(); }
     void run_until(double time);

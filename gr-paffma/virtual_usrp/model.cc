@@ -13,6 +13,9 @@ namespace gr::paffma::virtual_usrp {
 namespace {
 
 constexpr double ad9361_least_clock = 220e3, ad9361_most_clock = 61.44e6;
+/// Half of a FIR filter of 128 taps at twice the master clock, in periods of that clock.
+constexpr double ad9361_delay = 32;
+constexpr int cic_stages = 4;
 
 double nearest_multiple(double value, double step)
 {
@@ -42,7 +45,6 @@ model before_rfnoc(const std::string& name)
     model m;
     m.name = name;
     m.ideal = false;
-    m.halfbands = 2;
     m.longest_cic = 128;
     m.mixer_bits = 32;
     m.reads_wait = true;
@@ -54,7 +56,8 @@ model rfnoc(const std::string& name)
     model m;
     m.name = name;
     m.ideal = false;
-    m.halfbands = 3;
+    m.halfbands = { 47, 47, 47 };
+    m.late_queue = 1 << 16;
     m.longest_cic = 255;
     m.mixer_bits = 24;
     m.packet_length = 1996;
@@ -68,6 +71,7 @@ model b210()
     m.most_boards = 1;
     m.daughterboards = { ad9361 };
     m.clocks = { 16e6 };
+    m.halfbands = { 47, 47 };
     m.ad9361 = true;
     m.packet_length = 2040;
     m.events = model::numbering::radio;
@@ -82,6 +86,7 @@ model n210()
     m.frontends = { "A:0" };
     m.daughterboards = { sbx, wbx, ubx };
     m.clocks = { 100e6 };
+    m.halfbands = { 31, 7 };
     m.least_divisor = 4;
     m.packet_length = 363;
     m.events = model::numbering::board;
@@ -98,6 +103,7 @@ model x310()
     m.daughterboards = { ubx, sbx, wbx };
     m.clocks = { 200e6, 184.32e6 };
     m.demands_lock = true;
+    m.late_queue = 1 << 17;
     m.timed = model::timing::everything;
     return m;
 }
@@ -195,6 +201,23 @@ std::vector<int> model::divisors() const
         if (n <= longest_cic * std::gcd(n, 4))
             found.push_back(n);
     return found;
+}
+
+/// A symmetric filter of n taps delays by (n - 1) / 2 of its output samples.
+double model::group_delay(int divisor) const
+{
+    if (ideal)
+        return 0;
+    double delay = 0;
+    int factor = 1;
+    for (const int taps : halfbands) {
+        if (divisor % (2 * factor) != 0)
+            break;
+        factor *= 2;
+        delay += (taps - 1) / 2.0 / factor;
+    }
+    const double cic = cic_stages * (divisor / factor - 1) / 2.0;
+    return delay + (cic + (ad9361 ? ad9361_delay : 0)) / divisor;
 }
 
 double model::mixed(double shift, double clock) const

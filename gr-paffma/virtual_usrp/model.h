@@ -33,11 +33,12 @@ struct model {
 
     std::vector<double> clocks{ 200e6 }; ///< the first is the default
     bool ad9361 = false;                 ///< any clock, synthesized; a B2xx's limits
-    int halfbands = 0;
+    std::vector<int> halfbands; ///< the taps of each interpolator, in the signal's order
     int longest_cic = 0;
     int least_divisor = 1;
     int mixer_bits = 0;
     int packet_length = 8192;
+    int late_queue = 0; ///< samples queued, if it drops late ones only in real time
     numbering events = numbering::port; ///< what an event's channel counts
 
     names clock_sources{ "internal", "external", "gpsdo" };
@@ -58,6 +59,8 @@ struct model {
     double synthesized(double clock) const;
     /// The factors by which it can divide its clock, in falling order.
     std::vector<int> divisors() const;
+    /// Samples by which its interpolators delay a signal, which a timestamp leaves out.
+    double group_delay(int divisor) const;
     /// The nearest shift that its mixer can make.
     double mixed(double shift, double clock) const;
 };

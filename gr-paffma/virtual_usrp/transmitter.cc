@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::paffma::virtual_usrp {
 
@@ -10,6 +11,8 @@ namespace {
 
 /// Like UHD, keep only the latest events when nobody collects them.
 constexpr size_t most_events = 1 << 20;
+/// A sliding clock moves the path in steps of so many samples, an error below -50 dB.
+constexpr double lead_step = 1.0 / 256;
 
 std::complex<double> turned(double turns) { return std::polar(1.0, 2 * M_PI * turns); }
 
@@ -72,13 +75,26 @@ void transmitter::open(int64_t start, const present& air)
     const int64_t overdue = std::max<int64_t>(d_end - start, 0);
     d_resume = start + (overdue + packet_length - 1) / packet_length * packet_length;
     d_end = std::max(start, d_end);
+    d_behind = 0;
+    if (overdue > 0 && late_queue)
+        fall_behind(overdue);
+}
+
+void transmitter::fall_behind(int64_t samples)
+{
+    d_behind += samples;
+    d_next_error = d_due;
+    d_resume = never;
 }
 
 void transmitter::append(const sample* samples, int64_t count, const present& air)
 {
     if (count > 0 && d_due >= d_resume && d_due < air.now) {
         report(event::underflow, d_due);
-        d_due = air.now;
+        if (late_queue)
+            fall_behind(air.now - d_due);
+        else
+            d_due = air.now;
         d_running = false;
     }
     while (count > 0) {
@@ -93,8 +109,9 @@ void transmitter::append(const sample* samples, int64_t count, const present& ai
         samples += part;
         count -= part;
         d_due += part;
-        d_end = std::max(d_end, d_due);
+        d_end = std::max(d_end, d_due + d_behind);
     }
+    tell_errors(late_queue ? d_end - late_queue : never);
 }
 
 /// A fault between two bursts strikes the first sample of the second.
@@ -105,12 +122,18 @@ void transmitter::strike(const present& air)
         d_struck = d_due;
         if (faults.underflow.first_from(from) <= to) {
             report(event::underflow, d_due);
-            d_due += faults.slip;
+            if (late_queue)
+                fall_behind(faults.slip);
+            else
+                d_due += faults.slip;
             d_running = false;
         }
         if (faults.late.first_from(from) <= to) {
             d_next_error = d_due;
-            d_resume = std::max(d_resume, d_due + faults.stall);
+            if (late_queue)
+                fall_behind(faults.stall);
+            else
+                d_resume = std::max(d_resume, d_due + faults.stall);
         }
     }
 }
@@ -127,7 +150,7 @@ void transmitter::drop(int64_t count)
 {
     d_running = false;
     for (; d_next_error < d_due + count; d_next_error += packet_length)
-        report(event::time_error, std::max(d_next_error, d_end));
+        report(event::time_error, std::max(d_next_error + d_behind, d_end));
 }
 
 /// The air turns every sample as if the mixer had run since the receiver's start, so a
@@ -152,15 +175,24 @@ void transmitter::close()
 {
     if (d_in_burst && (d_running || d_due > d_resume))
         report(event::burst_ack, d_end);
+    tell_errors(never);
     d_in_burst = false;
 }
 
 void transmitter::report(event::kind_t kind, int64_t moment)
 {
-    auto& events = kind == event::burst_ack ? acknowledgements : errors;
+    auto& events = kind == event::burst_ack ? acknowledgements : d_untold;
     if (events.size() == most_events)
         events.pop_front();
     events.push_back({ kind, moment });
+}
+
+void transmitter::tell_errors(int64_t until)
+{
+    for (; !d_untold.empty() && d_untold.front().moment <= until; d_untold.pop_front())
+        errors.push_back(d_untold.front());
+    while (errors.size() > most_events)
+        errors.pop_front();
 }
 
 void transmitter::forget_before(int64_t moment)
@@ -188,26 +220,27 @@ bool transmitter::gather(int64_t from, sample* window, int64_t count) const
 
 void transmitter::design(double delay, const frontend& receiver)
 {
-    const std::array<double, 7> wanted{ delay,
-                                        rf->shift.value(),
-                                        rf->clock,
-                                        double(rf->divisor),
-                                        receiver.clock,
-                                        double(receiver.divisor),
-                                        receiver.shift.value() };
+    if (std::exchange(d_path_delay, delay) != delay)
+        d_path = d_flaws.path(delay, delay_reach);
+    const std::array<double, 6> wanted{
+        rf->shift.value(),        rf->clock,
+        double(rf->divisor),      receiver.clock,
+        double(receiver.divisor), receiver.shift.value()
+    };
     if (d_designed == wanted)
         return;
     d_designed = wanted;
-    d_path = d_flaws.path(delay, delay_reach);
     d_filters = filters(*rf, receiver);
 }
 
 void transmitter::radiate(const arrival& part, const frontend& receiver, sample* sum)
 {
-    design(part.delay, receiver);
+    const double lead = std::round(part.lead / lead_step) * lead_step;
+    const auto whole_lead = static_cast<int64_t>(std::ceil(lead));
+    design(part.delay + (whole_lead - lead), receiver);
     const size_t into_path = part.count + d_path.size() - 1;
     d_window.assign(into_path + d_filters.size() - 1, 0);
-    const int64_t from = part.first - d_path.longest() - d_filters.longest();
+    const int64_t from = part.first + whole_lead - d_path.longest() - d_filters.longest();
     if (!gather(from, d_window.data(), d_window.size()) && !d_flaws.leaks())
         return;
     d_flaws.distort(d_window.data(), d_window.size());
@@ -219,6 +252,7 @@ void transmitter::radiate(const arrival& part, const frontend& receiver, sample*
     block heard{};
     d_path.apply(d_window.data(), part.count, heard.data());
     d_flaws.carrier().turn(heard.data(), part.count, part.number);
+    d_flaws.fading().apply(heard.data(), part.count, part.number);
     mix(heard, part.gain, part.turns, part.step);
     for (int n = 0; n < part.count; n++)
         sum[n] += heard[n];

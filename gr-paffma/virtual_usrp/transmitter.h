@@ -65,15 +65,21 @@ struct arrival {
     int64_t number; ///< its number among all that the receiver has taken
     int count;
     double delay;       ///< in samples
+    double lead;        ///< samples that the transmitter's clock has gained
     double gain;        ///< amplitude
     double turns, step; ///< sample n is turned by `turns` + n * `step`
 };
 
 /// One transmit channel: the samples it has queued, and what it has to report.
-/// Times are the air's sample numbers. The air's lock guards all of it.
+/// Times count its own samples, from the air's time zero. The air's lock guards all of
+/// it.
 ///
 /// As in a USRP, each packet whose time has passed is dropped with an error, and the
 /// first that is in time goes out. An underflow delays the rest of its burst.
+///
+/// An RFNoC radio drops late packets behind its interpolator, and so no faster than it
+/// would send them. A burst that is late stays as late to its end. The host hears of an
+/// error only once it has filled the radio's queue behind it, or has ended the burst.
 class transmitter
 {
 public:
@@ -87,6 +93,7 @@ public:
     path route;
     transmit_faults faults;
     int packet_length = 1;
+    int late_queue = 0;          ///< samples; 0 if it drops late packets at once
     bool mixer_restarts = false; ///< at phase zero, whenever sending begins anew
     bool awaited = false;        ///< the receiver may not pass end()
 
@@ -119,10 +126,12 @@ private:
     };
 
     void strike(const present& air);
+    void fall_behind(int64_t samples);
     int64_t next_fault(int64_t origin) const;
     void drop(int64_t count);
     void queue(const sample* samples, int64_t count, const present& air);
     void report(event::kind_t kind, int64_t moment);
+    void tell_errors(int64_t until);
     bool gather(int64_t from, sample* window, int64_t count) const;
     void design(double delay, const frontend& receiver);
 
@@ -130,17 +139,20 @@ private:
     int64_t d_look_ahead, d_look_back;
 
     std::deque<packet> d_packets;
+    std::deque<event> d_untold;
     int64_t d_queued = 0;
     int64_t d_end = 0;        ///< up to where it is known what goes out
     int64_t d_due = 0;        ///< the time of the next sample that the host gives
     int64_t d_resume = 0;     ///< samples that are due before this are late
+    int64_t d_behind = 0;     ///< how late they are dropped
     int64_t d_next_error = 0; ///< the start of the next late packet
     int64_t d_struck = -1;    ///< faults up to here have had their turn
     bool d_in_burst = false;
     bool d_running = false; ///< the last sample went out
     sample d_mixer_phase = 1;
 
-    std::optional<std::array<double, 7>> d_designed; ///< what the filters were made for
+    std::optional<double> d_path_delay;              ///< what d_path was made for
+    std::optional<std::array<double, 6>> d_designed; ///< and d_filters
     fractional_delay d_path, d_filters;
     std::vector<sample> d_window, d_filtered;
 };

@@ -12,6 +12,7 @@ from isolation import isolated  # noqa: F401
 from virtual_bench import RATE, START, Bench, Events, placed, pulse, timed
 
 MODEL_OF = {"b200": "b210", "usrp2": "n210", "x300": "x310", "n3xx": "n310"}
+N210_DELAY = 9  # samples, rounded up
 STEADY = np.full(4000, 0.5)
 
 
@@ -66,7 +67,7 @@ def test_late_packets_are_dropped_one_by_one_and_the_stream_resumes_on_time():
     feeds = [timed([0], np.full(4000, level)) for level in (0.5, 0)]
     sink = bench.sink("model=n210,boards=3,late_2=1001,stall=800", *feeds, channels=(2, 1))
     events = Events(sink)
-    heard = np.abs(bench.run(4100))
+    heard = np.abs(bench.run(4100))[N210_DELAY:]
     assert heard[[990, 1010, 1790, 1810, 3990, 4010]] == pytest.approx(
         [0.5, 0, 0, 0.5, 0.5, 0], 0.01, 1e-3
     )
@@ -78,9 +79,86 @@ def test_an_underflow_in_a_long_burst_makes_the_next_one_overdue():
     bench = Bench()
     sink = bench.sink("model=n210,underflow=700,slip=400", timed([0, 2000], STEADY[:2000]))
     events = Events(sink)
-    on = np.abs(bench.run(4100)) > 0.25
+    on = np.abs(bench.run(4100))[N210_DELAY:] > 0.25
     assert list(np.flatnonzero(np.diff(on)) + 1) == [700, 1100, 2400, 2726, 4000]
     assert [code for code, _, _ in events.wait_for(5)].count("time_error") == 2
+
+
+def test_an_rfnoc_stream_that_is_late_stays_late():
+    bench = Bench()
+    sink = bench.sink("model=x310,underflow=700,slip=400", timed([0, 4000, 9000], STEADY))
+    events = Events(sink)
+    on = np.abs(bench.run(13_100))[20:] > 0.25
+    assert list(np.flatnonzero(np.diff(on)) + 1) == [700, 9000, 13_000]
+    late = [time for code, _, time in events.wait_for(7) if code == "time_error"]
+    assert late == [1100, 3096, 4400, 6396, 8392]
+
+
+@pytest.mark.parametrize(
+    ("model", "stages"),
+    [
+        ("n210", [(2, 31), (2, 7), (25, 25), *[(1, 25)] * 3]),
+        ("x310", [(2, 47), (2, 47), (2, 47), (25, 25), *[(1, 25)] * 3]),
+    ],
+)
+def test_a_timestamp_leaves_out_the_interpolators_delay(model, stages):
+    """`stages` are each filter's factor and length. A cascade's delay is its centroid."""
+    response, factor = np.ones(1), 1
+    for up, taps in stages:
+        response = np.convolve(np.kron(response, np.eye(up)[0]), np.ones(taps))
+        factor *= up
+    expected = np.average(np.arange(len(response)), weights=response) / factor
+    bench = Bench()
+    bench.sink(f"model={model}", timed([0], pulse()))
+    power = np.abs(bench.run(700)) ** 2
+    assert np.average(np.arange(700), weights=power) - 300 == pytest.approx(expected, abs=0.01)
+
+
+def test_an_oscillator_moves_carrier_and_sample_clock_together():
+    bench = Bench("ppm=-15")
+    bench.sink("ppm=25,ppm_drift=8,time_error=0.003", timed([4000, 404_000], pulse()))
+    heard = tuned(bench, 100e6).run(402_000)
+    seconds = np.arange(len(heard)) / RATE + 1  # since the clocks were set
+    gained = 40e-6 * seconds + 4e-6 * seconds**2
+    for start in (4000, 404_000):
+        n = np.arange(start - 3000, start - 2500)
+        sent = pulse(500, start - 3000 + 50 - n[0] - RATE * gained[n])
+        assert np.abs(heard[n] - sent * np.exp(2j * np.pi * 100e6 * gained[n])).max() < 5e-3
+
+
+def test_a_board_that_is_locked_has_no_oscillator_of_its_own():
+    bench = Bench()
+    bench.sink("ppm=25", timed([100], pulse())).set_clock_source("external")
+    assert np.abs(bench.run(800) - placed(800, 100, pulse())).max() < 1e-5
+
+
+def test_an_oscillator_walks_by_its_stated_rms():
+    bench = Bench()
+    sink, times = bench.sink("ppm_walk=0.5"), []
+    for _ in range(1500):
+        times.append((sink.get_time_now() - bench.source.get_time_now()).get_real_secs())
+        virtual.wait(sink, 2)
+    # A random walk of frequency has an Allan variance of walk^2 tau / 3.
+    allan = np.mean(np.diff(times, 2) ** 2) / (2 * 2**2)
+    assert allan == pytest.approx(0.5e-6**2 * 2 / 3, rel=0.15)
+
+
+def test_doppler_fading_drift_and_a_linewidth_reach_the_air():
+    def heard(flaws):
+        bench = Bench()
+        bench.sink(flaws, timed([0], np.full(200_000, 0.1)))
+        return bench.run(200_000) / 0.1
+
+    faded = heard("doppler=1e-3")
+    first_zero = round(2.405 / (2 * np.pi * 1e-3))  # of Clarke's autocorrelation, J0
+    assert np.std(np.abs(faded) ** 2) == pytest.approx(1, abs=0.25)
+    assert abs(np.mean(faded[first_zero:] * faded[:-first_zero].conj())) < 0.15
+    steps = np.diff(np.unwrap(np.angle(heard("linewidth=1e-5,frequency_drift=1e-8"))))
+    slope, start = np.polyfit(np.arange(len(steps)), steps, 1)
+    assert slope == pytest.approx(2 * np.pi * 1e-8, rel=0.02)
+    assert np.var(steps - start - slope * np.arange(len(steps))) == pytest.approx(
+        2 * np.pi * 1e-5, rel=0.05
+    )
 
 
 def test_faults_strike_at_the_very_sample():
@@ -93,8 +171,9 @@ def test_faults_strike_at_the_very_sample():
     assert np.abs(bench.run(4000) - expected).max() < 1e-5
 
 
-@pytest.mark.parametrize(("model", "changes_at"), [("x310", 1500), ("x410", 0)])
+@pytest.mark.parametrize(("model", "changes_at"), [("x310", 1500), ("x410", 20)])
 def test_a_timed_command_waits_where_the_model_has_them(model, changes_at):
+    """An X410 changes at once, which shows as soon as the signal has passed its filters."""
     rate = {"x310": 1e6, "x410": 0.96e6}[model]
     bench = Bench(f"master_clock_rate={rate}")
     sink = bench.sink(f"model={model}", timed([0], STEADY / 10))
