@@ -21,10 +21,11 @@ from .installation import Finding, examine
 def command(rig: str | None, fix: bool, as_json: bool) -> None:
     """Check the installation, or a rig, and print the cure for each fault.
 
-    Exits with 1 if there is a fault. A missing optional part is only a note.
+    Exits with 1 if there is a fault. A missing optional part is only a note, and so is what real
+    USRPs need of this host, unless one is plugged in.
     """
     if rig is not None and fix:
-        raise ValueError("--fix mends the installation, not a rig. Give one or the other.")
+        raise ValueError("--fix repairs the installation, not a rig. Give one or the other.")
     findings = []
     with output.logs_to_stderr() if as_json else nullcontext():
         for finding in examine(fix) if rig is None else _examine_rig(rig):

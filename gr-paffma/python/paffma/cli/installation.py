@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
+from ..radio.device import host
 from ..support.files import write_atomically
 from ..support.optional import MissingPart, cure_for, require
 
@@ -49,6 +50,9 @@ def examine(fix: bool) -> Iterator[Finding]:
     else:
         cure = "sudo apt install libuhd-dev, then build gr-paffma again"
         yield Finding("note", "The virtual USRP was not built.", cure)
+    for need in host.needs():
+        status = "FAULT" if need.blocks else "note" if need.cure else "ok"
+        yield Finding(status, need.text, need.cure)
 
 
 def _companion_python() -> str | None:
