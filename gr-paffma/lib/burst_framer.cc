@@ -3,6 +3,7 @@
 
 #include "kernels/base/require.h"
 #include "kernels/burst/format/modulator.h"
+#include "kernels/sync/probe.h"
 #include "lib/frame_block.h"
 #include "lib/frame_pace.h"
 #include "lib/ports.h"
@@ -57,6 +58,18 @@ int lead_in_samples(const burst_format& format, double sample_rate, double lead_
     return samples;
 }
 
+//! Takes out the entries up to \p frame, and gives the latest of them.
+template <typename T>
+std::optional<T> take_due(std::map<uint64_t, T>& entries, uint64_t frame)
+{
+    const auto end = entries.upper_bound(frame);
+    if (end == entries.begin())
+        return {};
+    std::optional<T> latest = std::move(std::prev(end)->second);
+    entries.erase(entries.begin(), end);
+    return latest;
+}
+
 class burst_framer_impl : public burst_framer, public frame_block, public frame_clock
 {
 public:
@@ -75,6 +88,7 @@ public:
           d_format(format),
           d_layout(layout),
           d_modulator(format, users, layout == port_layout::sum),
+          d_probe(*format, users[0]),
           d_symbols(layout == port_layout::sum ? 1 : users.size()),
           d_taken(layout == port_layout::vector ? users.size() * format->code().length()
                                                 : 0)
@@ -125,6 +139,14 @@ public:
         const std::lock_guard lock(d_mutex);
         d_modulator.check({ gains, delays });
         d_corrections[frame] = { gains, delays };
+    }
+
+    void steer(uint64_t frame, const burst_steering& steering) override
+    {
+        require(std::abs(steering.delay) < 1e15 && std::isfinite(steering.frequency),
+                "a burst's delay and frequency must be finite");
+        const std::lock_guard lock(d_mutex);
+        d_steerings[frame] = steering;
     }
 
     void release(uint64_t frame) override
@@ -200,26 +222,25 @@ private:
         d_following = resumed() ? UINT64_MAX : 0;
     }
 
-    void tag_time(const pmt::pmt_t& key, uint64_t frame)
+    void tag_time(const pmt::pmt_t& key, uint64_t frame, int64_t shift = 0)
     {
-        const device_time time = d_schedule.after(frame, d_format->period());
+        const device_time time = d_schedule.after(frame, d_format->period(), shift);
         tag(key, pmt::make_tuple(pmt::from_uint64(time.seconds),
                                  pmt::from_double(time.fraction)));
     }
 
     void send(uint64_t frame)
     {
-        for (auto next = d_corrections.begin();
-             next != d_corrections.end() && next->first <= frame;) {
-            d_modulator.set_correction(next->second);
-            next = d_corrections.erase(next);
-        }
+        if (const auto correction = take_due(d_corrections, frame))
+            d_modulator.set_correction(*correction);
+        d_steering = take_due(d_steerings, frame).value_or(d_steering);
+        const int64_t shift = std::llround(d_steering.delay);
         const int burst = d_format->burst_samples(), period = d_format->period();
         const int lead_in = d_schedule.start ? d_lead_in : 0;
         emit(d_schedule.start ? lead_in + burst : period);
         if (d_schedule.start) {
             std::fill_n(output<gr_complex>(), lead_in, 0);
-            tag_time(keys::tx_time, frame);
+            tag_time(keys::tx_time, frame, shift);
             tag(keys::packet_len, pmt::from_long(lead_in + burst));
         } else {
             std::fill_n(output<gr_complex>() + burst, period - burst, 0);
@@ -227,11 +248,23 @@ private:
             if (frame != d_following)
                 tag_time(keys::rx_time, frame);
         }
-        for (size_t slot = 0; slot < d_symbols.size(); slot++)
-            d_symbols[slot] = symbols_of(slot);
-        d_modulator.modulate(d_symbols.data(), output<gr_complex>() + lead_in);
+        gr_complex* const samples = output<gr_complex>() + lead_in;
+        fill(samples, d_steering.delay - shift);
+        d_mixer.mix(samples, burst, frame * period + shift, d_steering.frequency);
         d_following = frame + 1;
         d_bursts++;
+    }
+
+    void fill(gr_complex* samples, double fraction)
+    {
+        if (d_steering.sends == burst_steering::content::burst) {
+            for (size_t slot = 0; slot < d_symbols.size(); slot++)
+                d_symbols[slot] = symbols_of(slot);
+            return d_modulator.modulate(d_symbols.data(), samples, fraction);
+        }
+        std::fill_n(samples, d_format->burst_samples(), 0);
+        if (d_steering.sends == burst_steering::content::probe)
+            d_probe.add_to(samples, fraction);
     }
 
     const gr_complex* symbols_of(size_t slot)
@@ -248,6 +281,9 @@ private:
     const port_layout d_layout;
     int d_lead_in = 0; // samples
     burst_modulator d_modulator;
+    const timing_probe d_probe;
+    burst_steering d_steering;
+    burst_mixer d_mixer;
     std::vector<const gr_complex*> d_symbols;
     std::vector<gr_complex> d_taken;   // a frame of vectors, user by user
     std::optional<uint64_t> d_waiting; // the frame that the gate holds back
@@ -260,6 +296,7 @@ private:
     burst_schedule d_schedule;
     clock::time_point d_scheduled_at;
     std::map<uint64_t, burst_correction> d_corrections;
+    std::map<uint64_t, burst_steering> d_steerings;
     bool d_held = false;
     uint64_t d_lag = 0, d_released = 0, d_end = UINT64_MAX, d_first_payload = 0;
 };

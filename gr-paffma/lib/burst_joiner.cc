@@ -25,6 +25,12 @@ const pmt::pmt_t burst_ack = pmt::intern("burst_ack");
 constexpr int64_t never = INT64_MAX;
 constexpr int longest_gap = 16;        // periods; the transmitter rests in a longer one
 constexpr double batch_seconds = 4e-3; // what is queued here delays a retiming
+constexpr double report_delay = 0.1;   // seconds for which gr-uhd may hold an event back
+
+bool shorter(const std::vector<gr_complex>& a, const std::vector<gr_complex>& b)
+{
+    return a.size() < b.size();
+}
 
 size_t batch_of(const burst_format& format, double sample_rate)
 {
@@ -35,7 +41,10 @@ size_t batch_of(const burst_format& format, double sample_rate)
 class burst_joiner_impl : public burst_joiner, public frame_block
 {
 public:
-    burst_joiner_impl(const burst_format& format, int channels, double sample_rate)
+    burst_joiner_impl(const burst_format& format,
+                      int channels,
+                      double sample_rate,
+                      int late_queue)
         : gr::block(
               "burst_joiner", ports<gr_complex>(channels), ports<gr_complex>(channels)),
           frame_block({ /*in*/ size_t(format.burst_samples()),
@@ -44,7 +53,10 @@ public:
           d_burst(format.burst_samples()),
           d_period(format.period()),
           d_lead_in(std::ceil(lead_in * sample_rate)),
-          d_rate(sample_rate)
+          d_drain(late_queue ? late_queue + report_delay * sample_rate : 0),
+          d_rate(sample_rate),
+          d_times(channels),
+          d_ahead(channels)
     {
         message_port_register_in(events_port);
         set_msg_handler(events_port, [this](const pmt::pmt_t& event) { notice(event); });
@@ -57,7 +69,9 @@ private:
     {
         d_epoch.reset();
         d_on = false;
-        d_overdue = -never;
+        d_next = d_overdue = -never / 2;
+        for (auto& ahead : d_ahead)
+            ahead.clear();
         d_stretches = 0;
     }
 
@@ -67,8 +81,8 @@ private:
         while (const pmt::pmt_t event = delete_head_nowait(events_port))
             notice(event);
         while (has_room() && available() >= size_t(d_burst)) {
-            if (const auto time = burst_time())
-                send(*time);
+            if (read_times())
+                send();
             else
                 drop("a burst without a tx_time tag");
             skip(d_burst);
@@ -77,56 +91,80 @@ private:
 
     void flush() override { end_stretch(); }
 
-    std::optional<int64_t> burst_time()
+    //! Fills d_times, and gives false if some channel's burst has no time.
+    bool read_times()
     {
-        input_tags(d_tags, 0, 1);
-        for (const gr::tag_t& tag : d_tags) {
-            if (tag.key != keys::tx_time)
-                continue;
-            const device_time time{ pmt::to_uint64(pmt::tuple_ref(tag.value, 0)),
-                                    pmt::to_double(pmt::tuple_ref(tag.value, 1)) };
-            if (!d_epoch) {
-                d_epoch = time;
-                d_next = -2 * d_lead_in;
-            }
-            return samples_at(time);
+        for (size_t port = 0; port < inputs(); port++) {
+            input_tags(d_tags, port, 1);
+            const auto tag = std::find_if(d_tags.begin(), d_tags.end(), [](auto& one) {
+                return one.key == keys::tx_time;
+            });
+            const auto time =
+                tag == d_tags.end() ? std::nullopt : time_in_tag(tag->value);
+            if (!time)
+                return false;
+            d_epoch = d_epoch.value_or(*time);
+            d_times[port] = samples_at(*time);
         }
-        return {};
+        return true;
     }
 
     int64_t samples_at(device_time time) const
     {
-        const long double seconds = int64_t(time.seconds - d_epoch->seconds);
-        return std::llround((seconds + (time.fraction - d_epoch->fraction)) * d_rate);
+        return std::llround(time.seconds_since(*d_epoch) * d_rate);
     }
 
-    void send(int64_t time)
+    void send()
     {
-        if (time >= d_retime_at || time < d_next ||
-            time > d_next + longest_gap * d_period)
+        const int64_t time = *std::min_element(d_times.begin(), d_times.end());
+        if (time >= d_retime_at || time > d_next + longest_gap * d_period)
             end_stretch();
-        // The radio needs a pause to finish one stretch before the next is due.
-        if (!d_on && time - d_lead_in < std::max(d_next + d_lead_in / 2, d_overdue))
-            return;
-        const int64_t zeros = d_on ? time - d_next : d_lead_in;
-        emit(size_t(zeros + d_burst));
-        for (size_t port = 0; port < outputs(); port++)
-            std::copy_n(input<gr_complex>(port), d_burst,
-                        std::fill_n(output<gr_complex>(port), zeros, 0));
         if (!d_on)
-            begin_stretch(time - zeros);
-        d_next = time + d_burst;
+            begin_stretch(time);
+        for (size_t port = 0; port < inputs(); port++) {
+            std::vector<gr_complex>& ahead = d_ahead[port];
+            if (const int64_t at = d_times[port] - d_next; at >= int64_t(ahead.size())) {
+                ahead.resize(at);
+                const gr_complex* burst = input<gr_complex>(port);
+                ahead.insert(ahead.end(), burst, burst + d_burst);
+            }
+        }
+        send_ahead(std::min_element(d_ahead.begin(), d_ahead.end(), shorter)->size());
     }
 
+    //! Moves the stream on by \p count samples, with zeros where a channel has none.
+    void send_ahead(size_t count)
+    {
+        if (count == 0)
+            return;
+        emit(count);
+        for (size_t port = 0; port < outputs(); port++) {
+            std::vector<gr_complex>& ahead = d_ahead[port];
+            ahead.resize(std::max(ahead.size(), count));
+            std::copy_n(ahead.begin(), count, output<gr_complex>(port));
+            ahead.erase(ahead.begin(), ahead.begin() + count);
+        }
+        d_next += count;
+    }
+
+    //! It opens ahead of the burst at \p time, or of the first later one that can go out.
     void begin_stretch(int64_t time)
     {
+        time -= d_lead_in;
+        // The radio needs a pause to finish one stretch before the next is due.
+        if (const int64_t soonest = std::max(d_next + d_lead_in / 2, d_overdue);
+            time < soonest)
+            time += (soonest - time + d_period - 1) / d_period * d_period;
+        d_began = d_next = time;
+        send_ahead(d_lead_in / 2 +
+                   1); // the rest waits, as a steered burst may come early
         const long double elapsed = d_epoch->fraction + time / (long double)d_rate;
         const int64_t whole = std::floor(elapsed);
         tag(keys::tx_time, pmt::make_tuple(pmt::from_uint64(d_epoch->seconds + whole),
                                            pmt::from_double(elapsed - whole)));
         tag(keys::packet_len, pmt::from_long(LONG_MAX));
         d_on = true;
-        d_began = time;
+        d_faulty = false;
         // Where a long has 32 bits, a stretch cannot last for ever.
         d_retime_at = time + std::min<int64_t>(LONG_MAX / 2, never / 4);
         d_stretches++;
@@ -136,11 +174,9 @@ private:
     {
         if (!std::exchange(d_on, false))
             return;
-        emit(size_t(1));
-        for (size_t port = 0; port < outputs(); port++)
-            *output<gr_complex>(port) = 0;
+        send_ahead(std::max_element(d_ahead.begin(), d_ahead.end(), shorter)->size());
+        send_ahead(1);
         tag(keys::packet_len, pmt::from_long(1));
-        d_next++;
     }
 
     void notice(const pmt::pmt_t& event)
@@ -162,28 +198,35 @@ private:
         // the end on the same burst in every run on virtual radios.
         const int64_t queued = detail()->output(0)->bufsize() + d_period;
         d_retime_at = std::min(d_retime_at, std::min(time, d_next) + queued);
+        if (!std::exchange(d_faulty, true) && d_drain)
+            d_overdue = std::max(d_overdue, time + 2 * queued + d_drain);
     }
 
-    const int64_t d_burst, d_period, d_lead_in;
+    const int64_t d_burst, d_period, d_lead_in, d_drain;
     const double d_rate;
     std::vector<gr::tag_t> d_tags;
+    std::vector<int64_t> d_times;                 // of each channel's burst
+    std::vector<std::vector<gr_complex>> d_ahead; // each channel's samples from d_next on
     std::optional<device_time> d_epoch;
-    bool d_on = false;
+    bool d_on = false, d_faulty = false;
     int64_t d_began = 0; // the stretch's first sample
     int64_t d_next = 0;  // the sample after the latest one sent
     int64_t d_retime_at = never;
-    int64_t d_overdue = -never; // the radio's time at its latest error
+    int64_t d_overdue = -never; // a stretch that began earlier would be late
     std::atomic<uint64_t> d_stretches{ 0 };
 };
 
 } // namespace
 
-burst_joiner::sptr
-burst_joiner::make(std::shared_ptr<burst_format> format, int channels, double sample_rate)
+burst_joiner::sptr burst_joiner::make(std::shared_ptr<burst_format> format,
+                                      int channels,
+                                      double sample_rate,
+                                      int late_queue)
 {
-    require(format != nullptr && channels > 0 && sample_rate >= 1,
+    require(format != nullptr && channels > 0 && sample_rate >= 1 && late_queue >= 0,
             "a joiner needs a burst format, a channel and a sample rate");
-    return gnuradio::make_block_sptr<burst_joiner_impl>(*format, channels, sample_rate);
+    return gnuradio::make_block_sptr<burst_joiner_impl>(*format, channels, sample_rate,
+                                                        late_queue);
 }
 
 } // namespace gr::paffma

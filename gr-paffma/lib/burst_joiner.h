@@ -17,6 +17,10 @@ class burst_format;
  * sink reports one on port `async_msgs`, the stretch is ended and another is timed
  * afresh. Bursts that are overdue, or fall into its lead-in, are dropped.
  *
+ * An RFNoC radio drops late packets no faster than it would send them, so whatever waits
+ * behind them is late too. There the new stretch begins after the radio's queue has had
+ * time to drain.
+ *
  * A stretch's length is not known when it begins. Its `packet_len` is therefore endless,
  * and a last sample with a `packet_len` of 1 cuts it short, which gr-uhd logs as "tP".
  */
@@ -28,9 +32,12 @@ public:
     //! Seconds of zeros before a stretch's first burst, while the transmitter settles.
     static constexpr double lead_in = 600e-6;
 
-    //! All \p channels must carry bursts of the same times.
-    static sptr
-    make(std::shared_ptr<burst_format> format, int channels, double sample_rate);
+    //! All \p channels must carry the same frames, though each may have its own time.
+    //! \p late_queue is the samples that such a radio queues, and 0 for any other.
+    static sptr make(std::shared_ptr<burst_format> format,
+                     int channels,
+                     double sample_rate,
+                     int late_queue);
 
     //! Stretches begun since the flowgraph started.
     virtual uint64_t stretches() const = 0;

@@ -121,4 +121,15 @@ std::optional<user_taps> parse_taps(const pmt::pmt_t& value, size_t users)
     return user_taps{ std::move(values), int(count), int(*main) };
 }
 
+std::optional<device_time> time_in_tag(const pmt::pmt_t& value)
+{
+    if (!pmt::is_tuple(value) || pmt::length(value) != 2)
+        return {};
+    const auto seconds = parse_index(pmt::tuple_ref(value, 0));
+    const pmt::pmt_t fraction = pmt::tuple_ref(value, 1);
+    if (!seconds || !(pmt::is_real(fraction) || pmt::is_integer(fraction)))
+        return {};
+    return device_time{ *seconds, pmt::to_double(fraction) };
+}
+
 } // namespace gr::paffma

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/burst/format/schedule.h"
+
 #include <pmt/pmt.h>
 
 #include <complex>
@@ -26,6 +28,9 @@ inline const pmt::pmt_t rx_time = pmt::intern("rx_time");
 inline const pmt::pmt_t packet_len = pmt::intern("packet_len"); //!< long
 
 } // namespace keys
+
+//! The value of a `tx_time` or `rx_time` tag, unless it is malformed.
+std::optional<device_time> time_in_tag(const pmt::pmt_t& value);
 
 //! Each user's filter in the parity section, as `parity_taps` in mud.h defines it.
 struct user_taps {

@@ -4,11 +4,23 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
-from gnuradio.paffma.radio.sync.calibration import Channel, ChannelTracker
+from gnuradio.paffma import _native
+from gnuradio.paffma.radio.sync.calibration import Channel
 from twins.air import burst_format
 
 GAINS = np.array([1.1, 0.9j, -1, 0.7 - 0.7j, -0.95j])
 DELAYS = np.array([0.6, -0.7, 0.1, 0, -0.2])
+
+
+class ChannelTracker(_native.ChannelTracker):
+    """The kernel, on arrays."""
+
+    def update(self, frame, measured):
+        super().update(frame, list(map(_native.RadioChannel, *measured)), False)
+
+    def correction(self, frame, headroom):
+        radios = super().correction(frame, headroom)
+        return Channel(np.array([r.gain for r in radios]), np.array([r.delay for r in radios]))
 
 
 def misalignment(gains):
@@ -34,7 +46,7 @@ def test_the_tracker_follows_drift_and_a_jump(lag):
             assert misalignment(arrived) < 0.15
             assert np.mean(abs(arrived) ** 2) == pytest.approx(np.mean(abs(GAINS) ** 2), rel=0.04)
             assert np.ptp(correction.delays + DELAYS) < 0.04
-    assert tracker.phase_jumps.tolist() == [0, 1, 0, 0, 0]
+    assert tracker.phase_jumps() == [0, 1, 0, 0, 0]
 
 
 def test_a_weak_user_lowers_the_others_and_an_unheard_one_does_not():

@@ -52,12 +52,12 @@ class Sink(gr.sync_block):
         ]
 
 
-def sent(frames, *events):
+def sent(frames, *events, late_queue=0):
     """The stretches, and a framer's own gapless stream after a lead-in."""
     graph, sink, plain = gr.top_block(), Sink(events), blocks.vector_sink_c()
     symbols = paffma.transmitter(FORMAT.code, frames=frames, ports="sum")
     timed = paffma.burst_framer(FORMAT, sample_rate=RATE, start_time=START, ports="sum")
-    joiner = _native.burst_joiner(FORMAT, 1, RATE)
+    joiner = _native.burst_joiner(FORMAT, 1, RATE, late_queue)
     graph.connect(symbols, timed, joiner, sink)
     graph.connect(symbols, paffma.burst_framer(FORMAT, ports="sum"), plain)
     graph.msg_connect(sink, "async_msgs", joiner, "async_msgs")
@@ -88,6 +88,28 @@ def test_a_host_that_is_far_behind_skips_what_is_overdue():
     now = 60 * FORMAT.period
     (_, before), (start, _) = sent(80, (1000, event("time_error", now / RATE)))[0]
     assert len(before) < now and now <= start < now + FORMAT.period
+
+
+def test_an_rfnoc_stream_restarts_only_once_its_queue_has_drained():
+    fault, queue = 5000, 20_000
+    late = (LEAD_IN + fault, event("underflow", fault / RATE))
+    (_, (start, after)), plain = sent(400, late, late_queue=queue)
+    assert fault + queue + 0.1 * RATE < start < fault + queue + 0.15 * RATE
+    assert after[LEAD_IN:] == plain[start + 2 * LEAD_IN : start + LEAD_IN + len(after)]
+
+
+def test_each_channel_of_a_device_keeps_its_own_time():
+    graph, joiner = gr.top_block(), _native.burst_joiner(FORMAT, 2, RATE, 0)
+    sinks = [blocks.vector_sink_c() for _ in range(2)]
+    for port, delay in enumerate([0, 2000]):
+        framer = paffma.burst_framer(FORMAT, sample_rate=RATE, start_time=START, ports="sum")
+        _native.delay_bursts(framer, delay)
+        symbols = paffma.transmitter(FORMAT.code, frames=9, ports="sum")
+        graph.connect(symbols, framer, (joiner, port))
+        graph.connect((joiner, port), sinks[port])
+    graph.run()
+    early, late = (list(sink.data()) for sink in sinks)
+    assert early[:-2000] == late[2000:] == sent(9)[0][0][1]
 
 
 def test_a_run_of_errors_counts_once_and_for_its_own_board():

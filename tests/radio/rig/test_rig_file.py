@@ -115,7 +115,46 @@ def test_one_channel_cannot_be_two_transmitters(load, root):
 def test_examples_group_their_radios_into_devices(root):
     rigs = {path.stem: load_rig(path) for path in (root / "examples/rigs").glob("*.toml")}
     sinks = {name: [len(radios) for radios in rig.devices] for name, rig in rigs.items()}
-    assert sinks == {"b210": [1, 1], "n210": [1], "n310": [3], "x310": [4], "virtual": [2]}
+    assert sinks == {
+        "b210": [1, 1],
+        "n210": [1],
+        "n310": [3],
+        "x310": [4],
+        "virtual": [2],
+        "two-b2xx": [1],
+        "three-b2xx": [1, 1],
+        "virtual-software": [1, 1],
+    }
+
+
+def test_software_sync_frees_every_radio_unless_it_names_a_source(load):
+    rig = load('SYNC = "Software"\n' + re.sub(r'\w+_source = "external"', "", SAMPLE))
+    assert (rig.runs_free, load(SAMPLE).runs_free) == (True, False)
+    assert [radio.clock_source for radio in rig.radios] == ["internal", "internal", "gpsdo"]
+    with pytest.raises(ValueError, match='sync = "software"'):
+        load(SAMPLE.replace('"external"', '"internal"'))
+    with pytest.raises(ValueError, match="on one host"):
+        rig.only(["tx1"])
+
+
+@pytest.mark.parametrize("written", ["-8.7", '"-8.7 samples"', "-8.7 samples"])
+def test_a_transmitters_delay_is_in_samples(load, written):
+    assert load(f"{SAMPLE}delay = {written}\n").transmitters[1].delay == -8.7
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom", "message"),
+    [
+        ('sync = "sofware"', "", "Did you mean 'software'"),
+        ("", "delay = 8,7", "ambiguous"),
+        ("", 'delay = "9 us"', "8.7 samples"),
+        ("", "delay = 1e4", "in samples"),
+        ("", 'sync = "software"', "at the top"),
+    ],
+)
+def test_bad_sync_and_delay_are_refused(load, top, bottom, message):
+    with pytest.raises(ValueError, match=message):
+        load(f"{top}\n{SAMPLE}{bottom}\n")
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,9 @@ public:
     virtual void set_correction(uint64_t frame,
                                 const std::vector<gr_complex>& gains,
                                 const std::vector<double>& delays) = 0;
+    //! Shifts a timed framer's bursts in time and frequency from \p frame on. Whole
+    //! samples go into `tx_time`, and the mixer's phase runs on from burst to burst.
+    virtual void steer(uint64_t frame, const burst_steering& steering) = 0;
 
     //! While it is held, no burst is begun.
     virtual void hold(bool held) = 0;

@@ -154,7 +154,9 @@ void burst_modulator::add_known(int user, cfloat gain, cfloat* known) const
         known + format.pilots_at(user));
 }
 
-void burst_modulator::modulate(const cfloat* const* symbols, cfloat* samples)
+void burst_modulator::modulate(const cfloat* const* symbols,
+                               cfloat* samples,
+                               double fraction)
 {
     const burst_format& format = *d_format;
     cfloat* const row = d_row.data() + span;
@@ -167,7 +169,7 @@ void burst_modulator::modulate(const cfloat* const* symbols, cfloat* samples)
                  { format.slots_part(), format.shared_part(), format.unused_part() })
                 HWY_DYNAMIC_DISPATCH(add_finite)
         (symbols[input] + in_frame.first, in_frame.size, gain, row + position);
-        add_pulses(users.delay, samples);
+        add_pulses(users.delay + fraction / format.samples_per_symbol(), samples);
     }
 }
 
@@ -183,6 +185,15 @@ void burst_modulator::add_pulses(double delay, cfloat* samples)
         for (int n = 0; n < count; n++)
             out[n * step] += d_phase[n];
     }
+}
+
+void burst_mixer::mix(cfloat* samples, int count, int64_t start, double frequency)
+{
+    d_turns = std::remainder(d_turns + d_frequency * (start - d_start), 1.0);
+    d_start = start;
+    d_frequency = frequency;
+    if (frequency != 0) // the phase is a time since the mixer's latest whole turn
+        derotate(samples, count, -2 * M_PI * frequency, d_turns / frequency, samples);
 }
 
 } // namespace gr::paffma

@@ -37,8 +37,9 @@ public:
     void set_correction(const burst_correction& correction);
     void clear_correction();
 
-    //! From m symbols of each user carried, or of their sum, to burst_samples().
-    void modulate(const cfloat* const* symbols, cfloat* samples);
+    //! From m symbols of each user carried, or of their sum, to burst_samples(). All are
+    //! delayed by \p fraction of a sample more.
+    void modulate(const cfloat* const* symbols, cfloat* samples, double fraction = 0);
 
 private:
     struct feed {
@@ -62,6 +63,23 @@ private:
     std::vector<group> d_groups;
     std::vector<cfloat> d_row;   //!< a group's burst symbols, with zeros on both sides
     std::vector<cfloat> d_phase; //!< every samples_per_symbol-th sample of their pulses
+};
+
+/*!
+ * \brief Shifts bursts in frequency, with a phase that runs on through the gaps.
+ *
+ * A burst that starts at sample n_k is multiplied by exp(2 pi i (p_k + f_k (n - n_k))),
+ * where p_k = p_(k-1) + f_(k-1) (n_k - n_(k-1)).
+ */
+class burst_mixer
+{
+public:
+    //! \p start is in samples, and \p frequency in cycles per sample.
+    void mix(cfloat* samples, int count, int64_t start, double frequency);
+
+private:
+    int64_t d_start = 0;
+    double d_turns = 0, d_frequency = 0;
 };
 
 } // namespace gr::paffma

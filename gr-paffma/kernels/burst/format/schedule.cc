@@ -17,12 +17,12 @@ void burst_schedule::check() const
             "first_frame and frames must be at most 2**40");
 }
 
-device_time burst_schedule::after(uint64_t frames, int period) const
+device_time burst_schedule::after(uint64_t frames, int period, int64_t shift) const
 {
     const device_time from = start.value_or(device_time{});
     const long double elapsed =
-        static_cast<long double>(frames) * period / sample_rate + from.fraction;
-    const uint64_t whole = elapsed;
+        (static_cast<long double>(frames) * period + shift) / sample_rate + from.fraction;
+    const int64_t whole = std::floor(elapsed);
     return { from.seconds + whole,
              std::min<double>(elapsed - whole, std::nextafter(1.0, 0.0)) };
 }

@@ -14,6 +14,11 @@ struct device_time {
     double fraction = 0;
 
     bool valid() const { return seconds < uint64_t(1) << 61 && std::abs(fraction) < 1e9; }
+    long double seconds_since(device_time earlier) const
+    {
+        const long double whole = int64_t(seconds - earlier.seconds);
+        return whole + (fraction - earlier.fraction);
+    }
 };
 
 //! When bursts are sent, and which of them count.
@@ -28,8 +33,18 @@ struct burst_schedule {
 
     //! \throws std::invalid_argument for a rate, time or count out of range.
     void check() const;
-    //! The time that lies so many periods, each of so many samples, after the start.
-    device_time after(uint64_t frames, int period) const;
+    //! The time that lies so many periods, each of so many samples, after the start, and
+    //! \p shift samples more.
+    device_time after(uint64_t frames, int period, int64_t shift = 0) const;
+};
+
+//! What one radio does to a frame, so that it arrives on time and on frequency.
+struct burst_steering {
+    enum class content { burst, probe, silence };
+
+    double delay = 0;     //!< samples after the frame's time, of either sign
+    double frequency = 0; //!< cycles per sample
+    content sends = content::burst;
 };
 
 //! A user's samples arrive times gain exp(2 pi i frequency t), t seconds after the start.

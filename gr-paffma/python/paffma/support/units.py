@@ -15,12 +15,18 @@ _PER_SECOND = ("", "hz", "sps", "s/s", "sa/s")
 FREQUENCY = {prefix + unit: power for prefix, power in _POWERS.items() for unit in _PER_SECOND}
 GAIN = {"": 0, "db": 0}
 DURATION = {"": 0, "s": 0, "ms": -3}
+SAMPLES = {"": 0, "sample": 0, "samples": 0}
 
-_EXAMPLES = {"hz": '915e6, 915M or "915 MHz"', "db": '30 or "30 dB"', "ms": '0.5 or "500 ms"'}
+_EXAMPLES = {
+    "hz": '915e6, 915M or "915 MHz"',
+    "db": '30 or "30 dB"',
+    "ms": '0.5 or "500 ms"',
+    "samples": '8.7 or "8.7 samples"',
+}
 
 
 def quantity(name: str, value: object, units: dict[str, int]) -> float:
-    """`value` in Hz, dB or seconds. `units` maps each unit to its power of ten."""
+    """`value` in Hz, dB, seconds or samples. `units` maps each unit to its power of ten."""
     example = next(text for unit, text in _EXAMPLES.items() if unit in units)
     text = unicodedata.normalize("NFKC", str(value)).replace("−", "-").strip()
     if isinstance(value, str) and "," in text:

@@ -6,9 +6,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ... import _native
 from ...support.optional import require
 from ..rig.families import N2X0
-from .channels import Channel, Faults, Wait, blaming, lagging, refuse
+from ..rig.rig import WITHOUT_CABLES
+from .channels import Channel, Faults, Wait, blaming, lagging, refuse, sentence
 
 LOCK_TIME = 5.0
 
@@ -16,19 +18,24 @@ _EDGE_TIME = 2.2  # two PPS edges: an N2x0 shows a new time only at the second
 _CABLE_TIME = 0.05  # a MIMO cable carries the time every 0.6 ms
 _ATTEMPTS = 2  # a host that stalls across an edge sets some clocks a second late
 _HOST_ERROR = 0.1  # seconds by which a host's clock may be off UTC
+_PULSED_ERROR = 1e-3  # seconds: any more between clocks on one PPS is a fault
+_FREE_ERROR = _native.CLOCK_SEARCH_SECONDS / 2  # the other half is for their drift
+_HOST_ATTEMPTS = 5  # a host that is preempted sets a clock late
 
 
 class Clocks:
     """The clocks of some channels, of which the first is the one that others are held against.
 
-    `wait` sleeps and `host_time` reads the host's clock, both in the radios' time.
+    `wait` sleeps and `host_time` reads the host's clock, both in the radios' time. Clocks that
+    are `free` have no PPS in common.
     """
 
     def __init__(
-        self, channels: Sequence[Channel], wait: Wait, host_time: Callable[[], float]
+        self, channels: Sequence[Channel], wait: Wait, host_time: Callable[[], float], free: bool
     ) -> None:
         self._uhd = require("gnuradio.uhd", "Driving USRPs")
         self._channels, self._wait, self._host_time = list(channels), wait, host_time
+        self._free = free
         self._pulsed = [c for c in channels if _time_source(c) not in ("mimo", "none")]
         self._set_at = self.now()
 
@@ -41,7 +48,7 @@ class Clocks:
         for channel in self._channels:
             first = boards.setdefault(channel.board_id, channel)
             if first is channel:
-                _select_sources(channel)
+                _select_sources(channel, self._way_out())
             elif _sources(first) != _sources(channel):
                 refuse(
                     [(channel, f"its sources differ from those of {first.radio.name}")],
@@ -50,14 +57,23 @@ class Clocks:
         unlocked = lagging(self._channels, _reference_locked, LOCK_TIME, self._wait)
         refuse(
             [(c, f"the {c.radio.clock_source} reference is not locked") for c in unlocked],
-            "Check the 10 MHz cable and its level.",
+            f"Check the 10 MHz cable and its level. {self._way_out()}",
         )
 
+    def _way_out(self) -> str:
+        if self._free:
+            return "Or take clock_source and time_source out of the rig file."
+        return WITHOUT_CABLES
+
     def synchronize(self, to_utc: bool, notify: Callable[[str], None]) -> str:
-        """Sets all clocks on one PPS edge, and says what then holds.
+        """Sets all clocks on one PPS edge, or else from the host, and says what then holds.
 
         With `to_utc`, that edge gets its second since 1970, so that other hosts agree.
         """
+        if self._free:
+            self._set_from_host()
+            return f"All clocks are set from the host, to within {1e3 * _FREE_ERROR:g} ms."
+        self._check_gps(to_utc, notify)
         cabled = len(self._pulsed) < len(self._channels)
         if cabled:
             self._check_cabled(to_utc)
@@ -77,13 +93,36 @@ class Clocks:
             refuse([(self._channels[0], "the clock has gone back")], cure)
         refuse(self._clock_faults(), cure)
 
+    def _set_from_host(self) -> None:
+        first = self._channels[0].board_id
+        others = {c.board_id: c for c in self._channels if c.board_id != first}
+        for _ in range(_HOST_ATTEMPTS):
+            for channel in others.values():
+                channel.block.set_time_now(self.now(), channel.board)
+            if not (faults := self._clock_faults()):
+                break
+        refuse(faults, "The host reaches it too slowly. Check its link, and the host's load.")
+        self._set_at = self.now()
+
+    def _check_gps(self, to_utc: bool, notify: Callable[[str], None]) -> None:
+        """A GPSDO without a fix still reports a locked reference, and still gives a PPS."""
+        users = [c for c in self._channels if "gpsdo" in _sources(c)]
+        lost = lagging(users, lambda c: c.board_says("gps_locked"), LOCK_TIME, self._wait)
+        faults = [(c, "the GPSDO has no fix") for c in lost]
+        cure = "Check its antenna, and give it some minutes after power-up."
+        if to_utc or len({c.board_id for c in users}) > 1:
+            refuse(faults, cure)
+        elif faults and len({c.board_id for c in self._channels}) > 1:
+            notify(sentence(faults, f"That is harmless only if it feeds the other radios. {cure}"))
+
     def _check_cabled(self, to_utc: bool) -> None:
         """A board with no PPS can only lead the one on its MIMO cable."""
         leaders = {c.board_id for c in self._channels if _time_source(c) != "mimo"}
         if len(leaders) > 1 or to_utc:
             refuse(
-                [(c, "an N2x0 has no internal PPS") for c in self._channels if _is_free(c)],
-                'Feed it the PPS of the others, and use time_source = "external".',
+                [(c, "an N2x0 has no internal PPS") for c in self._channels if _has_no_pps(c)],
+                'Feed it the PPS of the others, and use time_source = "external". '
+                + WITHOUT_CABLES,
             )
         if to_utc and not self._pulsed:
             refuse(
@@ -124,11 +163,6 @@ class Clocks:
         if channel.radio.time_source != "gpsdo":
             # Of a few readings, the quickest was disturbed least.
             return min(_against_host(channel, self._host_time) for _ in range(5))[1]
-        lost = lagging([channel], lambda c: c.board_says("gps_locked"), LOCK_TIME, self._wait)
-        refuse(
-            [(c, "the GPSDO has no fix") for c in lost],
-            "Check its antenna, and give it some minutes after power-up.",
-        )
         with blaming(channel.radio, doing="cannot read the GPS time"):
             second = channel.block.get_mboard_sensor("gps_time", channel.board).to_real()
         return channel.last_pps().get_real_secs() - second
@@ -142,14 +176,16 @@ class Clocks:
         silent = lagging(channels, pulsed, _EDGE_TIME, self._wait)
         refuse(
             [(c, f"no PPS arrives from the {c.radio.time_source} source") for c in silent],
-            "Check the PPS cable.",
+            f"Check the PPS cable. {WITHOUT_CABLES}",
         )
 
     def _clock_faults(self) -> Faults:
-        return _time_faults(self._channels, Channel.now, 1e-3)
+        return _time_faults(
+            self._channels, Channel.now, _FREE_ERROR if self._free else _PULSED_ERROR
+        )
 
 
-def _is_free(channel: Channel) -> bool:
+def _has_no_pps(channel: Channel) -> bool:
     return _time_source(channel) == "none"
 
 
@@ -163,18 +199,18 @@ def _sources(channel: Channel) -> tuple[str, str]:
     return channel.radio.clock_source, _time_source(channel)
 
 
-def _select_sources(channel: Channel) -> None:
+def _select_sources(channel: Channel, way_out: str) -> None:
     block, board = channel.block, channel.board
     clock, pulse = _sources(channel)
     if "mini" in channel.product() and clock == pulse == "external":
         refuse(
             [(channel, "a B200mini has one input, for either 10 MHz or PPS")],
-            "Use a B200, a B210 or another radio that takes both.",
+            f"Use a B200, a B210 or another radio that takes both. {way_out}",
         )
     with blaming(
         channel.radio,
         doing="cannot select its clock_source and time_source",
-        cure="Check that it has them, and the 10 MHz cable and its level.",
+        cure=f"Check that it has them, and the 10 MHz cable and its level. {way_out}",
     ):
         block.set_clock_source(clock, board)
         block.set_time_source(pulse, board)

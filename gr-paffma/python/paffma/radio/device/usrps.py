@@ -11,10 +11,10 @@ from typing import Any
 from ...support.optional import require
 from ...support.units import hertz
 from ..rig import rates
-from ..rig.families import Family, family_of
+from ..rig.families import B2XX, Family, family_of
 from ..rig.limits import check_limits, names_of
 from ..rig.rig import Radio, Rig
-from . import virtual
+from . import host, virtual
 from .channels import Channel, Wait, blaming, channels_of, lagging, refuse, sentence
 from .clocks import LOCK_TIME, Clocks
 
@@ -69,8 +69,17 @@ def _uhd_for(rig: Rig) -> Any:
 def _opened(kind: Any, radios: Sequence[Radio], *more: str) -> Any:
     uhd = require("gnuradio.uhd", "Driving USRPs")
     stream = uhd.stream_args("fc32", channels=[radio.channel for radio in radios])
-    with blaming(*radios, doing=f"cannot open {radios[0].device!r}"):
-        return kind(radios[0].device, stream, *more)
+    device = radios[0].device
+    try:
+        with blaming(*radios, doing=f"cannot open {device!r}"):
+            return kind(device, stream, *more)
+    except RuntimeError as error:
+        if "No devices found" not in str(error):
+            raise
+        cure = host.cure_for_missing(usb=family_of(device) is B2XX)
+        raise RuntimeError(
+            f"{names_of(radios)}: No devices found for {device!r}. {cure}"
+        ) from error
 
 
 class Usrps:
@@ -103,7 +112,7 @@ class Usrps:
         block = self._channels[0].block
         self._wait: Wait = partial(virtual.wait, block) if rig.is_virtual else time.sleep
         host_time = partial(virtual.host_time, block) if rig.is_virtual else time.time
-        self._clocks = Clocks(self._channels, self._wait, host_time)
+        self._clocks = Clocks(self._channels, self._wait, host_time, rig.runs_free)
 
     def set_up(self, transmit: bool = True) -> None:
         """Runs all of `steps`."""
@@ -117,9 +126,16 @@ class Usrps:
         """
         rig = self.rig
         self._clocks.lock_references()
-        yield "Every reference is locked."
+        if rig.runs_free:
+            self._check_free_boards()
+            yield "The radios need no common reference: the host will align the transmitters."
+        else:
+            yield "Every reference is locked."
         self._set_rates()
-        self._note_slip()
+        if not rig.runs_free:
+            self._note_slip()
+        if rig.is_split:
+            self._note_group_delays()
         yield f"Every radio runs at {hertz(rig.sample_rate)}."
         self._make_streamers()
         yield "Every stream opens."
@@ -163,6 +179,31 @@ class Usrps:
     def _note(self, note: str) -> None:
         self.notes.append(note)
         self._notify(note)
+
+    def _check_free_boards(self) -> None:
+        """One stream feeds all boards of a device in step, so the slowest would starve the rest."""
+        refuse(
+            [
+                (channel, f"its board would drift away from that of {group[0].radio.name}")
+                for group in self._sending
+                for channel in group
+                if channel.board != group[0].board
+                and channel.radio.clock_source == group[0].radio.clock_source == "internal"
+            ],
+            'With sync = "software", give each board its own device.',
+        )
+
+    def _note_group_delays(self) -> None:
+        """One host measures and removes them. Several have only the rig file."""
+        rig = self.rig
+        usual = {r: delay for r in rig.transmitters if (delay := self.family(r).group_delay)}
+        spread = max(usual.values(), default=0) - min(usual.values(), default=0)
+        if spread > rig.samples_per_symbol and not any(r.delay for r in rig.transmitters):
+            delays = ", ".join(f"delay = {usual[radio]:g} for {radio.name}" for radio in usual)
+            self._note(
+                f"The transmitters' filters differ in group delay by about {spread:.0f} samples, "
+                f"which --only cannot remove by itself. Begin with {delays} in the rig file."
+            )
 
     def _set_rates(self) -> None:
         wanted = self.rig.sample_rate

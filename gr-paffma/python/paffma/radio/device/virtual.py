@@ -41,6 +41,7 @@ _HEADROOM_DB = 6.0  # left at the receiver when all transmitters peak at once
 _NOISE_CREST_DB = 11.0  # I or Q of Gaussian noise exceeds this, over its power, once in 10^6
 _USUAL_INTERFERENCE_DB = 20.0
 _OF_BOTH_ENDS = ("phase_noise_corner", "samples_per_symbol")
+_OF_OSCILLATORS = ("ppm", "ppm_drift", "ppm_walk")
 _LEAVE_THE_CHANNEL = (
     *("dc", "tone", "tone_frequency", "leakage", "samples_per_symbol"),
     *("interference", "interference_level", "interference_length"),
@@ -135,8 +136,14 @@ def _name_in(key: str) -> str:
 def _check_impairments(rig: Rig) -> None:
     """Refuses one that would do nothing where it stands."""
     senders = {radio.device for radio in rig.transmitters}
+    free = {radio.device for radio in rig.radios if radio.clock_source == "internal"}
     for radio in rig.radios:
         for name in map(_name_in, device_args.split(radio.device)):
+            if name in _OF_OSCILLATORS and radio.device not in free:
+                raise ValueError(
+                    f"{radio.name}: {name} does nothing on a board that is locked to a reference. "
+                    'Put sync = "software" at the top of the rig file, or take it out.'
+                )
             if name not in _native.IMPAIRMENTS or name in _OF_BOTH_ENDS:
                 continue
             if _native.IMPAIRMENTS[name] and radio.device not in senders:
@@ -208,9 +215,15 @@ class VirtualAir:
 
     def true_channels(self) -> dict[str, TrueChannel]:
         """`channels`, unless the radios' models or impairments add to them."""
+        if self._rig.runs_free or any(radio.delay for radio in self._rig.transmitters):
+            raise ValueError(
+                'With sync = "software" or a delay in the rig file, the corrections that are sent '
+                "are part of the channel. Leave out --true-gains."
+            )
+        unknown = ("model", *_OF_OSCILLATORS, *_native.IMPAIRMENTS)
         for radio in self._rig.radios:
             for name in map(_name_in, self._args[radio.device]):
-                if name in ("model", *_native.IMPAIRMENTS) and name not in _LEAVE_THE_CHANNEL:
+                if name in unknown and name not in _LEAVE_THE_CHANNEL:
                     raise ValueError(
                         f"{radio.name}: with {name} in its device, one gain and delay are not the "
                         f"whole channel. Take out {name}, or leave out --true-gains."
@@ -268,6 +281,16 @@ class VirtualAir:
         for args in self._args.values():
             args.setdefault("channel_seed", draw.getrandbits(48))
             args.setdefault("samples_per_symbol", rig.samples_per_symbol)
+        for radio in rig.radios if rig.runs_free else ():
+            args = self._args[radio.device]
+            board = {
+                "ppm": draw.uniform(-2, 2),
+                "ppm_drift": draw.uniform(-0.002, 0.002),
+                "ppm_walk": 0.001,
+                "time_error": draw.uniform(-0.004, 0.004),
+            }
+            for key, value in board.items():
+                args.setdefault(f"{key}_{_board_of(radio)}", args.get(key, value))
 
     def _noise_db(self) -> float:
         transmitters = self._rig.transmitters

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 from ...support.checks import choice
@@ -23,6 +24,9 @@ class Family:
         longest_cic: the largest factor of its CIC filter, which follows up to two half-band
             filters. None if its filters are not known.
         least_divisor: of the master clock, for a rate that its link can carry.
+        late_queue: the samples that it queues, if it drops late ones no faster than it would send
+            them, as RFNoC radios do.
+        group_delay: of its interpolators near 1 MS/s, in samples, from their tap counts.
         events_name: what the `channel` of its asynchronous messages counts.
     """
 
@@ -34,6 +38,8 @@ class Family:
     clock_error: float = 1e-9
     longest_cic: int | None = None
     least_divisor: int = 1
+    late_queue: int = 0
+    group_delay: float | None = None
     events_name: Literal["port", "board", "radio"] = "port"
 
     def tuning_step(self, clock: float) -> float:
@@ -43,28 +49,22 @@ class Family:
 
 _AD9361_STEP = 3e-8  # 40 MHz / 2088960, on an oscillator of at least 672 MHz
 
-B2XX = Family("B2xx", 16e6, clock_error=_AD9361_STEP, longest_cic=128, events_name="radio")
-N2X0 = Family("N2x0", 100e6, longest_cic=128, least_divisor=4, events_name="board")
-X3X0 = Family(
-    "X3x0", 200e6, rfnoc=True, other_clock={200e6: 184.32e6, 184.32e6: 200e6}, longest_cic=255
+_rfnoc = partial(Family, rfnoc=True, longest_cic=255, late_queue=2**16, group_delay=20.4)
+
+B2XX = Family(
+    "B2xx", 16e6, clock_error=_AD9361_STEP, longest_cic=128, group_delay=19.6, events_name="radio"
 )
-N3XX = Family(
+N2X0 = Family("N2x0", 100e6, longest_cic=128, least_divisor=4, group_delay=8.7, events_name="board")
+X3X0 = _rfnoc("X3x0", 200e6, other_clock={200e6: 184.32e6, 184.32e6: 200e6}, late_queue=2**17)
+N3XX = _rfnoc(
     "N3xx",
     125e6,
-    rfnoc=True,
     clock_varies=True,
     other_clock={122.88e6: 125e6, 153.6e6: 125e6, 125e6: 122.88e6, 245.76e6: 250e6},
-    longest_cic=255,
+    group_delay=17.7,
 )
-X4XX = Family(
-    "X4xx",
-    245.76e6,
-    rfnoc=True,
-    clock_varies=True,
-    other_clock={245.76e6: 250e6, 250e6: 245.76e6},
-    longest_cic=255,
-)
-E3XX = Family("E3xx", 16e6, rfnoc=True, clock_error=_AD9361_STEP, longest_cic=255)
+X4XX = _rfnoc("X4xx", 245.76e6, clock_varies=True, other_clock={245.76e6: 250e6, 250e6: 245.76e6})
+E3XX = _rfnoc("E3xx", 16e6, clock_error=_AD9361_STEP, group_delay=None)
 IDEAL = Family("virtual", 200e6)
 UNKNOWN = Family("unknown", 200e6, clock_varies=True)
 

@@ -6,13 +6,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from ... import _native
 from ...support.checks import choice
 from . import device_args
+
+WITHOUT_CABLES = 'Or put sync = "software" at the top of the rig file, which needs no such cable.'
 
 
 @dataclass(frozen=True)
 class Radio:
-    """One channel of a USRP, which either transmits or receives."""
+    """One channel of a USRP, which either transmits or receives.
+
+    `delay` is a transmitter's own, in samples. Its bursts are sent earlier by as much.
+    """
 
     name: str
     device: str
@@ -24,13 +30,15 @@ class Radio:
     time_source: str = "external"
     users: tuple[int, ...] = ()
     clock_follows_rate: bool = field(default=False, compare=False)
+    delay: float = 0.0
 
 
 @dataclass(frozen=True)
 class Rig:
     """Frequencies and rates are in Hz, gains in dB and times in seconds.
 
-    `rate_given` and `offset_given` are false where the file leaves the choice to us.
+    `rate_given` and `offset_given` are false where the file leaves the choice to us. `sync` is
+    "cable" for a shared reference and PPS, or "software" where the host aligns the radios.
     """
 
     frequency: float
@@ -43,10 +51,22 @@ class Rig:
     rate_given: bool = field(default=True, compare=False)
     offset_given: bool = field(default=True, compare=False)
     local_names: tuple[str, ...] = ()
+    sync: str = "cable"
 
     @property
     def radios(self) -> tuple[Radio, ...]:
         return (self.receiver, *self.transmitters)
+
+    @property
+    def runs_free(self) -> bool:
+        """Whether the radios have no common time, so that the host must align them."""
+        return self.sync == "software"
+
+    @property
+    def most_ppm(self) -> float:
+        """How far a free-running transmitter's oscillator may be from the receiver's."""
+        symbol_rate = self.sample_rate / self.samples_per_symbol
+        return 1e6 * _native.MAX_PROBE_OFFSET * symbol_rate / self.frequency
 
     @property
     def is_split(self) -> bool:
@@ -108,6 +128,11 @@ class Rig:
 
     def only(self, names: Iterable[str]) -> Rig:
         """This rig, for a process that drives just the named radios."""
+        if self.runs_free:
+            raise ValueError(
+                'With sync = "software", the receiver steers the transmitters, so all radios must '
+                "be on one host. Leave out --only, or share a 10 MHz and a PPS."
+            )
         known = {radio.name.lower(): radio for radio in self.radios}
         chosen = [known[choice("radio", name, known)] for name in names]
         if not chosen:

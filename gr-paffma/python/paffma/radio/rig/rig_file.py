@@ -11,24 +11,25 @@ from typing import Any
 from ...code.limits import MAX_LENGTH
 from ...support import files
 from ...support.checks import choice, integer, number, shown
-from ...support.units import DURATION, FREQUENCY, GAIN, hertz, quantity
+from ...support.units import DURATION, FREQUENCY, GAIN, SAMPLES, hertz, quantity
 from . import device_args, rates
 from .families import expected_clock
-from .rig import Radio, Rig
+from .rig import WITHOUT_CABLES, Radio, Rig
 
 VERSION = 1
 MAX_TRANSMITTERS = 64
 
+_MOST_DELAY = 500  # samples: the filters of any USRP, many times over
 _SOURCES = ("external", "gpsdo", "mimo", "internal")
 _SHARED_KEYS = ("clock_source", "time_source", "master_clock_rate")
-_RIG_KEYS = ("sample_rate", "samples_per_symbol", "lo_offset", "lead_time", *_SHARED_KEYS)
+_RIG_KEYS = ("sample_rate", "samples_per_symbol", "lo_offset", "lead_time", "sync", *_SHARED_KEYS)
 _RADIO_KEYS = ("name", "channel", "antenna", "subdev", *_SHARED_KEYS)
 _QUOTED_COUNT = re.compile(
     r"""^([ \t]*(?:version|channel|samples_per_symbol)[ \t]*=[ \t]*)["'](\d{1,9})["']""",
     re.IGNORECASE | re.MULTILINE,
 )
 _BARE_QUANTITY = re.compile(
-    r"^([ \t]*(?:frequency|\w+_rate|lo_offset|lead_time|gain)[ \t]*=[ \t]*)"
+    r"^([ \t]*(?:frequency|\w+_rate|lo_offset|lead_time|gain|delay)[ \t]*=[ \t]*)"
     r"([-+\d.][-+\w.,/ ]{0,40}?)[ \t]*(?=#|$)",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -47,7 +48,10 @@ def rig_from(document: Mapping[str, Any]) -> Rig:
     files.check_version(document, VERSION)
     files.check_keys(document, ("version", "frequency", "receiver", "transmitter"), _RIG_KEYS)
     rate = _hertz("sample_rate", document.get("sample_rate", rates.USUAL_RATE), 1e4, 1e9)
-    shared = {key: document[key] for key in _SHARED_KEYS if key in document}
+    sync = choice("sync", document.get("sync", "cable"), ("cable", "software"))
+    source = "external" if sync == "cable" else "internal"
+    shared = {"clock_source": source, "time_source": source}
+    shared |= {key: document[key] for key in _SHARED_KEYS if key in document}
     tables = document["transmitter"]
     tables = tables if isinstance(tables, list) else [tables]
     integer("the number of [[transmitter]] tables", len(tables), 1, MAX_TRANSMITTERS)
@@ -56,7 +60,7 @@ def rig_from(document: Mapping[str, Any]) -> Rig:
     transmitters = []
     for index, table in enumerate(tables):
         with files.naming(f"[[transmitter]] {index + 1} of {len(tables)}"):
-            transmitters.append(_radio(table, f"tx{index}", shared, ("users",)))
+            transmitters.append(_radio(table, f"tx{index}", shared, ("users", "delay")))
     lead_time = quantity("lead_time", document.get("lead_time", 0.25), DURATION)
     rig = Rig(
         frequency=_hertz("frequency", document["frequency"], 1e6, 1e11),
@@ -70,6 +74,7 @@ def rig_from(document: Mapping[str, Any]) -> Rig:
         lead_time=number("lead_time, in seconds,", lead_time, 0.01, 5),
         rate_given="sample_rate" in document,
         offset_given="lo_offset" in document,
+        sync=sync,
     )
     rig = rates.fitted(rig, clocks={})
     _check_radios(rig)
@@ -78,7 +83,7 @@ def rig_from(document: Mapping[str, Any]) -> Rig:
 
 
 def _as_toml(text: str) -> str:
-    """Mends what people type and TOML lacks: a bare 915M, a quoted count, a no-break space."""
+    """Accepts what people type and TOML lacks: a bare 915M, a quoted count, a no-break space."""
     text = _QUOTED_COUNT.sub(r"\1\2", text.replace("\u00a0", " "))
     return _BARE_QUANTITY.sub(r'\1"\2" ', text)
 
@@ -118,6 +123,10 @@ def _text(name: str, value: object, longest: int) -> str:
 
 
 def _radio(table: Any, name: str, shared: Mapping[str, Any], more_keys: tuple[str, ...]) -> Radio:
+    if isinstance(table, Mapping) and "sync" in table:
+        raise ValueError(
+            "sync is the whole rig's. Put it at the top of the file, above all tables."
+        )
     files.check_keys(table, ("device", "gain"), (*_RADIO_KEYS, *more_keys))
     table = {**shared, **table}
     master = table.get("master_clock_rate")
@@ -132,11 +141,17 @@ def _radio(table: Any, name: str, shared: Mapping[str, Any], more_keys: tuple[st
         channel=integer("channel", table.get("channel", 0), 0, 255),
         antenna=_text("antenna", table.get("antenna", ""), 40).upper(),
         subdev=_text("subdev", table.get("subdev", ""), 100).upper(),
-        clock_source=choice("clock_source", table.get("clock_source", "external"), _SOURCES),
-        time_source=choice("time_source", table.get("time_source", "external"), _SOURCES),
+        clock_source=choice("clock_source", table["clock_source"], _SOURCES),
+        time_source=choice("time_source", table["time_source"], _SOURCES),
         users=_users(table["users"]) if "users" in table else (),
         clock_follows_rate=rates.clock_follows_rate(device),
+        delay=_delay(table.get("delay", 0)),
     )
+
+
+def _delay(value: object) -> float:
+    samples = quantity("delay", value, SAMPLES)
+    return number("delay, in samples,", samples, -_MOST_DELAY, _MOST_DELAY)
 
 
 def _users(value: object) -> tuple[int, ...]:
@@ -182,12 +197,12 @@ def _check_radios(rig: Rig) -> None:
                 raise ValueError(
                     f"{first.name} and {radio.name} share a device. Give them the same subdev."
                 )
-    for key in ("clock_source", "time_source"):
+    for key in () if rig.runs_free else ("clock_source", "time_source"):
         free = {r.device: r.name for r in rig.radios if getattr(r, key) == "internal"}
         if len(free) > 1:
             raise ValueError(
                 f"{' and '.join(free.values())} each have an internal {key}, so they cannot "
-                'stay in step. Share a 10 MHz and a PPS, and use "external".'
+                'stay in step. Share a 10 MHz and a PPS, and use "external". ' + WITHOUT_CABLES
             )
 
 

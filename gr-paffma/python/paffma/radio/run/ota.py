@@ -57,7 +57,7 @@ class OverTheAir(gr.top_block):
         self._true_gains, self._notify = true_gains, notify
         truth = plan.air.true_channels() if true_gains and plan.air else None
         self._recorder = self._make_recorder(record) if record else None
-        self.wiring = Wiring(self, plan, decoder, list_size, notify=notify)
+        self.wiring = Wiring(self, plan, decoder, list_size, align=not true_gains, notify=notify)
         if truth:
             self._tell_truth(truth)
         if self._recorder:

@@ -23,6 +23,7 @@ from ..sync.calibration import CALIBRATION_BURSTS
 WARM_UP_BURSTS = 40  # a USRP's first bursts may be corrupted, and the synchronizer settles
 _LEAST_LAG = 4
 _LEAST_LEAD = 8192  # samples: the loop must span more than a packet, however short the bursts
+_FREE_LEAD = 3 * _native.CLOCK_SEARCH_SECONDS  # a radio that is early must not outrun the loop
 _FRAME_CYCLE = MAX_FRAMES // 2  # frame numbers that follow from UTC start over after so many
 
 
@@ -52,7 +53,7 @@ class RadioPlan:
             radios has `name`, `device`, `channel`, `gain` and `users`.
         format: the `BurstFormat`.
         first_frame: the number of the first payload frame. Earlier bursts are not counted.
-        lag: the closed loop's delay, in bursts.
+        lag: the delay of the loop that aligns the transmitters, in bursts.
     """
 
     def __init__(
@@ -87,15 +88,24 @@ class RadioPlan:
                 "--closed-loop needs all radios on one host, since the receiver corrects the "
                 "transmitters. Leave out --only, or use the joint decoder in open loop."
             )
+        if closed_loop and rig.runs_free:
+            raise ValueError(
+                "--closed-loop needs a shared 10 MHz: the phases of free-running radios cannot be "
+                "predicted over the loop's delay. Use the joint decoder in open loop."
+            )
         self.seconds = None if seconds is None else number("seconds", seconds, 0, 1e9)
         if self.seconds is not None:
             fitting = max(round(self.seconds * rig.sample_rate / self.format.period), 1)
             self.frames = min(fitting, self.frames or _FRAME_CYCLE)
         # The loop must also span the bursts that are dropped when a stream is timed afresh.
-        lead_time = max(rig.lead_time, 4 * _native.STRETCH_LEAD_IN)
+        lead_time = max(rig.lead_time, 4 * _native.STRETCH_LEAD_IN, rig.runs_free * _FREE_LEAD)
         lead = max(lead_time * rig.sample_rate, _LEAST_LEAD)
         self.lag = max(math.ceil(lead / self.format.period), _LEAST_LAG)
         self.first_frame = CALIBRATION_BURSTS + self.lag if closed_loop else WARM_UP_BURSTS
+        self.first_frame += rig.runs_free * self.lag  # until tracking has replaced the probes
+        if clocks := self._clock_settings(rig):
+            probing = _native.acquisition_frames(self.format, len(rig.transmitters), clocks)
+            self.first_frame += probing + self.lag
         self.air: VirtualAir | None = None
         if rig.is_virtual:
             ebn0_db = DEFAULT_EBN0_DB if ebn0_db is None else ebn0_db
@@ -125,6 +135,15 @@ class RadioPlan:
     def samples_before(self, burst: int) -> int:
         """From the receiver's first sample to the time of a burst."""
         return (1 + burst) * self.format.period
+
+    def _clock_settings(self, rig: Rig) -> Any:
+        """For the loop that aligns the transmitters in time; None if there is no such loop."""
+        if rig.is_split or not (rig.runs_free or len(rig.transmitters) > 1):
+            return None
+        delays = [radio.delay for radio in rig.transmitters]
+        return _native.ClockSettings(
+            rig.runs_free, rig.sample_rate, rig.frequency, delays, self.first_frame
+        )
 
     def _bursts_in(self, seconds: float) -> int:
         return math.ceil(seconds * self.rig.sample_rate / self.format.period)

@@ -13,10 +13,12 @@ from typing import Any
 
 from gnuradio import gr
 
+from ... import _native
+from ...link.burst import native_time
 from ...report.document import Document, document_of
 from ...report.events import Event
 from ...report.record import RadioSetup, Record, Setup, over_time
-from ..device.events import AsyncEvents, Mailbox
+from ..device.events import AsyncEvents, Subscription
 from ..device.usrps import Usrps
 from ..sync.calibration import calibration as Calibration
 from .plan import RadioPlan, Schedule
@@ -43,6 +45,7 @@ class Parts:
     decoder: str | None = None
     list_size: int | None = None
     unbroken: bool = False
+    loop: Any = None
 
 
 class Session:
@@ -76,7 +79,12 @@ class Session:
             first_sample = schedule.origin + (schedule.first_burst - 1) * period
             usrps.source.set_start_time(usrps.time_of(first_sample))
             parts.synchronizer.set_start_time(self.start_time)
-        for framer in parts.framers:
+        if parts.loop:
+            parts.loop._set_start_time(native_time(self.start_time))
+        local = [radio for radio in plan.rig.transmitters if radio in plan.rig.local]
+        for framer, radio in zip(parts.framers, local, strict=True):
+            if not (parts.loop and parts.loop._clocks()):  # which would remove it itself
+                _native.delay_bursts(framer, -radio.delay)
             framer.set_start_time(self.start_time)
             framer._set_first_payload(first_frame)
             framer.hold(True)
@@ -96,13 +104,13 @@ class Session:
         """
         return self._document(self._record(time.perf_counter() - self._began, final=False))
 
-    def final_report(self, seconds: float, **more: Any) -> Document:
+    def final_report(self, seconds: float, **_parts: Any) -> Document:
         """The report once the flowgraph has ended, after `seconds` of running.
 
-        `more` are further parts of the `Record`.
+        `_parts` are further parts of the `Record`.
         """
         self._await_events()
-        return self._document(replace(self._record(seconds, final=True), **more))
+        return self._document(replace(self._record(seconds, final=True), **_parts))
 
     def frames_sent(self) -> int:
         if self.window:
@@ -252,11 +260,16 @@ class RadioSession(Session):
                 f"The rig has {len(plan.rig.transmitters)} transmitters, but the flowgraph has "
                 f"{len(framers)} framers. Give it one for each."
             )
+        if plan.rig.runs_free:
+            raise ValueError(
+                'With sync = "software", the loop needs the received samples and an unbroken '
+                "stream to each sink. Use the Radios block, `paffma.radios`, which wires both."
+            )
         usrps = Usrps(plan.rig, sinks, source, warn)
         usrps.set_up()
         if plan.closed_loop and calibration is None:
             calibration = Calibration(plan.format, framers, plan.lag)
-            _feed(calibration, Mailbox(synchronizer, "feedback"), as_long_as=self)
+            _feed(calibration, synchronizer, as_long_as=self)
         parts = Parts(
             framers=list(framers),
             synchronizer=synchronizer,
@@ -266,20 +279,21 @@ class RadioSession(Session):
         super().__init__(plan, usrps, plan._schedule(usrps.next_start()), parts)
 
 
-def _feed(loop: Calibration, feedback: Mailbox, as_long_as: object) -> None:
+def _feed(loop: Calibration, synchronizer: Any, as_long_as: object) -> None:
     """Runs a calibration that is in no flowgraph, on a thread of its own."""
     ended = threading.Event()
 
-    def run() -> None:
+    def run(subscription: Subscription) -> None:
         while not ended.wait(_FEEDBACK_POLL):
-            for message in feedback:
-                loop._handle(message)
+            loop._take_feedback()
 
     def end() -> None:
         ended.set()
         if thread is not threading.current_thread():
             thread.join()
 
-    thread = threading.Thread(target=run, daemon=True)
+    thread = threading.Thread(
+        target=run, args=[Subscription(synchronizer, "feedback", loop, "feedback")], daemon=True
+    )
     thread.start()
     weakref.finalize(as_long_as, end)

@@ -95,7 +95,7 @@ class Sweep:
         self._interrupt, self._session = interrupt, wiring.session()
         self._window = Window(wiring.receiver, wiring.counter, self._plan.first_frame, self._hear)
         self._session.window = self._window
-        if self._plan.air and not wiring.calibration:
+        if self._plan.air and not wiring.loop:
             for framer in wiring.framers:
                 framer._pace(self._lead)
         self._release(0)
@@ -211,7 +211,7 @@ class Sweep:
     def _release(self, frame: int) -> None:
         """Virtual time waits for the count, so that each run changes level on the same frames."""
         if self._plan.air:
-            loop = self._wiring.calibration
+            loop = self._wiring.loop
             for gate in [loop] if loop else self._wiring.framers:
                 gate._release(frame + self._lead)
 

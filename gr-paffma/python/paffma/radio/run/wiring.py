@@ -42,6 +42,8 @@ class Wiring:
         sinks: in the order of the rig's `devices`.
         samples, receiver: None if another host receives.
         counter: None likewise, and unless `payload` is "test".
+        loop: what aligns the transmitters, or None. Without `align`, it leaves their times alone.
+        calibration: the same, if it also corrects gain and phase.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Wiring:
         *,
         payload: str = "test",
         senders: int = 1,
+        align: bool = True,
         notify: Callable[[str], None] = warn,
     ) -> None:
         check_decodable(plan.code, decoder)
@@ -79,15 +82,13 @@ class Wiring:
         self._subscriptions: list[Subscription] = []
         inputs: dict[Radio, Any] = {}
         for sink, radios in zip(self.sinks, rig.devices, strict=True):
-            joiner = self._joiner_before(sink, len(radios))
+            joiner = self._joiner_before(sink, radios)
             inputs |= {radio: (joiner, port) for port, radio in enumerate(radios)}
         for radio in rig.transmitters:
             if radio in inputs:
                 graph.connect(self._framer_of(radio, payload, senders), inputs[radio])
-        self.calibration: calibration | None = None
-        if plan.closed_loop:
-            self.calibration = calibration(plan.format, self.framers, plan.lag)
-            graph.msg_connect(self.receiver, "feedback", self.calibration, "feedback")
+        self.loop = self._wire_loop(plan._clock_settings(rig) if align else None)
+        self.calibration = self.loop if plan.closed_loop else None
 
     def session(self) -> Session:
         """Chooses the start, which the flowgraph must meet."""
@@ -100,6 +101,7 @@ class Wiring:
             decoder=self._decoder,
             list_size=self._list_size,
             unbroken=True,
+            loop=self.loop,
         )
         plan, usrps = self._plan, self._usrps
         schedule = self.schedule if plan.rig.is_split else plan._schedule(usrps.next_start())
@@ -140,9 +142,22 @@ class Wiring:
         end = self.counter or blocks.null_sink(gr.sizeof_char)
         self._graph.connect(self._usrps.source, self.samples, self.receiver, end)
 
-    def _joiner_before(self, sink: Any, inputs: int) -> Any:
-        joiner = _native.burst_joiner(self._plan.format, inputs, self._plan.rig.sample_rate)
-        for port in range(inputs):
+    def _wire_loop(self, clocks: Any) -> calibration | None:
+        plan = self._plan
+        if not (clocks or plan.closed_loop):
+            return None
+        loop = calibration(
+            plan.format, self.framers, plan.lag, _equalize=plan.closed_loop, _clocks=clocks
+        )
+        self._graph.msg_connect(self.receiver, "feedback", loop, "feedback")
+        if clocks:
+            self._graph.connect(self.samples, _native.aligner_tap(loop))
+        return loop
+
+    def _joiner_before(self, sink: Any, radios: list[Radio]) -> Any:
+        plan, queue = self._plan, self._usrps.family(radios[0]).late_queue
+        joiner = _native.burst_joiner(plan.format, len(radios), plan.rig.sample_rate, queue)
+        for port in range(len(radios)):
             self._graph.connect((joiner, port), (sink, port))
         self._subscriptions.append(Subscription(sink, "async_msgs", joiner, "async_msgs"))
         # It logs the end of each stretch as an error. The report has its real faults, by radio.

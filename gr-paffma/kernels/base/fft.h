@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <vector>
+
+namespace gr::paffma {
+
+/*!
+ * \brief A radix-2 FFT whose bins are in bit-reversed order, which a convolution ignores.
+ *
+ * GNU Radio's FFT is not for kernels, and FFTW's planner must not run beside it.
+ */
+class fft
+{
+public:
+    using values = std::vector<std::complex<float>>;
+
+    //! Its size is the least power of two that holds \p least values.
+    explicit fft(size_t least);
+
+    size_t size() const { return d_twiddles.size(); }
+
+    //! In place, after padding with zeros to size().
+    void forward(values& samples) const;
+    //! Undoes forward(), but for a factor of size().
+    void inverse(values& bins) const;
+
+private:
+    values d_twiddles{ 1 }; // exp(-i pi k / half) at index half + k
+};
+
+} // namespace gr::paffma

@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/sync/steering.h"
+
+#include "kernels/base/require.h"
+
+#include <algorithm>
+
+namespace gr::paffma {
+
+namespace {
+
+using content = burst_steering::content;
+
+constexpr double warm_up = 0.01; // seconds in which a USRP's first samples may be corrupt
+// Samples by which radios on one PPS may be late: far more than any filters and cables.
+constexpr double fixed_reach = 2048;
+// Symbols between radios on a shared clock that are left alone. The receiver tolerates
+// them, and a weak probe's own error could be a good part of them.
+constexpr double harmless_skew = 0.25;
+// The tracker's memory, in seconds. It must outlast the receiver's smoothing of the CFO,
+// which spans up to 64 bursts, and twice the lag over which it extrapolates.
+constexpr double least_memory = 0.5, memory_bursts = 128, memory_lags = 2;
+// exp(-2): two memories of silence, which outlasts the recovery from an underflow.
+constexpr double least_presence = 0.135;
+// Bursts over which the timing error is smoothed, so that its rms is not that of noise.
+constexpr double timing_bursts = 32;
+
+uint64_t frames_in(double samples, const burst_format& format)
+{
+    return std::ceil(samples / format.period());
+}
+
+uint64_t reach_of(const burst_format& format, const clock_settings& settings)
+{
+    const double free = clock_settings::search_reach * settings.sample_rate;
+    return frames_in(std::max(settings.free_running ? free : 0, fixed_reach), format);
+}
+
+//! The radios take turns, far enough apart that their probes seldom overlap.
+uint64_t
+first_probe(const burst_format& format, size_t radio, const clock_settings& settings)
+{
+    const uint64_t reach = reach_of(format, settings);
+    return frames_in(warm_up * settings.sample_rate, format) + reach +
+           radio * ((reach + 1) / 2);
+}
+
+} // namespace
+
+uint64_t clock_steering::acquisition_frames(const burst_format& format,
+                                            size_t radios,
+                                            const clock_settings& settings)
+{
+    return first_probe(format, radios - 1, settings) + reach_of(format, settings) + 1;
+}
+
+clock_steering::clock_steering(burst_format::sptr format,
+                               const std::vector<int>& names,
+                               uint64_t lag,
+                               const clock_settings& settings)
+    : d_format(std::move(format)),
+      d_settings(settings),
+      d_lag(lag),
+      d_reach(reach_of(*d_format, settings)),
+      d_memory(std::max(least_memory,
+                        std::max(memory_bursts, memory_lags * lag) * d_format->period() /
+                            settings.sample_rate))
+{
+    require(settings.delays.size() == names.size(), "each radio needs a delay");
+    const double rate = settings.sample_rate;
+    const uint64_t due = acquisition_frames(*d_format, names.size(), settings);
+    for (size_t i = 0; i < names.size(); i++) {
+        radio& one = d_radios.emplace_back(radio{
+            { *d_format, names[i] },
+            { settings.carrier, rate / d_format->samples_per_symbol(), d_memory } });
+        one.clock.acquire(0, { settings.delays[i] / rate, 0 });
+        search_in(one, first_probe(*d_format, i, settings), due);
+    }
+}
+
+void clock_steering::search_in(radio& one, uint64_t frame, uint64_t due) const
+{
+    const int64_t period = d_format->period();
+    one.searching = search{ frame, due, int64_t(frame - d_reach) * period,
+                            std::vector<cfloat>((2 * d_reach + 1) * period) };
+}
+
+//! The search begins past all samples that can have come: those of the frames planned,
+//! from a radio that is as late as can be.
+void clock_steering::search_again(radio& one, uint64_t now) const
+{
+    const uint64_t frame = now + d_lag + 2 * d_reach + 1;
+    search_in(one, frame, frame + d_reach + 1);
+}
+
+void clock_steering::listen(int64_t time, const cfloat* samples, size_t count)
+{
+    d_heard_until = time + int64_t(count);
+    for (radio& one : d_radios) {
+        if (!one.searching)
+            continue;
+        auto& kept = one.searching->samples;
+        const int64_t from = one.searching->from, first = std::max(time, from);
+        const int64_t end = std::min(d_heard_until, from + int64_t(kept.size()));
+        if (first < end)
+            std::copy_n(samples + (first - time), end - first, &kept[first - from]);
+    }
+}
+
+bool clock_steering::can_pass(uint64_t frame) const
+{
+    return std::none_of(d_radios.begin(), d_radios.end(), [&](const radio& one) {
+        const auto& search = one.searching;
+        return search && search->due <= frame &&
+               d_heard_until < search->from + int64_t(search->samples.size());
+    });
+}
+
+void clock_steering::pass(uint64_t frame, const std::vector<radio_arrival>& arrivals)
+{
+    bool evaluated = false;
+    for (size_t i = 0; i < d_radios.size(); i++) {
+        radio& one = d_radios[i];
+        const burst_steering& sent = d_sent.front()[i];
+        if (one.searching && one.searching->due <= frame) {
+            evaluate(one, frame);
+            evaluated = true;
+        } else if (!one.searching && sent.sends == content::burst) {
+            track(one, frame, arrivals.empty() ? radio_arrival{} : arrivals[i], sent);
+        }
+    }
+    d_sent.pop_front();
+    if (evaluated && !d_settings.free_running)
+        fix_delays();
+}
+
+clock_error clock_steering::bare(clock_error arrived, const burst_steering& sent) const
+{
+    return { arrived.delay - sent.delay / d_settings.sample_rate,
+             arrived.frequency - sent.frequency * d_settings.sample_rate };
+}
+
+double clock_steering::middle_of(uint64_t frame) const
+{
+    return (double(frame) * d_format->period() + d_format->burst_samples() / 2) /
+           d_settings.sample_rate;
+}
+
+void clock_steering::evaluate(radio& one, uint64_t now) const
+{
+    search done = std::move(*one.searching);
+    one.searching.reset();
+    const auto found = one.probe.find(std::move(done.samples));
+    if (!found)
+        return d_settings.free_running ? search_again(one, now) : void();
+    const double rate = d_settings.sample_rate;
+    const double late = found->delay - double(d_reach) * d_format->period();
+    one.clock.acquire((done.from + found->delay + one.probe.middle()) / rate,
+                      bare({ late / rate, found->frequency * rate }, done.sent));
+    one.presence = 1;
+    one.timing_error = 0;
+    clock_status& status = one.status;
+    status.locked = true;
+    status.reacquisitions += status.first_frame.has_value();
+    (status.first_frame ? status.back_at : status.first_frame) = now + d_lag;
+    if (!d_settings.free_running)
+        status.delay = late - done.sent.delay;
+}
+
+void clock_steering::track(radio& one,
+                           uint64_t frame,
+                           const radio_arrival& arrived,
+                           const burst_steering& sent) const
+{
+    const bool heard = arrived.share > 0 &&
+                       one.clock.update(middle_of(frame), bare(arrived.error, sent));
+    const double weight = d_format->period() / d_settings.sample_rate / d_memory;
+    one.presence += weight * (heard * arrived.share - one.presence);
+    if (heard)
+        one.timing_error += (arrived.error.delay - one.timing_error) / timing_bursts;
+    if (heard && frame >= d_settings.first_frame) {
+        one.timing_squares += std::pow(one.timing_error, 2);
+        one.frequency_squares += std::pow(arrived.error.frequency, 2);
+        one.counted++;
+    }
+    if (one.presence < least_presence) {
+        one.clock.hold();
+        one.status.locked = false;
+        one.status.lost_at = frame + d_lag;
+        one.status.back_at.reset();
+        search_again(one, frame);
+    }
+}
+
+//! What the radios have in common is the path's, and the receiver's own. It stays.
+void clock_steering::fix_delays()
+{
+    std::vector<double> rests; // after the delays that were known
+    for (size_t i = 0; i < d_radios.size(); i++)
+        if (d_radios[i].status.locked)
+            rests.push_back(d_radios[i].status.delay - d_settings.delays[i]);
+    const auto [least, most] = std::minmax_element(rests.begin(), rests.end());
+    const bool skewed =
+        !rests.empty() && *most - *least > harmless_skew * d_format->samples_per_symbol();
+    for (size_t i = 0; i < d_radios.size(); i++) {
+        clock_status& status = d_radios[i].status;
+        status.delay =
+            skewed && status.locked ? status.delay - *least : d_settings.delays[i];
+        d_radios[i].clock.acquire(0, { status.delay / d_settings.sample_rate, 0 });
+    }
+    d_finished = true;
+}
+
+const std::vector<burst_steering>& clock_steering::plan()
+{
+    const uint64_t frame = d_planned++;
+    const double rate = d_settings.sample_rate;
+    std::vector<burst_steering>& all = d_sent.emplace_back();
+    for (radio& one : d_radios) {
+        const clock_error error = one.clock.predict(middle_of(frame));
+        const content sends = !one.searching                  ? content::burst
+                              : one.searching->frame == frame ? content::probe
+                                                              : content::silence;
+        all.push_back({ -error.delay * rate, -error.frequency / rate, sends });
+        if (sends == content::probe)
+            one.searching->sent = all.back();
+    }
+    return all;
+}
+
+std::vector<clock_status> clock_steering::status() const
+{
+    const double symbol_rate = d_settings.sample_rate / d_format->samples_per_symbol();
+    std::vector<clock_status> all;
+    for (const radio& one : d_radios) {
+        clock_status& status = all.emplace_back(one.status);
+        if (d_settings.free_running && status.first_frame)
+            status.ppm = one.clock.ppm();
+        if (one.counted) {
+            status.timing_rms = std::sqrt(one.timing_squares / one.counted) * symbol_rate;
+            status.frequency_rms = std::sqrt(one.frequency_squares / one.counted);
+        }
+    }
+    return all;
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/burst/format/schedule.h"
+#include "kernels/sync/clock_tracker.h"
+#include "kernels/sync/probe.h"
+
+#include <deque>
+
+namespace gr::paffma {
+
+//! What the transmitters' clocks have in common with each other and the receiver's.
+struct clock_settings {
+    //! Seconds by which a free-running radio may be off, and still be found.
+    static constexpr double search_reach = 0.02;
+
+    bool free_running = false; //!< otherwise all share a reference and a PPS
+    double sample_rate = 1e6, carrier = 1e9;
+    std::vector<double> delays; //!< each radio's own, in samples, as far as it is known
+    uint64_t first_frame = 0;   //!< from which residual errors are counted
+};
+
+//! How one radio's users arrived in a burst, on average.
+struct radio_arrival {
+    double share = 0; //!< of its users that were detected
+    clock_error error;
+};
+
+//! What is known of one radio's clock.
+struct clock_status {
+    std::optional<uint64_t> first_frame; //!< the first that it sent aligned
+    bool locked = false;
+    uint64_t reacquisitions = 0;
+    std::optional<uint64_t> lost_at, back_at; //!< the first frames muted, and sent again
+    double ppm = NAN;
+    double delay = NAN; //!< samples: the fixed offset that is removed on a shared clock
+    double timing_rms = NAN, frequency_rms = NAN; //!< what remains, in symbols and Hz
+};
+
+/*!
+ * \brief Timing advance and carrier pre-correction for all transmitters of a rig.
+ *
+ * A radio begins muted, and sends one probe. On a shared clock, that measures its fixed
+ * delay, and nothing is left to do. A free-running radio is then tracked from its bursts,
+ * less the steering that each was sent with, so that the loop never sees its own output.
+ * If it goes undetected for about two of the tracker's memories, it is muted again, and
+ * probes until it is found. Each probe that is heard costs the others a frame or two.
+ *
+ * The steering of frame n + lag follows from exactly the frames up to n, so no result
+ * depends on how the samples or the news are cut into pieces.
+ */
+class clock_steering
+{
+public:
+    //! Frames until a radio that is heard sends aligned bursts, without the lag.
+    static uint64_t
+    acquisition_frames(const burst_format& format, size_t radios, const clock_settings&);
+
+    //! \p names are those of the radios' probes.
+    clock_steering(burst_format::sptr format,
+                   const std::vector<int>& names,
+                   uint64_t lag,
+                   const clock_settings& settings);
+
+    //! Takes received samples. \p time is the first one's, in samples since frame 0.
+    void listen(int64_t time, const cfloat* samples, size_t count);
+
+    //! Whether pass() has all the samples that it needs for \p frame.
+    bool can_pass(uint64_t frame) const;
+    //! Call it for each frame in turn. \p arrivals is empty if no burst was found.
+    void pass(uint64_t frame, const std::vector<radio_arrival>& arrivals);
+    //! Each radio's steering for the next frame: from 0, and up to lag frames past
+    //! pass().
+    const std::vector<burst_steering>& plan();
+
+    //! The latest plan() holds for good.
+    bool finished() const { return d_finished; }
+    std::vector<clock_status> status() const;
+
+private:
+    struct search {
+        uint64_t frame, due; // of the probe, and of its evaluation
+        int64_t from;        // the time of the first sample
+        std::vector<cfloat> samples;
+        burst_steering sent = {};
+    };
+
+    struct radio {
+        timing_probe probe;
+        clock_tracker clock;
+        std::optional<search> searching = {};
+        double presence = 1;     // the share of its recent users and bursts detected
+        double timing_error = 0; // seconds, smoothed
+        double timing_squares = 0, frequency_squares = 0, counted = 0;
+        clock_status status = {};
+    };
+
+    void search_in(radio& one, uint64_t frame, uint64_t due) const;
+    void search_again(radio& one, uint64_t now) const;
+    void evaluate(radio& one, uint64_t now) const;
+    void
+    track(radio& one, uint64_t frame, const radio_arrival&, const burst_steering&) const;
+    void fix_delays();
+    clock_error bare(clock_error arrived, const burst_steering& sent) const;
+    double middle_of(uint64_t frame) const;
+
+    burst_format::sptr d_format;
+    clock_settings d_settings;
+    uint64_t d_lag, d_reach; // frames
+    double d_memory;         // seconds
+    std::vector<radio> d_radios;
+    std::deque<std::vector<burst_steering>> d_sent; // from the frame to pass next
+    uint64_t d_planned = 0;
+    int64_t d_heard_until = INT64_MIN;
+    bool d_finished = false;
+};
+
+} // namespace gr::paffma
