@@ -126,4 +126,4 @@ class AsyncEvents:
                 self.outages.append(self._current[index])
         elif error or outage.awaits_retiming:
             outage.end = max(outage.end, time)
-            outage.awaits_retiming &= bool(error)
+            outage.awaits_retiming = bool(error) and self._unbroken  # The new stream is late too.
