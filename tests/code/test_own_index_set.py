@@ -20,6 +20,8 @@ def test_design_chooses_the_ratio_for_a_given_index_set():
     for option, cause in ({"slotted": True}, "no index set"), ({"eps": 200}, "198 element pairs"):
         with pytest.raises(ValueError, match=cause):
             paffma.design(*LOAD, index_set=range(50, 256), **option)
+    with pytest.raises(ValueError, match=r"has 199 rows, but .* need 200"):
+        paffma.design(*LOAD, index_set=range(57, 256))
 
 
 @pytest.mark.parametrize("form", ["{}", "[{}]", "# rows\n{}\n"])
@@ -32,6 +34,9 @@ def test_index_set_files_are_read_as_people_write_them(tmp_path, form, gap):
     assert _read_index_set(path) == [3, 5, 12]
     path.write_text("3\n5.5")
     with pytest.raises(ValueError, match=r"line 2: '5\.5' is not a row number"):
+        _read_index_set(path)
+    path.write_text("3,#N/A,5")
+    with pytest.raises(ValueError, match="'#N/A' is not a row number"):
         _read_index_set(path)
 
 

@@ -67,8 +67,9 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
 
 
 def _read_index_set(path: Path) -> list[int]:
-    """Whole numbers as NumPy, MATLAB, JSON or a spreadsheet writes them. A # starts a comment."""
-    text = re.sub(r"#.*", "", files.read_text(path))
+    """Whole numbers as NumPy, MATLAB, JSON or a spreadsheet writes them."""
+    # A comment starts with # and a space, so that a spreadsheet's #N/A is not taken for one.
+    text = re.sub(r"(?m)#( .*)?$", "", files.read_text(path))
     rows = []
     for line, content in enumerate(text.splitlines(), 1):
         for word in re.findall(r'[^\s,;\[\]"]+', content):

@@ -99,6 +99,11 @@ def _on_index_set(
             f"An index set of {len(rows)} rows with a CRC of {crc} has {len(rows) - crc} element "
             f"pairs, not {eps}. Leave out eps."
         )
+    if len(rows) < (needed := users * whole_symbols(bits, modulation) + crc):
+        raise ValueError(
+            f"The index set has {len(rows)} rows, but {users} users × {bits} bits and a CRC of "
+            f"{crc} need {needed}. Add rows, or use fewer users or bits."
+        )
     shape = Shape.checked(users, bits, length, len(rows) - crc, crc, modulation)
     pas = pas or operating_point(shape, decoder).pas
     return Code(users, bits, length, rows, crc, pas, modulation=modulation)
