@@ -25,6 +25,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if gains is None else 'none' }
+-   id: activity
+    label: Activity
+    dtype: raw
+    default: None
+    hide: ${ 'part' if activity is None else 'none' }
 -   id: early_exit
     label: Early Exit
     dtype: bool
@@ -63,7 +68,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ paffma._editor.check_mud(code, n0, gains, 'joint', list_size, threads) }
+- ${ paffma._editor.check_mud(code, n0, gains, 'joint', list_size, threads, activity) }
 
 templates:
     imports: from gnuradio import paffma
@@ -75,7 +80,8 @@ templates:
             gains=(${gains}),
             threads=${threads},
             early_exit=${early_exit},
-            live=${live})
+            live=${live},
+            activity=${activity})
     callbacks:
     - set_n0(${__import__('gnuradio.paffma').paffma._editor.in_callback(n0)})
     - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
@@ -90,6 +96,7 @@ documentation: |-
     List Cap: lists grow only as far as a frame needs. A lower cap bounds the time that one frame can take. None for the default.
     Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
     Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+    Activity: the probability that a user sends in a frame, such as 0.3. The block then decides who sent, and marks the others as absent. With None, every user of nonzero gain has sent.
     Early Exit: No always runs the whole list.
     Threads: how many decode, or 0 for one on each core, up to 8. Frames keep their order.
     Live Radio: Yes for a stream that cannot wait. Lists get shorter when frames queue up, so that no sample is lost, and the log says so. Leave it at No for files and simulations, whose results are then repeatable.

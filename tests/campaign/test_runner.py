@@ -14,6 +14,7 @@ from gnuradio.paffma.campaign.result_file import resume
 from gnuradio.paffma.campaign.results import Results
 from gnuradio.paffma.campaign.runner import Campaign, Curve, run
 from gnuradio.paffma.campaign.schemes.baseline import Load, Uncoded
+from gnuradio.paffma.campaign.schemes.channel import Channel
 from gnuradio.paffma.campaign.schemes.scheme import FfmaScheme
 from gnuradio.paffma.campaign.schemes.spreading import Spreading
 from gnuradio.paffma.campaign.schemes.tdma import Tdma
@@ -36,6 +37,8 @@ def mixed(code):
     links = [FfmaScheme(code, name, 16) for name in ("joint", "scl", "bmd")]
     links += [FfmaScheme(code, "joint", 16, random_phases=True)]
     links += [Spreading(LOAD, 4), Tdma(LOAD, 4, 8), Uncoded(LOAD), LOAD]
+    faded = replace(LOAD, channel=Channel.checked(3, "rayleigh", gains=[1, 2j, 1], activity=0.5))
+    links += [FfmaScheme(code, "joint", 16, channel=faded.channel), Spreading(faded, 4), faded]
     return Campaign([Curve(link, [3, 6, 14]) for link in links], seed=7, errors=25, frames=2500)
 
 

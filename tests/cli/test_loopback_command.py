@@ -106,3 +106,32 @@ def test_ctrl_c_keeps_the_counts_so_far(paffma_command):
             process.kill()
     assert (process.returncode, "Traceback" in stderr) == (130, False)
     assert len(json.loads(stdout)["users"]) == 3
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [["--fading", "rician", "--k-factor", 2, "--gains", "1,0,-3dB"], ["--decoder", "scl"]],
+)
+def test_random_activity_gives_the_counts_of_a_campaign(cli, channel):
+    words = ["--users", 3, "--bits", 24, "--length", 128, "--ebn0", 2, "--frames", 500, "--seed", 4]
+    words += ["--list-size", 16, "--activity", 0.4, *channel, "--json"]
+    report = json.loads(cli("loopback", *words, "--true-gains").stdout)
+    (point,) = json.loads(cli("ber", *words).stdout)["points"]
+    assert report["activity"] == 0.4 and point["pupe"] > 0.05
+    for key in "sent", "missed_detections", "false_alarms", "frame_errors", "pupe":
+        assert report[key] == point[key], key
+    assert report["ber"] == pytest.approx(point["ber"], rel=0.1)
+
+
+def test_a_loopbacks_report_is_plotted_with_its_channel(cli, root, tmp_path):
+    from gnuradio.paffma.campaign.air import load_any
+
+    sample = root / "tests/samples/link-loopback-v2.json"
+    stored, document = json.loads(sample.read_text()), load_any(sample).document()
+    assert document["curves"][0]["label"] == "Joint, J=2, K=8, Rayleigh fading, activity 0.5"
+    for key in "ber", "pupe", "sent", "missed_detections", "false_alarms":
+        assert document["points"][0][key] == stored[key]
+    cli(*SMALL, "--fading", "rician", "--frames", 3, "--list-size", 4, "--out", "blind.json")
+    blind = load_any(tmp_path / "blind.json").document()
+    assert blind["curves"][0]["label"].endswith("Rician fading (K factor 4), gains unknown")
+    assert "notes" not in blind

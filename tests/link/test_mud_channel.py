@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, paffma
+from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.code.slotted import slotted_code
 from streams import (
     DECODERS,
@@ -215,3 +216,18 @@ def test_a_live_mud_that_keeps_up_keeps_its_full_effort():
         assert receiver.counts()["frames"] == 100 * runs
     assert receiver.counts()["frames_cut_short"] == 0
     np.testing.assert_array_equal(data(bits, 3, 16)[-100:], paffma.decode(CODE, y, n0, "bmd"))
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_joint_mud_decides_who_sent_and_tags_the_others_absent(threads):
+    code, gains = small_code(), np.array([1, 2j, -1])
+    active = np.random.default_rng(0).random((50, 3)) < 0.5
+    sent, y = random_frames(code, 12, 0, 0, 50, active * gains)
+    flowgraph, end = gr.top_block(), sink(np.uint8)
+    mud = paffma.joint_mud(code, n0=code.n0(12), gains=gains, activity=0.5, threads=threads)
+    flowgraph.connect(source(y.ravel()), mud, end)
+    run(flowgraph)
+    np.testing.assert_array_equal(data(end), (sent * active[..., None]).ravel())
+    np.testing.assert_array_equal(list(tags(end, "gains").values()), active * gains)
+    with pytest.raises(ValueError, match="cannot take an activity"):
+        paffma.scl_mud(code, activity=0.5)

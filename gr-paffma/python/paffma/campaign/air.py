@@ -9,12 +9,14 @@ from typing import Any
 
 from ..code.ep_code import Code, from_document
 from ..code.limits import DECODERS
-from ..report.document import VERSION as REPORT_VERSION
+from ..report.document import NEWEST_VERSION as REPORT_VERSION
 from ..support import files
 from ..support.checks import choice, integer, number
 from ..support.intervals import Tally
+from .activity import Traffic
 from .result_file import from_json, resume
 from .results import FORMAT, VERSION, Air, Document, Point, Results
+from .schemes.channel import Channel
 from .schemes.scheme import FfmaScheme
 
 _LOSSES = ("frames_missed", "frames_incomplete", "frames_cut_short")
@@ -159,7 +161,12 @@ def _as_results(report: Document) -> Document:
         rig = {"medium": medium, "frequency": report.get("frequency_hz")}
         curve |= {"rig": rig, "closed_loop": report.get("closed_loop", False)}
         curve |= {"faults": report["faults"]} if report.get("faults") else {}
-    if on_air or any(user.get("absent") for user in users):
+    if channel := _channel_of(report, code.users):
+        curve |= channel
+        for user, given in zip(users, report["users"], strict=True):
+            sent = frames - integer("absent", user.pop("absent", 0), 0, frames)
+            user |= {key: given.get(key, count) for key, count in vars(Traffic(sent)).items()}
+    elif on_air or any(user.get("absent") for user in users):
         row |= {
             **{"asked_ebn0_db": level, "measured_ebn0_db": level},
             **{key: report.get(key, 0) for key in _LOSSES},
@@ -170,6 +177,18 @@ def _as_results(report: Document) -> Document:
         "paffma_version": report.get("paffma_version", "0.1.0"),  # the one that did not say
         "parameters": {"seed": 0, **limits, "curves": [curve | {"ebn0_db": [level]}]},
     }
+
+
+def _channel_of(report: Document, users: int) -> Document:
+    """A loopback's channel as a curve's settings, so that no plot shows it as AWGN."""
+    given = {
+        key: report[key]
+        for key in ("fading", "k_factor", "gains", "activity")
+        if report.get(key) is not None
+    }
+    channel = Channel.of(given | {"users": users})
+    unknown = (channel.fading != "none" or channel.gains) and not report.get("true_gains")
+    return channel.settings() | ({"unknown_gains": True} if unknown else {})
 
 
 def _counts(counts: Any, bits: int) -> Document:

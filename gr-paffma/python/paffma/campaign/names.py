@@ -73,6 +73,7 @@ def channel_words(settings: Mapping[str, Any]) -> list[str]:
         words.append(f"gains {' to '.join(ends)} dB")
         words += ["fixed phases"] * any(real < 0 or imaginary for real, imaginary in gains)
         words += [f"{len(gains) - len(levels)} silent"] * (len(levels) < len(gains))
+    words += ["gains unknown"] * bool(settings.get("unknown_gains"))
     if "activity" in settings:
         told = " (set known)" if settings.get("known_activity") else ""
         words.append(f"activity {settings['activity']:g}{told}")

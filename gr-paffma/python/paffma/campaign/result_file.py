@@ -226,14 +226,6 @@ def _ebn0_values(name: str, values: Any) -> list[float]:
     return [_EBN0(name, value) for value in entries]
 
 
-def _gains(name: str, pairs: Any) -> list[list[float]]:
-    """Each as its real and its imaginary part."""
-    return [
-        [number(name, part) for part in _list(f"each of the {name}", pair, 2, least=2)]
-        for pair in _list(name, pairs, MAX_LENGTH, least=1)
-    ]
-
-
 def _curves(name: str, curves: Any) -> list[Document]:
     checked = []
     for index, curve in enumerate(_list(name, curves, MAX_CURVES, least=1)):
@@ -274,7 +266,8 @@ _CURVE_DETAILS: dict[str, Check] = {
     "parities": partial(integer, high=MAX_LENGTH),
     "fading": partial(choice, known=FADINGS),
     "k_factor": number,
-    "gains": _gains,
+    "gains": partial(_list, most=MAX_LENGTH),
+    "unknown_gains": _flag,
     "activity": number,
     "known_activity": _flag,
     "rig": _any_table,

@@ -153,7 +153,7 @@ class Results:
             for (_, level), point in sorted(self.points.items())
             for finding in (point.air.findings if point.air else ())
         ]
-        if any(map(has_channel, self.parameters["curves"])):
+        if any(has_channel(c) and "unknown_gains" not in c for c in self.parameters["curves"]):
             notes.append("The receivers know each user's gain, and no energy is spent on pilots.")
         if len(releases) > 1:
             notes.append(

@@ -17,26 +17,13 @@ DEFAULT_FRAMES = 10_000
 DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
 
 
-def _gains(ctx: click.Context, param: click.Parameter, text: str | None) -> list[complex] | None:
-    try:
-        return None if text is None else [complex(word) for word in text.split(",")]
-    except ValueError:
-        raise click.BadParameter("write numbers with commas between, such as 1,0.5,1j,0.") from None
-
-
 @click.command("loopback")
 @options.with_code
 @options.list_size
 @options.ebn0(None, "Eb/N0 in dB.  [default: about where the decoder reaches BER 1e-5]")
 @options.frames(None, f"Number of frames.  [default: {DEFAULT_FRAMES}, fewer for large codes]")
 @options.seed
-@click.option("--gains", metavar="LIST", callback=_gains, help="Each user's gain: 1,0.5,1j,0")
-@click.option(
-    "--fading",
-    type=click.Choice(["none", "rayleigh", "rician"], case_sensitive=False),
-    default="none",
-    help="Block fading, for each user and frame.",
-)
+@options.channel_options
 @click.option("--true-gains", is_flag=True, help="Tell the receiver the channel's gains.")
 @click.option("--threads", type=options.Count(1), help="Decoding threads.  [default: all cores]")
 @options.max_ber
@@ -51,6 +38,8 @@ def command(
     seed: int,
     gains: list[complex] | None,
     fading: str,
+    k_factor: float | None,
+    activity: float | None,
     true_gains: bool,
     threads: int | None,
     max_ber: float | None,
@@ -58,6 +47,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
+    from ..campaign.schemes.channel import Channel
     from ..code.decoder import checked_list_size
     from ..code.power import needed_ebn0_db
     from ..link.loopback import Loopback
@@ -66,7 +56,8 @@ def command(
 
     ebn0_db = round(needed_ebn0_db(code, decoder), 2) if ebn0_db is None else ebn0_db
     frames = frames or min(max(DEFAULT_SYMBOLS // (code.users * code.length), 10), DEFAULT_FRAMES)
-    channel = {"gains": gains or 1, "fading": fading, "tag_true_gains": true_gains}
+    given = Channel.checked(code.users, fading, k_factor, None, activity).settings()
+    channel = given | {"gains": gains or 1, "tag_true_gains": true_gains}
     decoding: dict[str, Any] = {
         "decoder": decoder,
         "list_size": checked_list_size(decoder, list_size),
@@ -87,17 +78,43 @@ def command(
         "gains": [[gain.real, gain.imag] for gain in gains] if gains else None,
         "fading": fading,
         "true_gains": true_gains,
+        **given,
     }
+    lines = []
+    if flowgraph.scorer:
+        document |= _detections(flowgraph.scorer, document)
+        pupe, most = document["pupe"], document["pupe_interval"][1]
+        lines += [
+            f"PUPE {pupe:.2e}" if pupe else f"PUPE below {most:.1e}",
+            "Activity {activity:g}: {sent:,} payloads sent, {missed_detections:,} missed "
+            "detections, {false_alarms:,} false alarms".format(**document),
+        ]
     throughput = (
         f"Throughput: {document['bits_per_second'] / 1e6:.3g} Mbit/s, "
         f"{pace * code.length / 1e6:.3g} Msymbol/s, {pace:,.0f} frames/s over {seconds:.2f} s"
     )
-    output.link_report(document, throughput, as_json=as_json, out=out)
+    output.link_report(document, "\n".join([*lines, throughput]), as_json=as_json, out=out)
     if interrupted:
         raise click.Abort
     if document["frames"] != frames:
         raise RuntimeError(f"only {document['frames']} of {frames} frames arrived.")
     output.check_ber(document, max_ber)
+
+
+def _detections(scorer: Any, document: dict[str, Any]) -> dict[str, Any]:
+    """A campaign's keys. Version 1 would have a reader take the silent users for lost ones."""
+    from ..campaign.activity import Traffic, pupe_rates
+
+    frames, users = document["frames"], document["users"]
+    counts = scorer.missed_detections.tolist(), scorer.false_alarms.tolist()
+    each = list(map(Traffic, (user["frames"] for user in users), *counts))
+    total, lost = sum(each, Traffic()), [user["frame_errors"] for user in users]
+    return {
+        "version": 2,
+        **total.rates(frames * len(users)),
+        **pupe_rates(lost, total.sent, frames, document["frame_errors"]),
+        "users": [user | vars(own) for user, own in zip(users, each, strict=True)],
+    }
 
 
 def _measure(flowgraph: "Loopback", frames: int) -> tuple[float, bool]:

@@ -13,7 +13,7 @@ from numbers import Integral
 from typing import Any
 
 from .. import _native
-from ..code.decoder import check_decodable
+from ..code.decoder import check_decodable, checked_activity
 from ..code.ep_code import Code
 from ..support.checks import integer, number, shown
 from .arguments import MAX_PORTS, number_list
@@ -119,7 +119,13 @@ def check_gmac(parameters: Mapping[str, Any]) -> None:
 
 @_in_words
 def check_mud(
-    code: Any, n0: Any, gains: Any, decoder: str = "bmd", list_size: Any = None, threads: Any = 0
+    code: Any,
+    n0: Any,
+    gains: Any,
+    decoder: str = "bmd",
+    list_size: Any = None,
+    threads: Any = 0,
+    activity: Any = None,
 ) -> None:
     """Also for the C2F block, which takes the codes that TopL-BMD does."""
     users = _served(code, None)
@@ -134,6 +140,8 @@ def check_mud(
     size = 1 if list_size is None else integer("List Size", list_size, 1, 2**31 - 1)
     check_decodable(code, decoder, size)
     integer("Threads", threads, 0, _native.MAX_THREADS)
+    if activity is not None:
+        checked_activity(activity)
 
 
 def in_callback(expression: object) -> str:

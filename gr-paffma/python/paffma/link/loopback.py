@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..code.ep_code import Code
+from .activity_scorer import ActivityScorer
 from .channel import gmac
 from .error_counter import error_counter
 from .receive import receiver
@@ -34,6 +35,7 @@ class Loopback(gr.top_block):
     """`frames` frames of test payloads through the whole link.
 
     `channel` holds further arguments of `gmac`, and `decoding` those of `receiver`.
+    An `activity` in the channel is told to the receiver, which must then decide who sent.
     """
 
     def __init__(
@@ -47,15 +49,19 @@ class Loopback(gr.top_block):
     ) -> None:
         super().__init__("loopback")
         self.code = code
-        self.receiver = receiver(code, **decoding)
         channel = channel or {}
+        activity = channel.get("activity")
+        self.receiver = receiver(code, activity=activity, **decoding)
         ports = "sum" if _one_path(channel) else "each"
         self.transmitter = transmitter(code, seed=seed, frames=frames, ports=ports)
         self.gmac = gmac(code, ebn0_db, seed=seed, ports=ports, **channel)
         self.counter = error_counter(code, seed=seed)
         for port in range(1 if ports == "sum" else code.users):
             self.connect((self.transmitter, port), (self.gmac, port))
-        self.connect(self.gmac, self.receiver, self.counter)
+        self.scorer = None
+        if activity is not None:
+            self.scorer = ActivityScorer(code, activity, seed, channel.get("gains", 1))
+        self.connect(self.gmac, self.receiver, *filter(None, [self.scorer]), self.counter)
 
     def measure(
         self,

@@ -12,7 +12,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from ..code.decoder import checked_list_size, checked_select
+from ..code.decoder import checked_activity, checked_list_size, checked_select
 from ..code.ep_code import Code, checked_code
 from ..code.limits import DECODERS
 from ..support.checks import choice, integer, number
@@ -36,14 +36,17 @@ def _settings(
     threads: int = 0,
     early_exit: bool = True,
     live: bool = False,
+    activity: float | None = None,
 ) -> Any:
-    return _native.MudSettings(
+    settings = _native.MudSettings(
         checked_list_size(decoder, list_size, bool(early_exit)),
         *_channel(n0, gains),
         integer("threads", threads, 0, _native.MAX_THREADS),
         bool(early_exit),
         bool(live),
     )
+    settings.activity = None if activity is None else checked_activity(activity)
+    return settings
 
 
 class c2f_llr_block(_native.c2f_llr_block):
@@ -103,6 +106,8 @@ class receiver(gr.hier_block2):
         norm: TopL-BMD's distance: 1 or 2.
         live: for a stream that cannot wait, such as a radio's. Lists get shorter as frames queue
             up, so that no sample is lost, and `counts` says how many frames that touched.
+        activity: the probability that a user sends in a frame. The receiver then decides who sent,
+            and gives the others the gain 0 in its tags and PDUs.
     """
 
     def __init__(
@@ -118,6 +123,7 @@ class receiver(gr.hier_block2):
         select: str = "distance",
         norm: int = 1,
         live: bool = False,
+        activity: float | None = None,
     ) -> None:
         decoder = choice("decoder", decoder, DECODERS)
         options: dict[str, Any] = {
@@ -127,6 +133,7 @@ class receiver(gr.hier_block2):
             "threads": threads,
             "early_exit": early_exit,
             "live": live,
+            "activity": activity,
         }
         if decoder == "scl":
             settings = _settings("scl", **options)

@@ -16,6 +16,7 @@ from .findings import findings
 from .record import Record, finite
 
 VERSION = 1
+NEWEST_VERSION = 2  # of a loopback with random activity
 Document = dict[str, Any]
 
 _COUNTS = ("bits", "locked", "slips", "frame_offset", "frames_unmatched", "frames_incomplete")

@@ -68,7 +68,10 @@ class Channel:
     def of(cls, settings: Mapping[str, Any]) -> "Channel":
         given = {key: settings[key] for key in cls.__annotations__ if key in settings}
         if "gains" in given:
-            given["gains"] = [complex(*pair) for pair in given["gains"]]
+            pairs = numeric_array("gains", given["gains"], "iuf")
+            if pairs.shape[1:] != (2,):
+                raise ValueError("gains must list each user's real and imaginary part.")
+            given["gains"] = pairs[:, 0] + 1j * pairs[:, 1]
         return cls.checked(settings["users"], **given)
 
     def settings(self) -> dict[str, Any]:
