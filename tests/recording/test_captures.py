@@ -152,6 +152,9 @@ def test_a_capture_in_an_unknown_form_is_not_blamed_on_the_radios(tmp_path):
     with pytest.raises(RuntimeError, match="either its format is unknown") as caught:
         decode(tmp_path / "x")
     assert "transmitters" not in str(caught.value)
+    np.concatenate([capture().real, capture().imag]).tofile(tmp_path / "x")
+    with pytest.raises(ValueError, match="all I before all Q"):
+        decode(tmp_path / "x")
 
 
 def test_a_weak_signal_another_code_and_clipping_are_not_taken_for_a_misreading(tmp_path):

@@ -136,6 +136,9 @@ class Probe:
             f"Its signal repeats every {symbols:,.1f} symbols, but the bursts of this code and "
             f"format come every {self._symbols:,}. Give the transmitters' --code, or its --users, "
             "--bits and --length, and their --pilots, --guard and --symbol-rate."
+        ) + self._recording.raw * (
+            " If those are right, its format is unknown: a raw file must hold I and Q in turn, "
+            "and not real samples, or all I before all Q."
         )
 
     def is_too_short(self) -> bool:
