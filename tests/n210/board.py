@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 from contextlib import suppress
 
 from .air import Tuning
+from .crystal import Crystal
 from .firmware import Firmware
 from .lab import CLOCK, address
 from .receiver import Receiver
@@ -16,6 +17,7 @@ FPGA_VERSION = 11 << 16 | 1
 REFERENCE_LOCKED, CABLE_LOCKED = 1 << 11, 1 << 10
 RX_SYNTHESIZER, TX_SYNTHESIZER = 16, 128  # on the SPI bus
 IS_WRITE = 1 << 8  # in a command
+CLOCKS_APART = CLOCK // 50  # boards that the host has set reach one time within so many ticks
 SO_RCVBUFFORCE = 33
 SOCKET_BUFFER = 4 << 20  # the host may send the 1 MiB of a real board's memory at once
 
@@ -42,7 +44,8 @@ class Board:
         self.settings = defaultdict(int)
         self.synthesizers = defaultdict(lambda: defaultdict(int))
         self.commands = deque()
-        self.now = 0  # the air's ticks
+        self.crystal = Crystal(lab, number)
+        self.now = 0  # the air's ticks, as its oscillator has counted them
         self.own_offset = 23_456_789 * (number + 1)  # from those to its own
         self.time_at_pps = 0
         self.time_for_pps = None
@@ -89,6 +92,9 @@ class Board:
             return self.boards[abs(self.number - 1)].own_offset
         return self.own_offset
 
+    def counted(self, time):
+        return time + round(float(self.crystal.gained(time)))
+
     def from_air(self, time):
         return time + self.offset()
 
@@ -114,6 +120,7 @@ class Board:
             # Tuning is timed, and is the last step that needs the clock before streaming.
             if command.time and self.lab.waits_from_tuning:
                 self.transmitter.awaited |= self.transmitter.has_streamer
+                self.transmitter.known_until = self.now + CLOCKS_APART
 
     def read(self, register):
         time = self.from_air(self.now)
@@ -134,6 +141,7 @@ class Board:
         match register:
             case Setting.TIME_HIGH if settings[Setting.TIME_AT_ONCE]:
                 self.own_offset = (value << 32 | settings[Setting.TIME_LOW]) - self.now
+                self.own_offset += self.lab.ticks_until("time_error", self.number) or 0
             case Setting.TIME_HIGH:
                 self.time_for_pps = value << 32 | settings[Setting.TIME_LOW]
             case Setting.SPI_DATA:

@@ -23,6 +23,9 @@ class Lab:
             is never made up, so processes that set their radios to UTC turn this off.
         noise_db: per received sample, in dB of full scale. Each transmitter loses 14 dB.
         wbx: boards with a WBX. The others have an SBX.
+        ppm, ppm_drift, ppm_walk: for a board that runs on its own oscillator, its error, and how
+            that changes per second and in rms per root second.
+        time_error: for a board, the seconds by which a time that is set at once comes out ahead.
         no_pps, unlocked: boards that lack that cable.
         second_late: boards that send a second after their clock says, as if their host were off.
         late: the next burst reaches the board `stall` seconds after its time.
@@ -37,6 +40,10 @@ class Lab:
     pps_phase: float = 0.0
     noise_db: float = -37.0
     wbx: list = field(default_factory=list)
+    ppm: dict = field(default_factory=dict)
+    ppm_drift: dict = field(default_factory=dict)
+    ppm_walk: dict = field(default_factory=dict)
+    time_error: dict = field(default_factory=dict)
     no_pps: list = field(default_factory=list)
     unlocked: list = field(default_factory=list)
     second_late: list = field(default_factory=list)

@@ -62,7 +62,8 @@ class Receiver:
 
     def _sample(self, packets, length, last):
         board = self.board
-        for samples in board.air.hear(self.next, packets * length, board.rx).reshape(-1, length):
+        heard = board.air.hear(self.next, packets * length, board.rx, board.crystal)
+        for samples in heard.reshape(-1, length):
             if self.next in self.overflow:
                 self.counts["dropped_packets"] += 1
             else:

@@ -29,17 +29,18 @@ class Clock:
         before, self.wall = self.wall, time.time_ns() // 10 * 10
         target = self.now + (self.wall - before) // 10
         if self.waits and time.monotonic() < self.moved + GIVE_UP:
-            senders = [board.transmitter for board in boards]
-            target = min([target, *(one.known_until for one in senders if one.awaited)])
+            senders = [board for board in boards if board.transmitter.awaited]
+            known = (self.now + b.transmitter.known_until - b.now for b in senders)
+            target = min([target, *known])
             if target <= self.now:
                 return
         self.moved = time.monotonic()
         for edge in range((self.now // CLOCK + 1) * CLOCK, target + 1, CLOCK):
             for board in boards:
-                board.pulse(edge)
+                board.pulse(board.counted(edge))
         self.now = target
         for board in boards:
-            board.now = target
+            board.now = board.counted(target)
 
 
 def main():
@@ -66,7 +67,8 @@ def main():
 
 def _serve_streams(boards, air, now):
     for board in boards:
-        board.transmitter.run_until(now)
+        board.transmitter.run_until(board.counted(now))
     for board in boards:
-        board.receiver.run_until(now)
-    air.forget_before(min([now, *(b.receiver.next for b in boards if b.receiver.next)]))
+        board.receiver.run_until(board.counted(now))
+    unheard = (now + b.receiver.next - b.counted(now) for b in boards if b.receiver.next)
+    air.forget_before(min([now, *unheard]))

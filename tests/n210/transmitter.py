@@ -99,7 +99,10 @@ class Transmitter:
         if self.mixer_start is None or start > self.end + MIXER_HOLD:
             self.mixer_start = start
         leaves = start + (CLOCK if board.number in self.lab.second_late else 0)
-        board.air.emit(Emission(leaves, packet.samples(), board.tx, self.mixer_start, board.phase))
+        board.air.emit(
+            board.crystal,
+            Emission(leaves, packet.samples(), board.tx, self.mixer_start, board.phase),
+        )
         self.counts["samples"] += packet.length
         self.counts["bursts"] += packet.time is not None and not self.in_burst
         self.end = start + packet.length * board.tx.divisor

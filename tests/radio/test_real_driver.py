@@ -23,6 +23,18 @@ RUNS = {
     "no PPS": (Lab(no_pps=[2]), separate_devices(3), "doctor"),
     "open": (*UNLIKE, f"ota {LINK}"),
     "closed": (*UNLIKE, f"ota {LINK} --closed-loop --decoder scl"),
+    "free": (
+        Lab(
+            no_pps=[0, 1, 2],
+            unlocked=[0, 1, 2],
+            ppm={0: -2, 1: 2.5, 2: -20},
+            ppm_drift={1: 0.002},
+            ppm_walk={1: 0.001, 2: 0.003},
+            time_error={1: 0.003, 2: -0.002},
+        ),
+        'sync = "software"\n' + separate_devices(3),
+        "ota --users 15 --slotted --modulation qpsk --frames 150",
+    ),
     "faults": (
         Lab(no_pps=[2], underflow={2: 0.3}, overflow={0: 0.5}),
         one_device(3, more={2: MIMO}),
@@ -68,6 +80,7 @@ def test_doctor_names_a_board_without_pps(runs):
     run = runs["no PPS"].result()
     assert run.status == 1
     assert run.report["findings"][-1]["text"].startswith("tx2: no PPS arrives")
+    assert 'sync = "software"' in run.report["findings"][-1]["text"]
 
 
 @pytest.mark.parametrize("loop", ["open", "closed"])
@@ -76,6 +89,15 @@ def test_unlike_daughterboards_are_clean_and_stay_switched_on(runs, loop):
     assert (run.status, run.report["frames"], run.report["bit_errors"]) == (0, 60, 0)
     assert not any(run.report["events"].values())
     assert [board["bursts"] for board in run.boards] == [0, 1, 1]
+
+
+def test_boards_with_no_reference_and_no_pps_are_aligned_by_the_host(runs):
+    run = runs["free"].result()
+    assert (run.status, run.report["frames"], run.report["bit_errors"]) == (0, 150, 0)
+    assert run.report["findings"] == []
+    ppm = [radio["clock_ppm"] for radio in run.report["radios"][:2]]
+    assert ppm == pytest.approx([4.5, -18], abs=0.1)
+    assert [board["time_errors"] + board["underflows"] for board in run.boards] == [0, 0, 0]
 
 
 def test_faults_on_a_mimo_pair_are_blamed_on_their_board_once(runs):
