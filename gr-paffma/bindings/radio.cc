@@ -14,12 +14,16 @@ namespace {
 py::list clocks_of(const aligner& loop)
 {
     py::list all;
-    for (const clock_status& one : loop.clocks())
-        all.append(py::dict(
-            "first_frame"_a = one.first_frame, "locked"_a = one.locked,
-            "reacquisitions"_a = one.reacquisitions, "lost_at"_a = one.lost_at,
-            "back_at"_a = one.back_at, "ppm"_a = one.ppm, "delay"_a = one.delay,
-            "timing_rms"_a = one.timing_rms, "frequency_rms"_a = one.frequency_rms));
+    for (const clock_status& one : loop.clocks()) {
+        py::list muted;
+        for (const auto& [first, probe, end] : one.muted)
+            muted.append(py::make_tuple(first, probe, end));
+        all.append(py::dict("muted"_a = muted, "acquired"_a = one.acquired,
+                            "locked"_a = one.locked,
+                            "reacquisitions"_a = one.reacquisitions, "ppm"_a = one.ppm,
+                            "delay"_a = one.delay, "timing_rms"_a = one.timing_rms,
+                            "frequency_rms"_a = one.frequency_rms));
+    }
     return all;
 }
 

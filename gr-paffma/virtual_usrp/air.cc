@@ -247,7 +247,7 @@ std::optional<air::report> air::next_event(const transmitters& channels)
             // An error that overtook the end of a stretch would pass for part of the
             // fault that ended it.
             auto& ends = channel.acknowledgements;
-            auto& oldest = !ends.empty() && ends.front().moment < events.front().moment
+            auto& oldest = !ends.empty() && ends.front().moment <= events.front().moment
                                ? ends
                                : events;
             const event due = oldest.front();

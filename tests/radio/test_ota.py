@@ -270,6 +270,29 @@ def test_unlike_mixers_are_clean(tmp_path, radios, rate, closed_loop):
     assert (spoiled(document), events(document), finding_lines(document)) == (0, {}, [])
 
 
+@LOOPS
+def test_the_group_delays_of_unlike_families_are_removed_and_reported(tmp_path, closed_loop):
+    rig = rig_of(tmp_path, "model=n210", "model=b210,skew=0", "model=n210,skew=0", "skew=300")
+    document = run(plan_of(rig=rig, users=3, closed_loop=closed_loop), list_size=32)
+    assert (spoiled(document), document["findings"]) == (0, [])
+    removed = [radio["delay_removed_samples"] for radio in document["radios"][:3]]
+    assert removed == pytest.approx([19.6 - 8.7, 0, 300 - 8.7], abs=0.1)
+
+
+@pytest.mark.parametrize("stall", [0.001, 0.1, 0.5])
+def test_an_x310_recovers_from_an_underflow(tmp_path, stall):
+    def plan_with(fault):
+        rig = rig_of(tmp_path, "model=x310", "model=x310", f"model=x310{fault}")
+        return plan_of(rig=rig, users=2, frames=500)
+
+    plan = plan_with("")
+    moment = plan.samples_before(plan.first_frame + 10) + 1500
+    document = run(plan_with(f",underflow={moment},slip={stall * 1e6:.0f}"), list_size=8)
+    assert [(f["radio"], f["kind"]) for f in document["findings"]] == [("tx1", "underflow")]
+    lost = document["fer_with_missed"] * 500 * document["period_seconds"]
+    assert stall < lost < (0.3 if stall <= 0.1 else stall + 0.5)
+
+
 @pytest.mark.parametrize("share", [0.2, 0.45, 0.6])
 def test_a_radio_that_dies_in_mid_burst_costs_only_its_own_users(tmp_path, share):
     plan = plan_of(rig=rig_of(tmp_path, "", "", "", ""), closed_loop=True)

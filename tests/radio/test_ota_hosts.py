@@ -1,6 +1,7 @@
 """`paffma ota --only`: radios that share only the time."""
 
 import json
+import re
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -9,7 +10,7 @@ from subprocess import PIPE
 
 import pytest
 from gnuradio import paffma
-from gnuradio.paffma.radio.rig.rig_file import load_rig
+from gnuradio.paffma.radio.rig.rig_file import load_rig, rig_from
 from gnuradio.paffma.radio.run import joining, wiring
 from gnuradio.paffma.radio.run.ota import OverTheAir
 from gnuradio.paffma.radio.run.plan import RadioPlan
@@ -103,6 +104,29 @@ def test_a_host_that_differs_is_named(other_host, change, expected):
     document = received(*EVERYONE)
     (blamed,) = [radio for radio in document["radios"] if radio["diagnosis"]]
     assert f"{blamed['name']}: {blamed['diagnosis'][0]}".startswith(expected)
+
+
+def test_unlike_families_are_named_with_the_delay_that_cures_them():
+    def run(delay):
+        rx, *senders = (
+            {"device": f"type=paffma_virtual,model={model},skew=0,serial={serial}", "gain": 20}
+            for serial, model in enumerate(["n210", "n210", "b210"])
+        )
+        senders[1]["delay"] = delay
+        rig = rig_from({"version": 1, "frequency": 915e6, "receiver": rx, "transmitter": senders})
+        plan = RadioPlan(
+            CODE, rig.carrying(3).only(EVERYONE[:3]), frames=50, seconds=0.1, ebn0_db=12
+        )
+        return OverTheAir(plan, list_size=16, notify=lambda note: None).measure()
+
+    document = run(0)
+    assert "delay = 8.7 for tx0, delay = 19.6 for tx1" in document["notes"][0]
+    (finding,) = document["findings"]
+    assert (finding["kind"], finding["radio"]) == ("skew", "tx1")
+    delay = float(re.search(r"delay = ([\d.]+)", finding["text"])[1])
+    assert delay == pytest.approx(10.9, abs=0.2)
+    cured = run(delay)
+    assert (cured["fer_with_missed"], cured["findings"], cured["notes"]) == (0, [], [])
 
 
 def test_a_transmitter_ends_after_its_seconds_and_claims_no_error_rate(cli):

@@ -45,6 +45,36 @@ def spied(rig):
     return usrps.Usrps(rig, [Spy(sink, log) for sink in sinks], Spy(source, log)), log
 
 
+def test_gpsdos_need_a_fix_on_one_host_too():
+    sources = {"clock_source": "gpsdo", "time_source": "gpsdo"}
+    radios, _ = spied(rig_of("", ("serial=a", 0), ("serial=b,no_fix=1", 0), **sources))
+    with pytest.raises(RuntimeError, match=r"^tx1: the GPSDO has no fix"):
+        radios.set_up()
+
+
+@pytest.mark.parametrize("fault", ["unlocked=1", "no_pps=1", "product=B200mini"])
+def test_a_missing_cable_points_to_software_sync_which_needs_none(fault):
+    with pytest.raises(RuntimeError, match=r'^tx0: .*sync = "software"'):
+        spied(rig_of("", (fault, 0)))[0].set_up()
+    radios, log = spied(rig_of("", (f"{fault},time_error=0.004", 0), sync="software"))
+    radios.set_up()
+    ahead = radios.sinks[0].get_time_now(0) - radios.source.get_time_now(0)
+    assert ahead.get_real_secs() == pytest.approx(0.004, abs=1e-5)
+    assert "set_time_next_pps" not in dict(log)
+
+
+@pytest.mark.parametrize(
+    ("transmitters", "message"),
+    [
+        ([("time_error=0.03", 0)], "tx0: the clock is 0.03 s ahead"),
+        ([("boards=2", 0), ("boards=2", 2)], "tx1: its board would drift .* its own device"),
+    ],
+)
+def test_what_software_sync_cannot_hold_is_refused(transmitters, message):
+    with pytest.raises(RuntimeError, match=message):
+        spied(rig_of("", *transmitters, sync="software"))[0].set_up()
+
+
 def test_separate_and_shared_devices_end_up_alike():
     shared = "serial=b,boards=2,epoch=2e9"
     radios, log = spied(rig_of("epoch=1e9", ("serial=a", 1), (shared, 0), (shared, 3)))

@@ -24,6 +24,8 @@ constexpr double least_memory = 0.5, memory_bursts = 128, memory_lags = 2;
 constexpr double least_presence = 0.135;
 // Bursts over which the timing error is smoothed, so that its rms is not that of noise.
 constexpr double timing_bursts = 32;
+constexpr size_t most_spans =
+    256; // that are kept, so that a long run's memory is bounded
 
 uint64_t frames_in(double samples, const burst_format& format)
 {
@@ -160,11 +162,11 @@ void clock_steering::evaluate(radio& one, uint64_t now) const
     one.presence = 1;
     one.timing_error = 0;
     clock_status& status = one.status;
-    status.locked = true;
-    status.reacquisitions += status.first_frame.has_value();
-    (status.first_frame ? status.back_at : status.first_frame) = now + d_lag;
-    if (!d_settings.free_running)
-        status.delay = late - done.sent.delay;
+    status.reacquisitions += status.acquired;
+    status.acquired = status.locked = true;
+    status.muted.back().probe = done.frame;
+    status.muted.back().end = now + d_lag;
+    status.delay = late - done.sent.delay;
 }
 
 void clock_steering::track(radio& one,
@@ -186,8 +188,9 @@ void clock_steering::track(radio& one,
     if (one.presence < least_presence) {
         one.clock.hold();
         one.status.locked = false;
-        one.status.lost_at = frame + d_lag;
-        one.status.back_at.reset();
+        one.status.muted.push_back({ frame + d_lag });
+        if (one.status.muted.size() > most_spans)
+            one.status.muted.pop_front();
         search_again(one, frame);
     }
 }
@@ -221,6 +224,7 @@ const std::vector<burst_steering>& clock_steering::plan()
         const content sends = !one.searching                  ? content::burst
                               : one.searching->frame == frame ? content::probe
                                                               : content::silence;
+        one.status.delay = error.delay * rate;
         all.push_back({ -error.delay * rate, -error.frequency / rate, sends });
         if (sends == content::probe)
             one.searching->sent = all.back();
@@ -234,7 +238,7 @@ std::vector<clock_status> clock_steering::status() const
     std::vector<clock_status> all;
     for (const radio& one : d_radios) {
         clock_status& status = all.emplace_back(one.status);
-        if (d_settings.free_running && status.first_frame)
+        if (d_settings.free_running && status.acquired)
             status.ppm = one.clock.ppm();
         if (one.counted) {
             status.timing_rms = std::sqrt(one.timing_squares / one.counted) * symbol_rate;

@@ -26,14 +26,20 @@ struct radio_arrival {
     clock_error error;
 };
 
+//! The frames for which a radio was muted.
+struct muted_span {
+    uint64_t first = 0;
+    std::optional<uint64_t> probe = {},
+                            end = {}; //!< the one that was heard; the next burst
+};
+
 //! What is known of one radio's clock.
 struct clock_status {
-    std::optional<uint64_t> first_frame; //!< the first that it sent aligned
-    bool locked = false;
+    std::deque<muted_span> muted{ 1 }; //!< the latest ones
+    bool acquired = false, locked = false;
     uint64_t reacquisitions = 0;
-    std::optional<uint64_t> lost_at, back_at; //!< the first frames muted, and sent again
     double ppm = NAN;
-    double delay = NAN; //!< samples: the fixed offset that is removed on a shared clock
+    double delay = 0; //!< samples by which its bursts are sent early
     double timing_rms = NAN, frequency_rms = NAN; //!< what remains, in symbols and Hz
 };
 

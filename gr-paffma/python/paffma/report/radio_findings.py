@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 from .causes import GUESSING_BER, skew
 from .events import total
@@ -13,6 +14,7 @@ from .record import RadioSetup, Record, Table
 _WEAK_DB = 3.0  # below the strongest transmitter, which is half its power
 _UNLOCKED_HZ_PER_HZ = 2e-7  # Free-running oscillators differ by about ten times this.
 _ADRIFT_HZ = 50.0  # between transmitters: far more than their tuning steps
+_RESIDUAL_CFO = 1e-3  # of the symbol rate: the most between transmitters that has been tested
 
 # By the event's key: the finding's kind, and its wording.
 _REPORTED = {
@@ -43,6 +45,8 @@ def reported(record: Record) -> Iterator[Finding]:
             if count := radio["events"].get(key):
                 own = [e for e in record.of_kind(key) if e.radio in (radio["name"], None)]
                 yield Finding(kind, wording, radio=radio["name"], during=own, count=count)
+    if record.setup.most_ppm:
+        yield from _of_alignment(record)
     if record.bursts and not record.radios:
         if count := record.bursts["clipped"]:
             wording = "Bursts that clipped: {count:,}. Lower the receive gain."
@@ -73,14 +77,47 @@ def no_bursts(record: Record) -> Iterator[Finding]:
         yield Finding(
             "no_bursts",
             "No burst was found. Check the receiver's cable and antenna port, the gains and the "
-            "attenuators, and that all radios share the reference."
+            + (
+                "attenuators."
+                if record.setup.most_ppm
+                else "attenuators, and that all radios share the reference."
+            )
             + (" Is `paffma ota` running on the other hosts, with the same options?" * remote),
         )
 
 
+def _of_alignment(record: Record) -> Iterator[Finding]:
+    """What the host's loop met as it followed each free-running transmitter."""
+    setup = record.setup
+    assert setup.sample_rate_hz and setup.burst_format
+    symbol_rate = setup.sample_rate_hz / setup.burst_format.samples_per_symbol
+    for radio in (radio for radio in setup.radios if radio.users):
+        clock = record.clocks[radio.name]
+        muted = [event for event in record.of_kind("muted") if event.radio == radio.name]
+        about = partial(Finding, radio=radio.name, users=radio.users, during=muted, n=total(muted))
+        if muted and not clock["locked"]:
+            yield about(
+                "not_acquired",
+                ("it was lost, and its" if clock["acquired"] else "its")
+                + " probes are not heard, so it is kept muted. Check its cable, antenna port and "
+                "gain. Its oscillator must be within {ppm:.3g} ppm of the receiver's, or the probes only show as interference.",
+                ppm=setup.most_ppm,
+            )
+        elif muted:
+            yield about(
+                "reacquired",
+                ("it was lost and re-acquired" if clock["reacquisitions"] else "it was heard late")
+                + ", and was muted for {n:,} frames of the search.",
+            )
+        if (cfo := clock["frequency_rms"]) > _RESIDUAL_CFO * symbol_rate:
+            wording = "a CFO of {cfo:.0f} Hz rms remains. Let it warm up, or lower lead_time."
+            yield about("cfo", wording, during=(), cfo=cfo)
+
+
 def _of_events(record: Record, radio: RadioSetup) -> Iterator[Finding]:
     name, users = radio.name, radio.users
-    if silent := record.of_radio("silent", users):
+    never_sent = record.setup.most_ppm and not record.clocks[name]["acquired"]
+    if (silent := record.of_radio("silent", users)) and not never_sent:
         cure = ". Check its cable, antenna port and gain."
         if not radio.local:
             cure = (
@@ -110,7 +147,7 @@ def _of_channel(record: Record, radio: Table) -> Iterator[Finding]:
         wording = "{lower:.1f} dB below the strongest transmitter. Raise its gain."
         yield Finding("level_imbalance", wording, **subject, lower=lower)
     yield from skew(radio, from_median("delay_symbols"))
-    if abs(cfo := from_median("frequency_hz")) > _ADRIFT_HZ:
+    if abs(cfo := from_median("frequency_hz")) > _ADRIFT_HZ and not record.setup.most_ppm:
         wording = "a CFO of {cfo:+.0f} Hz from the other transmitters. Is it on the same 10 MHz?"
         yield Finding("cfo", wording, **subject, cfo=cfo)
     if set(radio["users"]) <= set(_guessed(record)):
@@ -122,7 +159,10 @@ def _of_clocks(record: Record) -> Iterator[Finding]:
     """How the receiver's clock stands to those of all transmitters."""
     setup, bursts = record.setup, record.bursts
     assert bursts and setup.burst_format and setup.frequency_hz and setup.sample_rate_hz
-    if abs(cfo := bursts["frequency"]) > _UNLOCKED_HZ_PER_HZ * setup.frequency_hz:
+    if (
+        abs(cfo := bursts["frequency"]) > _UNLOCKED_HZ_PER_HZ * setup.frequency_hz
+        and not setup.most_ppm
+    ):
         wording = "The bursts have a CFO of {cfo:+.0f} Hz. Is the receiver on the same 10 MHz?"
         yield Finding("cfo", wording, cfo=cfo)
     if record.counts and (frames := record.counts["frame_offset"]):

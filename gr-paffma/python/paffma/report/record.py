@@ -72,6 +72,7 @@ class Setup:
     radios: Sequence[RadioSetup] = ()
     loop_lag: int = 0  #: the closed loop's delay in frames, or 0 in open loop
     outage_frames: int = 0  #: the most that one stream fault is taken to spoil
+    most_ppm: float | None = None  #: that the host can pull in, if the radios share no clock
     date: str = field(default_factory=_now)
 
 
@@ -86,6 +87,7 @@ class Record:
     decoded: Mapping[str, int] = field(default_factory=dict)  #: the decoder's counts
     frames_sent: int | None = None  #: those that were due
     faults: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  #: by radio and kind
+    clocks: Mapping[str, Table] = field(default_factory=dict)  #: the alignment loop's, by radio
     events: Sequence[Event] = ()
     histories: Mapping[str, History] = field(default_factory=dict)  #: "errors" and "channel"
     notes: Sequence[Finding] = ()  #: what the source of the samples has to say
@@ -148,6 +150,7 @@ class Record:
                 "device": radio.device,
                 "gain_db": radio.gain_db,
                 **self._readings(radio),
+                **self._clock(radio),
             }
             for radio in self.setup.radios
         ]
@@ -170,7 +173,7 @@ class Record:
 
     @cached_property
     def disturbed(self) -> list[Span]:
-        faults = self.of_kind(*STREAM_FAULTS, *_RECEIVE_FAULTS)
+        faults = self.of_kind(*STREAM_FAULTS, *_RECEIVE_FAULTS, "probes")
         return [self.aftermath(fault.first_frame, fault.last_frame) for fault in faults]
 
     def aftermath(self, first: int, last: int) -> Span:
@@ -213,6 +216,18 @@ class Record:
             "frequency_hz": self.hertz(bursts["frequencies"][user]),
         }
 
+    def _clock(self, radio: RadioSetup) -> Table:
+        if not (clock := self.clocks.get(radio.name)):
+            return {}
+        if not self.setup.most_ppm:
+            return {"delay_removed_samples": clock["delay"]}
+        return {
+            "aligned": clock["locked"],
+            "clock_ppm": finite(clock["ppm"]),
+            "timing_rms_symbols": finite(clock["timing_rms"]),
+            "cfo_rms_hz": finite(clock["frequency_rms"]),
+        }
+
     def _readings(self, radio: RadioSetup) -> Table:
         events = dict(self.faults.get(radio.name, {}))
         if not self.bursts:
@@ -231,6 +246,8 @@ class Record:
         events["silent"] = min(user["absent"] for user in users)
         events["phase_jumps"] = total(self.phase_jumps(radio.users))
         events["swaps"] = len(swaps)
+        if self.setup.most_ppm:
+            events["reacquired"] = self.clocks[radio.name]["reacquisitions"]
         partners = {str(name) for swap in swaps for name in (swap.radio, swap.partner)}
         return {
             "events": events,

@@ -23,6 +23,12 @@ _CHANNEL_COLUMNS = {
     "Spread": ("delay_spread_symbols", "{:.2f}"),
     "CFO Hz": ("frequency_hz", "{:+.0f}"),
 }
+_CLOCK_COLUMNS = {
+    "Clock ppm": ("clock_ppm", "{:+.2f}"),
+    "Delay rms": ("timing_rms_symbols", "{:.3f}"),
+    "CFO rms": ("cfo_rms_hz", "{:.0f}"),
+    "Samples removed": ("delay_removed_samples", "{:.1f}"),
+}
 
 
 def rate_cell(rate: float) -> str:
@@ -183,6 +189,9 @@ def _radio_table(document: Entry, most: int) -> Table:
     radios = document["radios"]
     worst = sorted(radios, key=lambda radio: not radio["diagnosis"])[:most]
     channel = _CHANNEL_COLUMNS if "frames" in document else {}
+    channel = channel | {
+        h: c for h, c in _CLOCK_COLUMNS.items() if any(r.get(c[0]) for r in radios)
+    }
     kinds = [kind for kind, count in document["events"].items() if count]
     table = Table(["Radio", *channel, *(kind.replace("_", " ").capitalize() for kind in kinds)])
     for radio in filter(worst.__contains__, radios):

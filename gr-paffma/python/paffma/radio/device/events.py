@@ -69,10 +69,11 @@ class Outage:
     awaits_retiming: bool
     kind: str = ""  # one of `KINDS`
     input: int = 0  # of the sink
+    pause: float = 0.0  # seconds before which the stream is not begun again
 
     @property
     def until(self) -> float:
-        return self.end + _LONGEST_RETIMING * self.awaits_retiming
+        return max(self.end + _LONGEST_RETIMING * self.awaits_retiming, self.start + self.pause)
 
 
 class AsyncEvents:
@@ -86,16 +87,22 @@ class AsyncEvents:
         quiet: the seconds without an error that end a run.
         unbroken: the stream is timed afresh after a fault, and a run lasts at least until the
             acknowledgement that shows it.
+        pause: the seconds that the radio's queue is given to drain before that.
 
     Attributes:
         latest: for each input, the device time of the latest message, acknowledgements included.
         outages: the latest ones, of all inputs.
+        leads: for each input, the seconds by which its clock is ahead of the receiver's. They are
+            taken off the times of the messages to come.
     """
 
-    def __init__(self, sink: Any, channels: Sequence[int], quiet: float, unbroken: bool) -> None:
+    def __init__(
+        self, sink: Any, channels: Sequence[int], quiet: float, unbroken: bool, pause: float = 0
+    ) -> None:
         self._mailbox = Mailbox(sink, "async_msgs")
         self._inputs = {channel: index for index, channel in enumerate(channels)}
-        self._quiet, self._unbroken = quiet, unbroken
+        self._quiet, self._unbroken, self._pause = quiet, unbroken, pause
+        self.leads = [0.0] * len(channels)
         self._counts = [dict.fromkeys(KINDS, 0) for _ in channels]
         self._current = [Outage(-math.inf, -math.inf, False) for _ in channels]
         self.latest = [0.0] * len(channels)
@@ -112,7 +119,8 @@ class AsyncEvents:
             if index is None:
                 continue
             if pmt.is_pair(stamp):
-                self.latest[index] = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
+                seconds = pmt.to_long(pmt.car(stamp)) + pmt.to_double(pmt.cdr(stamp))
+                self.latest[index] = seconds - self.leads[index]
             names = [pmt.symbol_to_string(pmt.nth(n, codes)) for n in range(pmt.length(codes))]
             self._note(index, next(filter(None, map(_COUNTED_AS.get, names)), None))
         return [dict(counts) for counts in self._counts]
@@ -122,7 +130,7 @@ class AsyncEvents:
         if time >= outage.until + self._quiet:
             if error:
                 self._counts[index][error] += 1
-                self._current[index] = Outage(time, time, self._unbroken, error, index)
+                self._current[index] = Outage(time, time, self._unbroken, error, index, self._pause)
                 self.outages.append(self._current[index])
         elif error or outage.awaits_retiming:
             outage.end = max(outage.end, time)

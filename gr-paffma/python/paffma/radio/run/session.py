@@ -7,7 +7,7 @@ import math
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,8 @@ from ...report.events import Event
 from ...report.record import RadioSetup, Record, Setup, over_time
 from ..device.events import AsyncEvents, Subscription
 from ..device.usrps import Usrps
+from ..rig.families import family_of
+from ..rig.rig import Radio
 from ..sync.calibration import calibration as Calibration
 from .plan import RadioPlan, Schedule
 from .window import Window
@@ -66,7 +68,13 @@ class Session:
         self._events = [
             (
                 radios,
-                AsyncEvents(usrps.sinks[index], usrps.event_channels(index), quiet, parts.unbroken),
+                AsyncEvents(
+                    usrps.sinks[index],
+                    usrps.event_channels(index),
+                    quiet,
+                    parts.unbroken,
+                    _drain_seconds(plan, radios[0]) * parts.unbroken,
+                ),
             )
             for index, radios in enumerate(plan.rig.devices)
         ]
@@ -83,7 +91,7 @@ class Session:
             parts.loop._set_start_time(native_time(self.start_time))
         local = [radio for radio in plan.rig.transmitters if radio in plan.rig.local]
         for framer, radio in zip(parts.framers, local, strict=True):
-            if not (parts.loop and parts.loop._clocks()):  # which would remove it itself
+            if not self._clocks():  # which would remove it itself
                 _native.delay_bursts(framer, -radio.delay)
             framer.set_start_time(self.start_time)
             framer._set_first_payload(first_frame)
@@ -130,7 +138,16 @@ class Session:
                 return
             time.sleep(0.01)
 
+    def _clocks(self) -> dict[str, dict[str, Any]]:
+        """What the loop knows of each transmitter's clock, if there is one that aligns them."""
+        found = self._parts.loop._clocks() if self._parts.loop else []
+        return {r.name: one for r, one in zip(self._plan.rig.transmitters, found, strict=False)}
+
     def _async_counts(self) -> dict[str, dict[str, int]]:
+        if self._plan.rig.runs_free:
+            clocks, rate = self._clocks(), self._plan.rig.sample_rate
+            for radios, events in self._events:
+                events.leads = [-clocks[radio.name]["delay"] / rate for radio in radios]
         return {
             radio.name: counts
             for radios, events in self._events
@@ -141,6 +158,7 @@ class Session:
         plan, rig = self._plan, self._plan.rig
         return document_of(record) | {
             "closed_loop": self._parts.calibration is not None,
+            "sync": rig.sync,
             "outage_frames": self._setup.outage_frames,
             "virtual": rig.is_virtual,
             "ebn0_db": plan.air.ebn0_db if plan.air else None,
@@ -172,13 +190,16 @@ class Session:
                 sent = (counts["frames"] if counts else bursts["bursts"]) + missed
         self._swaps += parts.synchronizer._take_swaps()
         events, histories = over_time(origin, parts.counter, parts.synchronizer, sent)
+        clocks = self._clocks()
+        muted = _muting(clocks, origin, sent) if plan.rig.runs_free else ()
         return replace(
             record,
             counts=counts,
             bursts=bursts,
             decoded=decoded,
             frames_sent=sent,
-            events=events + self._radio_events(origin),
+            clocks=clocks,
+            events=events + self._radio_events(origin) + list(muted),
             histories=histories,
         )
 
@@ -203,6 +224,26 @@ class Session:
         return faults + swaps
 
 
+def _muting(clocks: Mapping[str, Any], origin: int, frames: int) -> Iterator[Event]:
+    """When each radio was muted, and the probes that ended it, in `frames` from `origin`."""
+    for name, clock in clocks.items():
+        for first, probe, end in clock["muted"]:
+            first, end = (
+                max(first - origin, 0),
+                frames if end is None else min(end - origin, frames),
+            )
+            if first < end:
+                yield Event("muted", first, end - 1, end - first, radio=name)
+            if probe is not None and probe >= origin:
+                yield Event("probes", probe - origin, probe - origin, radio=name)
+
+
+def _drain_seconds(plan: RadioPlan, radio: Radio) -> float:
+    """About the most that an RFNoC radio's stream pauses after a fault, and 0 for any other."""
+    queue = family_of(radio.device).late_queue
+    return queue and queue / plan.rig.sample_rate + _RECOVERY_SECONDS
+
+
 def _setup_of(plan: RadioPlan, parts: Parts) -> Setup:
     rig, lag = plan._given_rig, plan.lag if parts.calibration else 0
     radios = [
@@ -210,6 +251,7 @@ def _setup_of(plan: RadioPlan, parts: Parts) -> Setup:
         for radio in (*rig.transmitters, rig.receiver)
         if rig.receives or radio in rig.local
     ]
+    recovery = max(_RECOVERY_SECONDS, *(_drain_seconds(plan, radio) for radio in rig.transmitters))
     return Setup(
         plan.code,
         "virtual" if rig.is_virtual else "real",
@@ -222,7 +264,8 @@ def _setup_of(plan: RadioPlan, parts: Parts) -> Setup:
         radios,
         loop_lag=lag,
         # The loop answers a disturbance, and then takes its answer back.
-        outage_frames=plan._bursts_in(_RECOVERY_SECONDS) + (2 * (lag + 1) if lag else 0),
+        outage_frames=plan._bursts_in(recovery) + (2 * (lag + 1) if lag else 0),
+        most_ppm=rig.most_ppm if rig.runs_free else None,
     )
 
 

@@ -29,6 +29,7 @@ _CHECK_BITS, _CHECK_SYMBOLS = 2**12, 2**16
 _CHECK_RANGE = 64, 2048  # bursts
 _MEAN_TOLERANCE_DB, _RADIO_TOLERANCE_DB = 0.12, 0.3
 _ATTEMPTS = 8
+_SEARCH_CHECKS = 4  # Each lasts a lag at least, and a lost radio is back within three.
 _STRETCH_FRAMES = 4096  # then the levels are corrected again, since real radios drift
 _STRETCH_LAGS = 40  # at least, since each change of level costs the closed loop's lag
 _VIRTUAL_LEAD = 48  # frames by which virtual transmitters may run ahead of the count
@@ -119,6 +120,9 @@ class Sweep:
             if self._full_db is not None:
                 levels_db = np.minimum(asked - self._full_db, 0)
             measured = self._check(asked, levels_db)
+            for _ in range(_SEARCH_CHECKS):
+                if self._full_db is None and self._was_muted():
+                    measured = self._check(asked, levels_db)
             if np.isnan(measured).any():
                 if self._full_db is None:
                     self._fail()
@@ -143,6 +147,13 @@ class Sweep:
             f"{mean:.2f} dB. Look for fading, interference or compression."
         )
         return False
+
+    def _was_muted(self) -> bool:
+        """Whether the latest check lacked a radio that the loop has lost at a lower level."""
+        clocks = (
+            self._wiring.loop._clocks() if self._plan.rig.runs_free and self._wiring.loop else []
+        )
+        return any((clock["muted"][-1][-1] or math.inf) > self._window.first for clock in clocks)
 
     def _check(self, asked: float, levels_db: Floats) -> Floats:
         """Begins a stretch at these levels, and measures each radio on its first bursts."""

@@ -16,6 +16,7 @@ from __future__ import annotations
 
 import threading
 from collections import deque
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ Samples = NDArray[np.complex64]
 _OFFSETS = (0, 1, -1, 2, -2, 18, -18, 37, -37)  # seconds: GPS time and TAI lead UTC by 18 and 37
 _BURSTS, _MOST_SAMPLES = 32, 2**20
 _LEAST_SCORE = 6.0
+_MOST_SKEW = 2  # symbols: the silence between two users' pilots
 _AMPLITUDE_TOLERANCE = 0.1  # of the shared symbols, beyond five standard errors
 _OTHER_CODE = (
     "it sends another code. Give every host the same --code, or the same options and --decoder."
@@ -45,6 +47,7 @@ _OTHER_CODE = (
 class _Match(NamedTuple):
     offset: int  # seconds by which the radio's clock is ahead
     other_code: bool
+    lag: float  # samples, from an origin that all radios have in common
 
 
 class TransmitterSearch(gr.sync_block):
@@ -104,10 +107,30 @@ class TransmitterSearch(gr.sync_block):
                 matches
             )
         found = []
-        for name, (offset, other_code) in matches.items():
+        for name, (offset, other_code, _) in matches.items():
             found += [_clock_finding(name, offset, "the receiver's")] if offset else []
             found += [Finding("wrong_code", _OTHER_CODE, radio=name)] if other_code else []
-        return found, list(matches)
+        return [*found, *self._skews(matches)], list(matches)
+
+    def _skews(self, matches: dict[str, _Match]) -> Iterator[Finding]:
+        """The radios that come too long after the earliest, and the `delay` that removes it."""
+        rig = self._plan.rig
+        timely = [r for r in rig.transmitters if r.name in matches and not matches[r.name].offset]
+        for radio in timely:
+            first = min(timely, key=lambda other: matches[other.name].lag)
+            late = matches[radio.name].lag - matches[first.name].lag
+            if late > _MOST_SKEW * rig.samples_per_symbol:
+                yield Finding(
+                    "skew",
+                    "it arrives {late:.1f} samples after {first}, which the receiver cannot "
+                    "bridge. USRPs of different families do so, by their filters' group delay. "
+                    "Give it delay = {delay:.1f} in the rig file on its host.",
+                    radio=radio.name,
+                    users=radio.users,
+                    late=late,
+                    first=first.name,
+                    delay=radio.delay + late,
+                )
 
     def _ticks(self, seconds: int, fraction: float = 0.0) -> int:
         return round((seconds + Fraction(fraction)) * Fraction(self._plan.rig.sample_rate))
@@ -128,7 +151,7 @@ class TransmitterSearch(gr.sync_block):
             score = power / np.maximum(chance, 1e-3 * chance.max() + 1e-30)
             if score[lag := score.argmax()] > _LEAST_SCORE:
                 aligned = rows[:, lag : lag + period]
-                return _Match(offset, not _in_proportion(aligned, own, shared))
+                return _Match(offset, not _in_proportion(aligned, own, shared), _peak(power, lag))
         return None
 
     def _waveforms(self, radio: Radio, first: int, count: int) -> tuple[Samples, Samples]:
@@ -150,6 +173,14 @@ def _correlate(rows: NDArray[Any], waveforms: NDArray[Any]) -> NDArray[Any]:
     from scipy.signal import fftconvolve
 
     return fftconvolve(rows, waveforms[:, ::-1].conj(), mode="valid", axes=1)
+
+
+def _peak(power: NDArray[Any], index: int) -> float:
+    """Between samples, by a parabola through the amplitudes."""
+    if not 0 < index < len(power) - 1:
+        return index
+    before, at, after = np.sqrt(power[index - 1 : index + 2])
+    return index + float(np.clip((after - before) / (4 * at - 2 * (before + after)), -1, 1))
 
 
 def _in_proportion(rows: Samples, own: Samples, shared: Samples) -> bool:

@@ -60,6 +60,11 @@ class Wiring:
     ) -> None:
         check_decodable(plan.code, decoder)
         self._list_size = checked_list_size(decoder, list_size)
+        if decoder == "scl" and plan.rig.runs_free and len(plan.rig.transmitters) > 1:
+            raise ValueError(
+                "SCL needs one phase for all users, which free-running transmitters cannot keep. "
+                "Use --decoder joint, or one transmitter, or a shared 10 MHz with --closed-loop."
+            )
         self._graph, self._plan, self._decoder = graph, plan, decoder
         rig = plan.rig
         self._usrps = Usrps(rig, *open_blocks(rig), notify)
