@@ -100,7 +100,8 @@ def _of_alignment(record: Record) -> Iterator[Finding]:
                 "not_acquired",
                 ("it was lost, and its" if clock["acquired"] else "its")
                 + " probes are not heard, so it is kept muted. Check its cable, antenna port and "
-                "gain. Its oscillator must be within {ppm:.3g} ppm of the receiver's, or the probes only show as interference.",
+                "gain. Its oscillator must be within {ppm:.3g} ppm of the receiver's, or the "
+                "probes only show as interference.",
                 ppm=setup.most_ppm,
             )
         elif muted:
