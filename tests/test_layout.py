@@ -9,7 +9,8 @@ PYTHON = """support code link report recording radio/rig radio/device radio/sync
 campaign/schemes campaign plots gui bench cli""".split()  # noqa: SIM905
 CXX = """kernels/base kernels/code kernels/packet
 kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
-kernels/mud/joint kernels/burst/format kernels/burst/frontend kernels/burst/acquire
+kernels/mud/joint kernels/mud/shortcut
+kernels/burst/format kernels/burst/frontend kernels/burst/acquire
 kernels/burst/estimate kernels/burst/equalize kernels/burst kernels/sync
 include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
 

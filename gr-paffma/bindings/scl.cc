@@ -3,6 +3,7 @@
 
 #include "bindings/arrays.h"
 #include "kernels/mud/scl/crc_aided.h"
+#include "kernels/mud/scl/parallel_sc.h"
 
 namespace py = pybind11;
 using namespace gr::paffma;
@@ -44,6 +45,17 @@ py::tuple whole_list(const code& code, const array<float>& llrs, int list_size)
     return py::make_tuple(codewords, metrics, passed);
 }
 
+py::tuple slots_by_sc(code::sptr code, const array<float>& llrs)
+{
+    require(code->is_slotted() && rows_of(llrs, code->slot_size()) == code->users(),
+            "give the LLRs of each user's slot, for a slotted code");
+    array<uint8_t> bits({ code->users(), code->bits() });
+    array<float> costs(code->users()), leads(code->users());
+    parallel_sc(code).decode(llrs.data(), code->slot_size(), bits.mutable_data(),
+                             costs.mutable_data(), leads.mutable_data());
+    return py::make_tuple(bits, costs, leads);
+}
+
 } // namespace
 
 void bind_scl(py::module_& module)
@@ -55,4 +67,6 @@ void bind_scl(py::module_& module)
     module.def(
         "scl_list", &whole_list,
         "(m,) LLRs in; each path's codeword, its metric and whether it passes the CRC.");
+    module.def("slots_by_sc", &slots_by_sc,
+               "(J, n) slot LLRs in; each user's payload by SC, its cost and its lead.");
 }

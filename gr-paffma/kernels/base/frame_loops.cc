@@ -90,43 +90,88 @@ void project(
             project_run<2>(y, weights[0], weights[1], count, out);
 }
 
-HWY_INLINE void
-decide_word(const float* llrs, float threshold, uint64_t& negative, uint64_t& weak)
+HWY_INLINE uint64_t packed(hn::Mask<floats> mask)
+{
+    uint8_t bytes[8];
+    hn::StoreMaskBits(floats(), mask, bytes);
+    return bytes[0];
+}
+
+//! The signs of 64 LLRs. Lowers \p least to their sizes.
+HWY_INLINE uint64_t decide_word(const float* llrs, float_vector& least)
 {
     const floats d;
-    const auto packed = [d](auto mask) HWY_ATTR {
-        uint8_t bytes[8];
-        hn::StoreMaskBits(d, mask, bytes);
-        return uint64_t(bytes[0]);
-    };
-    const auto limit = hn::Set(d, threshold);
-    auto least = limit;
-    uint64_t signs = 0, small = 0;
+    uint64_t signs = 0;
     for (int i = 0; i < 64; i += float_lanes) {
         const auto llr = hn::LoadU(d, llrs + i);
         signs |= packed(llr < hn::Zero(d)) << i;
         least = hn::Min(least, hn::Abs(llr));
     }
-    if (!hn::AllFalse(d, least < limit))
-        for (int i = 0; i < 64; i += float_lanes)
-            small |= packed(hn::Abs(hn::LoadU(d, llrs + i)) < limit) << i;
-    negative = signs;
-    weak = small;
+    return signs;
 }
 
-void decide_hard(const float* llrs, int stride, float threshold, hard_decisions& out)
+void decide_hard(const float* llrs, int stride, hard_decisions& out)
 {
-    uint64_t *negative = out.negative.data(), *weak = out.weak.data();
+    uint64_t* negative = out.negative.data();
+    float* weakest = out.weakest.data();
     const int whole = out.count / 64, rest = out.count % 64;
     for (int run = out.runs; run > 0; run--, llrs += stride) {
+        auto least = hn::Set(floats(), INFINITY);
         for (int w = 0; w < whole; w++)
-            decide_word(llrs + 64 * w, threshold, *negative++, *weak++);
+            *negative++ = decide_word(llrs + 64 * w, least);
         if (rest > 0) {
             float last[64];
             std::fill(std::copy_n(llrs + 64 * whole, rest, last), last + 64, INFINITY);
-            decide_word(last, threshold, *negative++, *weak++);
+            *negative++ = decide_word(last, least);
         }
+        *weakest++ = hn::GetLane(hn::MinOfLanes(floats(), least));
     }
+}
+
+void mark_weak(const float* llrs,
+               int count,
+               float low,
+               float high,
+               uint64_t* under_low,
+               uint64_t* under_high)
+{
+    const floats d;
+    for (; count > 0; count -= 64, llrs += 64) {
+        uint64_t few = 0, many = 0;
+        for (int i = 0; i < 64; i += float_lanes) {
+            const auto size = hn::Abs(hn::LoadU(d, llrs + i));
+            few |= packed(size < hn::Set(d, low)) << i;
+            many |= packed(size < hn::Set(d, high)) << i;
+        }
+        const uint64_t valid = count < 64 ? (uint64_t(1) << count) - 1 : ~uint64_t(0);
+        *under_low++ = few & valid;
+        *under_high++ = many & valid;
+    }
+}
+
+std::pair<float, int>
+slot_distance(const float* llrs, const float* precision, float amplitude, int count)
+{
+    const floats d;
+    const auto a = hn::Set(d, amplitude), scale = hn::Set(d, 1 / (4 * amplitude));
+    auto sum = hn::Zero(d);
+    int erased = 0;
+    for (int i = 0; i < count; i += float_lanes) {
+        const auto support = hn::Abs(hn::LoadU(d, llrs + i)) * scale;
+        auto term = (support - a) * (support - a);
+        if (precision) {
+            const auto p = hn::LoadU(d, precision + i);
+            const auto error = hn::NegMulAdd(a, p, support);
+            term = error * error / (p + hn::Set(d, 1e-30f));
+            erased += hn::CountTrue(
+                d, hn::And(p == hn::Zero(d),
+                           hn::FirstN(d, std::min(count - i, float_lanes))));
+        }
+        if (i + float_lanes > count)
+            term = hn::IfThenElseZero(hn::FirstN(d, count - i), term);
+        sum = sum + term;
+    }
+    return { lane_sum(sum), count - erased };
 }
 
 void subtract_rows(const float* in,
@@ -167,14 +212,45 @@ HWY_INLINE void sum_columns(
     std::copy_n(sum, Width, out);
 }
 
+//! A vector holds several short rows, and each lane tests its own of eight bytes.
+template <int Words>
+HWY_INLINE void
+sum_short_rows(const uint64_t* rows, const uint8_t* bits, int count, uint64_t* out)
+{
+    const hn::CappedTag<uint64_t, 4> d;
+    constexpr int lanes = hn::MaxLanes(d), values = 8 * Words;
+    static constexpr auto own_bit = [] {
+        std::array<uint64_t, values> table = {};
+        for (int i = 0; i < values; i++)
+            table[i] = uint64_t(1) << 8 * (i / Words);
+        return table;
+    }();
+    hn::Vec<decltype(d)> sums[2] = { hn::Zero(d), hn::Zero(d) };
+    for (uint64_t eight; count >= 8; count -= 8, bits += 8, rows += values) {
+        std::memcpy(&eight, bits, 8);
+        for (int i = 0; i < values; i += lanes) {
+            const auto odd = hn::TestBit(hn::Set(d, eight), hn::LoadU(d, &own_bit[i]));
+            auto& sum = sums[i / lanes % 2];
+            sum = hn::Xor(sum, hn::IfThenElseZero(odd, hn::LoadU(d, rows + i)));
+        }
+    }
+    uint64_t parts[2 * lanes], total[Words] = {};
+    hn::StoreU(sums[0], d, parts);
+    hn::StoreU(sums[1], d, parts + lanes);
+    for (int i = 0; i < 2 * lanes; i++)
+        total[i % Words] ^= parts[i];
+    for (int i = 0; i < count % 8 * Words; i++)
+        total[i % Words] ^= rows[i] & -uint64_t(bits[i / Words] & 1);
+    std::copy_n(total, Words, out);
+}
+
 void sum_rows(
     const uint64_t* rows, int words, const uint8_t* bits, int count, uint64_t* out)
 {
-    // With a known stride, a vector holds several short rows.
     if (words == 1)
-        return sum_columns<1>(rows, 1, bits, count, out);
+        return sum_short_rows<1>(rows, bits, count, out);
     if (words == 2)
-        return sum_columns<2>(rows, 2, bits, count, out);
+        return sum_short_rows<2>(rows, bits, count, out);
     int w = 0;
     for (; w + 4 <= words; w += 4)
         sum_columns<4>(rows + w, words, bits, count, out + w);
@@ -197,6 +273,8 @@ HWY_EXPORT(total_power);
 HWY_EXPORT(subtract_rows);
 HWY_EXPORT(project);
 HWY_EXPORT(decide_hard);
+HWY_EXPORT(mark_weak);
+HWY_EXPORT(slot_distance);
 HWY_EXPORT(sum_rows);
 
 void to_complex(const float* in, int count, std::complex<float>* out)
@@ -238,13 +316,13 @@ hard_decisions::hard_decisions(int runs, int count)
       count(count),
       words((count + 63) / 64),
       negative(runs * words),
-      weak(runs * words)
+      weakest(runs)
 {
 }
 
-void hard_decisions::take(const float* llrs, int stride, float threshold)
+void hard_decisions::take(const float* llrs, int stride)
 {
-    HWY_DYNAMIC_DISPATCH(decide_hard)(llrs, stride, threshold, *this);
+    HWY_DYNAMIC_DISPATCH(decide_hard)(llrs, stride, *this);
 }
 
 void hard_decisions::unpack(int first, uint8_t* bits) const
@@ -266,6 +344,22 @@ void hard_decisions::unpack(int first, uint8_t* bits) const
         for (int k = 8 * whole; k < first; k++)
             bits[k] = bit_at(packed, k);
     }
+}
+
+void mark_weak(const float* llrs,
+               int count,
+               float low,
+               float high,
+               uint64_t* under_low,
+               uint64_t* under_high)
+{
+    HWY_DYNAMIC_DISPATCH(mark_weak)(llrs, count, low, high, under_low, under_high);
+}
+
+std::pair<float, int>
+slot_distance(const float* llrs, const float* precision, float amplitude, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(slot_distance)(llrs, precision, amplitude, count);
 }
 
 void subtract_rows(const float* in,

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 // The loops that visit every symbol or bit of a frame. On a strong signal they are all
@@ -30,15 +31,38 @@ void project(const std::complex<float>* symbols,
 struct hard_decisions {
     hard_decisions(int runs, int count);
 
-    //! Takes runs that start \p stride apart. An LLR under \p threshold in size is weak.
-    void take(const float* llrs, int stride, float threshold);
+    //! Takes runs that start \p stride apart.
+    void take(const float* llrs, int stride);
     //! Writes the first \p first decisions of each run in turn, one to a byte.
     void unpack(int first, uint8_t* bits) const;
 
     int runs, count;
-    int words;                            //!< for each run
-    std::vector<uint64_t> negative, weak; //!< packed
+    int words;                      //!< for each run
+    std::vector<uint64_t> negative; //!< packed
+    std::vector<float> weakest;     //!< the least |LLR| of each run
 };
+
+//! Packs which of \p count LLRs are smaller in size than \p low, and which than \p high.
+//! The LLRs are read in whole words.
+void mark_weak(const float* llrs,
+               int count,
+               float low,
+               float high,
+               uint64_t* under_low,
+               uint64_t* under_high);
+
+/*!
+ * The squared distance of \p count code bits from their hard decisions, and how many of
+ * them are not erased. With \p amplitude a and \p precision p, which is null for all
+ * ones, an LLR's mean is 4 a^2 p in size, so the distance is the sum of
+ *
+ *     (|LLR| / 4a - a p)^2 / p
+ *
+ * Another word is further by the |LLR| that it contradicts. The arrays are read in whole
+ * words.
+ */
+std::pair<float, int>
+slot_distance(const float* llrs, const float* precision, float amplitude, int count);
 
 //! out[r] = in[r] - weights[r] times the sum over \p count consecutive packed rows of
 //! levels[row] (1 - 2 bit r), for all r below 64 \p words.

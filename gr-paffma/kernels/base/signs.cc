@@ -27,6 +27,18 @@ void add_signs(float* values, const uint64_t* row, float scale, int count)
         values[r] += bit_at(row, r) ? -scale : scale;
 }
 
+void apply_signs(
+    const float* values, const uint64_t* row, float scale, int count, float* out)
+{
+    const floats d;
+    int r = 0;
+    for (; r + float_lanes <= count; r += float_lanes)
+        hn::StoreU(hn::LoadU(d, values + r) * signed_by(hn::Set(d, scale), row, r), d,
+                   out + r);
+    for (; r < count; r++)
+        out[r] = values[r] * (bit_at(row, r) ? -scale : scale);
+}
+
 #if HWY_TARGET == HWY_AVX2
 /*
  * Adds one word's share to the sums of \p blocks times eight rows, which sit side by side
@@ -121,6 +133,17 @@ float dot(const float* a, const float* b, int words)
     return lane_sum(even + odd);
 }
 
+float negative_sum(const float* values, int words)
+{
+    const floats d;
+    auto even = hn::Zero(d), odd = even;
+    for (int r = 0; r < 64 * words; r += 2 * float_lanes) {
+        even = even + hn::Min(hn::LoadU(d, values + r), hn::Zero(d));
+        odd = odd + hn::Min(hn::LoadU(d, values + r + float_lanes), hn::Zero(d));
+    }
+    return lane_sum(even + odd);
+}
+
 float log_total_likelihood(const float* llrs, int count)
 {
     // Multiplies the factors 1 + e and takes few logarithms. The product is held less
@@ -143,6 +166,26 @@ float log_total_likelihood(const float* llrs, int count)
     return lane_sum(sum);
 }
 
+likelihood_parts rough_likelihood(const float* llrs, int count)
+{
+    const floats d;
+    auto negative = hn::Zero(d), near_zero = negative;
+    const auto add = [&](float_vector llr) HWY_ATTR {
+        const auto root =
+            hn::Max(hn::NegMulAdd(hn::Abs(llr), hn::Set(d, 0.225f), hn::Set(d, 0.825f)),
+                    hn::Zero(d));
+        negative = negative - hn::Min(llr, hn::Zero(d));
+        near_zero = hn::MulAdd(root, root, near_zero);
+    };
+    int i = 0;
+    for (; i + float_lanes <= count; i += float_lanes)
+        add(hn::LoadU(d, llrs + i));
+    if (i < count)
+        add(hn::IfThenElse(hn::FirstN(d, count - i), hn::LoadU(d, llrs + i),
+                           hn::Set(d, 100)));
+    return { lane_sum(negative), lane_sum(near_zero) };
+}
+
 } // namespace gr::paffma::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -152,6 +195,9 @@ namespace gr::paffma {
 HWY_EXPORT(add_signs);
 HWY_EXPORT(masked_sums);
 HWY_EXPORT(dot);
+HWY_EXPORT(rough_likelihood);
+HWY_EXPORT(apply_signs);
+HWY_EXPORT(negative_sum);
 HWY_EXPORT(log_total_likelihood);
 
 void add_signs(float* values, const uint64_t* row, float scale, int count)
@@ -173,6 +219,22 @@ float dot(const float* a, const float* b, int words)
 float log_total_likelihood(const float* llrs, int count)
 {
     return HWY_DYNAMIC_DISPATCH(log_total_likelihood)(llrs, count);
+}
+
+void apply_signs(
+    const float* values, const uint64_t* row, float scale, int count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(apply_signs)(values, row, scale, count, out);
+}
+
+float negative_sum(const float* values, int words)
+{
+    return HWY_DYNAMIC_DISPATCH(negative_sum)(values, words);
+}
+
+likelihood_parts rough_likelihood(const float* llrs, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(rough_likelihood)(llrs, count);
 }
 
 } // namespace gr::paffma

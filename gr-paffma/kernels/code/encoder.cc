@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 namespace gr::paffma {
 
@@ -42,12 +43,16 @@ void encode_slot(const code& code, const uint8_t* bits, uint64_t* slot)
 {
     if (code.is_slotted())
         return sum_rows(code.slot_row(0), code.slot_words(), bits, code.bits(), slot);
-    for (int first = 0; first < code.bits(); first += 64) {
-        uint64_t word = 0;
-        for (int k = std::min(code.bits(), first + 64) - 1; k >= first; k--)
-            word = word << 1 | (bits[k] & 1);
-        *slot++ = word;
+    // A multiplication gathers the lowest bits of eight bytes in the highest byte.
+    const int count = code.bits();
+    std::fill_n(slot, code.slot_words(), 0);
+    int k = 0;
+    for (uint64_t eight; k + 8 <= count; k += 8) {
+        std::memcpy(&eight, bits + k, 8);
+        slot[k / 64] |= (eight & 0x0101010101010101) * 0x0102040810204080 >> 56 << k % 64;
     }
+    for (; k < count; k++)
+        slot[k / 64] |= uint64_t(bits[k] & 1) << k % 64;
 }
 
 void ep_encode(const code& code, int user, const uint8_t* bits, uint8_t* codeword)

@@ -26,12 +26,6 @@ cfloat or_zero(cfloat z) { return finite(z) ? z : 0; }
 //! Zero for an erasure, and for a noise power that is no number or not positive.
 float precision_of(float noise) { return noise > 0 ? 1 / std::max(noise, min_noise) : 0; }
 
-//! The samples that a path with this delay reaches.
-section reach(int delay, int samples)
-{
-    return { std::max(delay, 0), std::max(samples - std::abs(delay), 0) };
-}
-
 } // namespace
 
 channel_model::channel_model(code::sptr code)
@@ -40,13 +34,11 @@ channel_model::channel_model(code::sptr code)
       d_tamed(code->length()),
       d_slot_weights(code->users()),
       d_levels(code->users()),
-      d_llrs(code->code_bits()),
-      d_precision(code->code_bits()),
+      d_llrs(code->code_bits() + 64), // a slot is read in whole words
+      d_precision(d_llrs.size()),
       d_weights(64 * code->words()),
       d_parity(*code),
-      d_signs(code->parities()),
-      d_by_axis(code->parities()),
-      d_axis_costs(code->parities())
+      d_loops(*code)
 {
     for (user_channel& user : d_users)
         user.paths.reserve(code->bits_per_symbol() * parity_taps::max_count);
@@ -64,6 +56,7 @@ void channel_model::load(const received& frame)
     load_slots(symbols, scale);
     load_parity(symbols + d_code->shared_symbols().first, scale);
     load_noise(frame);
+    d_loops.set_frame(d_axes, weights());
 }
 
 // Gives the factor that brings the frame to N0 = 1.
@@ -91,26 +84,29 @@ float channel_model::load_gains(const received& frame)
 
 void channel_model::load_paths(const parity_taps& taps, float scale)
 {
-    for (int j = 0; j < d_code->users(); j++) {
-        user_channel& user = d_users[j];
-        const cfloat gain = user.gain * scale;
-        user.gain = gain;
-        user.amplitude = std::sqrt(std::norm(gain)) * d_code->slot_amplitude();
-        user.paths.clear();
-        const auto add = [&](cfloat tap, int delay) {
-            const cfloat level = tap * d_code->shared_amplitude();
-            if (level == cfloat(0) || !present(j))
+    const float own_amplitude = d_code->slot_amplitude();
+    const float shared_amplitude = d_code->shared_amplitude();
+    const int count = d_dispersive ? taps.count : 1, axes = d_axes;
+    const cfloat* tap = taps.values;
+    for (user_channel& user : d_users) {
+        const cfloat gain = user.gain *= scale;
+        user.amplitude = std::sqrt(std::norm(gain)) * own_amplitude;
+        // A frame mostly has as many paths as the last, and then nothing is initialised.
+        user.paths.resize(count * axes);
+        path* next = user.paths.data();
+        const auto add = [&](cfloat value, int delay) {
+            const cfloat level = value * shared_amplitude;
+            if (level == cfloat(0) || user.amplitude == 0)
                 return;
-            // In place, since copying a path that was just written stalls the processor.
-            user.paths.emplace_back() = { level, delay, 0 };
-            if (d_axes == 2)
-                user.paths.emplace_back() = { { -level.imag(), level.real() }, delay, 1 };
+            *next++ = { level, delay, 0 };
+            if (axes == 2)
+                *next++ = { { -level.imag(), level.real() }, delay, 1 };
         };
-        if (!d_dispersive)
+        if (!tap)
             add(gain, 0);
-        else
-            for (int t = 0; t < taps.count; t++)
-                add(or_zero(taps.values[j * taps.count + t]) * scale, t - taps.main);
+        for (int t = 0; tap && t < count; t++)
+            add(or_zero(*tap++) * scale, t - taps.main);
+        user.paths.resize(next - user.paths.data());
     }
 }
 
@@ -143,7 +139,6 @@ void channel_model::load_parity(const cfloat* symbols, float scale)
 {
     const float* y = reinterpret_cast<const float*>(symbols);
     const int count = samples();
-    d_parity.clear();
     float* re = d_parity.re.data();
     float* im = d_parity.im.data();
     if (d_dimensions == 1 && d_code->bits_per_symbol() == 2)
@@ -155,6 +150,9 @@ void channel_model::load_parity(const cfloat* symbols, float scale)
     if (d_dimensions == 2)
         for (int n = 0; n < count; n++)
             im[n] = y[2 * n + 1] * scale;
+    const size_t padded = d_parity.re.size();
+    std::fill(re + count, re + padded, 0);
+    std::fill(im + (d_dimensions == 2 ? count : 0), im + padded, 0);
 }
 
 void channel_model::load_noise(const received& frame)
@@ -201,17 +199,6 @@ float channel_model::parity_energy(int user) const
     return power * d_weight_energy;
 }
 
-// A row as signs: samples() of them for each axis in turn.
-const float* channel_model::signs_by_axis(const uint64_t* row) const
-{
-    std::fill(d_signs.begin(), d_signs.end(), 0);
-    add_signs(d_signs.data(), row, 1, d_code->parities());
-    if (d_axes == 1)
-        return d_signs.data();
-    deinterleave(d_signs.data(), samples(), d_by_axis.data());
-    return d_by_axis.data();
-}
-
 void channel_model::cancel_rows(const uint64_t* rows, planes& residual) const
 {
     const int users = d_code->users(), words = d_code->words();
@@ -239,29 +226,7 @@ void channel_model::add_row(planes& signal,
                             const uint64_t* row,
                             float times) const
 {
-    const int count = samples();
-    float* __restrict re = signal.re.data();
-    float* __restrict im = signal.im.data();
-    if (memoryless() && d_even) {
-        for (const path& p : paths(user)) {
-            add_signs(re, row, times * p.level.real(), count);
-            if (d_dimensions == 2)
-                add_signs(im, row, times * p.level.imag(), count);
-        }
-        return;
-    }
-    const float* signs = signs_by_axis(row);
-    const float* w = weights();
-    for (const path& p : paths(user)) {
-        const float a = times * p.level.real(), b = times * p.level.imag();
-        const int shift = p.axis * count - p.delay;
-        const section where = reach(p.delay, count);
-        for (int n = where.first; n < where.end(); n++) {
-            const float x = w[n] * signs[n + shift];
-            re[n] += a * x;
-            im[n] += b * x;
-        }
-    }
+    d_loops.add_row(paths(user), row, times, signal.re.data(), signal.im.data());
 }
 
 float channel_model::overlap(const planes& a, const planes& b) const
@@ -271,31 +236,14 @@ float channel_model::overlap(const planes& a, const planes& b) const
     return d_dimensions == 2 ? re + dot(a.im.data(), b.im.data(), words) : re;
 }
 
-// For each path, |e + 2 w g x|^2 - |e|^2 = 4 w (w |g|^2 + x Re(conj(g) e)).
 void channel_model::flip_costs(const planes& residual,
                                int user,
                                const uint64_t* row,
                                float noise,
                                float* costs) const
 {
-    const int count = samples();
-    const float* signs = signs_by_axis(row);
-    const float* w = weights();
-    const float* re = residual.re.data();
-    const float* im = residual.im.data();
-    float* __restrict sums = d_axes == 1 ? costs : d_axis_costs.data();
-    std::fill_n(sums, d_code->parities(), 0);
-    for (const path& p : paths(user)) {
-        const cfloat g = p.level * (4 / noise);
-        const float a = g.real(), b = g.imag(), own = std::norm(p.level) * (4 / noise);
-        const int shift = p.axis * count - p.delay;
-        const section where = reach(p.delay, count);
-        for (int n = where.first; n < where.end(); n++)
-            sums[n + shift] +=
-                w[n] * (w[n] * own + signs[n + shift] * (a * re[n] + b * im[n]));
-    }
-    if (d_axes == 2)
-        interleave(sums, count, costs);
+    d_loops.flip_costs(paths(user), row, residual.re.data(), residual.im.data(),
+                       1 / noise, costs);
 }
 
 } // namespace gr::paffma

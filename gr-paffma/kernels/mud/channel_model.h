@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/mud/mud.h"
+#include "kernels/mud/parity_loops.h"
 
 #include <algorithm>
 
@@ -37,11 +37,7 @@ struct planes {
 class channel_model
 {
 public:
-    struct path {
-        cfloat level; //!< g
-        int delay;    //!< in samples; less in size than parity_taps::max_count
-        int axis;
-    };
+    using path = parity_path;
 
     explicit channel_model(code::sptr code);
 
@@ -80,6 +76,10 @@ public:
     const std::vector<path>& paths(int user) const { return d_users[user].paths; }
     //! The energy that a user adds to y, on average over its payloads.
     float parity_energy(int user) const;
+    float parity_bit_energy(int user) const
+    {
+        return parity_energy(user) / d_code->parities();
+    }
 
     //! The parity section less the signals of all users, who send consecutive \p rows.
     void cancel_rows(const uint64_t* rows, planes& residual) const;
@@ -114,7 +114,6 @@ private:
     void load_slots(const cfloat* symbols, float scale);
     void load_parity(const cfloat* symbols, float scale);
     void load_noise(const received& frame);
-    const float* signs_by_axis(const uint64_t* row) const;
 
     std::vector<user_channel> d_users;
     int d_dimensions = 1, d_axes = 1, d_degrees = 0;
@@ -124,7 +123,7 @@ private:
     std::vector<float> d_llrs, d_precision, d_weights;
     float d_weight_energy = 0;
     planes d_parity;
-    mutable std::vector<float> d_signs, d_by_axis, d_axis_costs;
+    mutable parity_loops d_loops;
 };
 
 //! Deals 2 \p pairs values out to the first and the second half of \p halves.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/mud/fit.h"
 
+#include "kernels/base/frame_loops.h"
 #include "kernels/base/packed.h"
 #include "kernels/base/signs.h"
 #include "kernels/code/light_words.h"
@@ -69,9 +70,11 @@ fit::fit(code::sptr code)
     : channel_model(code),
       d_residual(*code),
       d_rows(size_t(code->users()) * code->words()),
-      d_slot_word(code->slot_words()),
+      d_slot_words(size_t(code->users()) * code->slot_words()),
+      d_toggled(code->words()),
       d_lightest(code->lightest()),
       d_slots(code->users()),
+      d_slot_costs(code->users()),
       d_slot_support(64 * code->slot_words() + 1),
       d_parity_support(d_residual.re.size())
 {
@@ -79,9 +82,10 @@ fit::fit(code::sptr code)
 
 float fit::parity_distance(const uint8_t* bits)
 {
-    for (int j = 0; j < d_code->users(); j++)
-        encode_parity(*d_code, j, bits + j * d_code->bits(),
-                      d_rows.data() + j * d_code->words());
+    const int count = d_code->bits(), words = d_code->words();
+    for (int j = 0, users = d_code->users(); j < users; j++)
+        sum_rows(d_code->row(j * count), words, bits + j * count, count,
+                 d_rows.data() + j * words);
     cancel_rows(d_rows.data(), d_residual);
     return energy(d_residual);
 }
@@ -104,26 +108,41 @@ float fit::noise_distance(float excess) const
 
 bool fit::fits(float parity_distance) const
 {
-    return !spoiled() && excess(parity_distance) < max_excess;
+    return !spoiled() &&
+           (degrees_of_freedom() == 0 || parity_distance < noise_distance(max_excess));
 }
 
-// Fills d_slot_support from a user's K bits.
-void fit::support_slot(int user, const uint8_t* bits, float noise)
+void fit::try_toggle(planes& residual, int user, const uint64_t* toggles) const
 {
-    const float* own = llrs(user);
-    const float scale = 1 / noise;
-    float* support = d_slot_support.data();
-    const int size = d_code->slot_size();
-    if (!d_code->is_slotted()) {
-        for (int k = 0; k < size; k++)
-            support[k] = own[k] * scale * (1 - 2 * bits[k]);
-        return;
-    }
-    encode_slot(*d_code, bits, d_slot_word.data());
-    std::fill_n(support, size, 0);
-    add_signs(support, d_slot_word.data(), scale, size);
-    for (int i = 0; i < size; i++)
-        support[i] *= own[i];
+    xor_of(d_toggled.data(), row(user), toggles, d_code->words());
+    add_row(residual, user, row(user), 1);
+    add_row(residual, user, d_toggled.data(), -1);
+}
+
+float fit::toggle(int user, const uint64_t* toggles)
+{
+    try_toggle(d_residual, user, toggles);
+    xor_into(d_rows.data() + user * d_code->words(), toggles, d_code->words());
+    return energy(d_residual);
+}
+
+float fit::noise_factor(float parity_distance) const
+{
+    return std::max(1.f, residual_of(parity_distance, degrees_of_freedom()));
+}
+
+float fit::random_row_odds(int user, float noise)
+{
+    flip_costs(d_residual, user, row(user), noise, d_parity_support.data());
+    return log_total_likelihood(d_parity_support.data(), d_code->parities()) -
+           d_code->parities() * M_LN2;
+}
+
+// Fills d_slot_support from a user's slot_word().
+void fit::support_slot(int user, float noise)
+{
+    apply_signs(llrs(user), slot_word(user), 1 / noise, d_code->slot_size(),
+                d_slot_support.data());
 }
 
 /*
@@ -167,7 +186,8 @@ bool fit::apply_best_rival(int user, uint8_t* bits, float& parity_distance)
     const light_words& rivals = d_lightest[user];
     int best = -1;
     float least = 0;
-    support_slot(user, bits, 1);
+    encode_slot(*d_code, bits, slot_word(user));
+    support_slot(user, 1);
     visit_rivals(user, weak_to_win, 1, [&](int word, float cost) {
         if (cost < least) {
             best = word;
@@ -177,20 +197,14 @@ bool fit::apply_best_rival(int user, uint8_t* bits, float& parity_distance)
     if (best < 0)
         return false;
 
-    const int words = d_code->words();
-    const auto toggle_row = [&] {
-        add_row(d_residual, user, row(user), 1);
-        xor_into(&d_rows[user * words], &rivals.rows[best * words], words);
-        add_row(d_residual, user, row(user), -1);
-        return energy(d_residual);
-    };
+    const uint64_t* toggles = &rivals.rows[best * d_code->words()];
     // With taps, neighbouring bits' costs do not quite add up, so the gain is measured.
-    const float distance = toggle_row();
+    const float distance = toggle(user, toggles);
     float change = distance - parity_distance;
     for (int k : rivals.flips[best])
         change += d_slot_support[k];
     if (change >= 0) {
-        toggle_row();
+        toggle(user, toggles);
         return false;
     }
     for (int k : rivals.flips[best])
@@ -211,41 +225,52 @@ float fit::polish(uint8_t* bits)
     return distance;
 }
 
-/*
- * Measures the noise in each slot, since N0 or a gain may be wrong. With amplitude a and
- * precision p, a right bit's support has the mean 4 a^2 p and twice that as its variance.
- */
-void fit::measure_slots(const uint8_t* bits)
+// Encodes each slot, and gives the sum of the |LLR| that each contradicts.
+const float* fit::slot_costs(const uint8_t* bits)
+{
+    for (int j = 0; j < d_code->users(); j++) {
+        encode_slot(*d_code, bits + j * d_code->bits(), slot_word(j));
+        support_slot(j, 1);
+        d_slot_costs[j] = -negative_sum(d_slot_support.data(), d_code->slot_words());
+    }
+    return d_slot_costs.data();
+}
+
+// Measures the noise in each slot, since N0 or a gain may be wrong.
+void fit::measure_slots(const float* costs)
 {
     const int size = d_code->slot_size();
-    float* support = d_slot_support.data();
     float sum = 0;
     int degrees = 0;
     for (int j = 0; j < d_code->users(); j++) {
         slot_fit& slot = d_slots[j] = {};
         if (!present(j))
             continue;
-        support_slot(j, bits + j * d_code->bits(), 1);
-        const float a = std::max(information_amplitude(j), 1e-9f), scale = 1 / (4 * a);
-        slot.degrees = size;
-        if (const float* precision = slot_precision(j)) {
-            slot.degrees -= std::count(precision, precision + size, 0.f);
-            for (int i = 0; i < size; i++)
-                support[i] = (support[i] * scale - a * precision[i]) /
-                             std::sqrt(precision[i] + 1e-30f);
-        } else {
-            for (int i = 0; i < size; i++)
-                support[i] = support[i] * scale - a;
-        }
-        const float distance = paffma::energy(support, d_code->slot_words());
-        slot.residual = residual_of(distance, slot.degrees);
+        const auto [distance, count] = slot_distance(
+            llrs(j), slot_precision(j), std::max(information_amplitude(j), 1e-9f), size);
+        slot.degrees = count;
+        slot.residual = residual_of(distance + costs[j], slot.degrees);
         // One jammed slot must not speak for all.
         sum += slot.degrees * std::min(slot.residual, 2 * far_residual);
         degrees += slot.degrees;
     }
     d_slot_residual = degrees ? sum / degrees : 0;
     d_slots_far = is_far(d_slot_residual, degrees);
+}
 
+bool fit::slots_fit(const float* costs)
+{
+    measure_slots(costs);
+    const auto far = [](const slot_fit& slot) {
+        return is_far(slot.residual, slot.degrees);
+    };
+    return !d_slots_far && std::none_of(d_slots.begin(), d_slots.end(), far);
+}
+
+// After slot_costs() and measure_slots(): weighs each slot's word against all others, at
+// its own noise.
+void fit::weigh_slots()
+{
     for (int j = 0; j < d_code->users(); j++) {
         slot_fit& slot = d_slots[j];
         if (!present(j))
@@ -254,8 +279,8 @@ void fit::measure_slots(const uint8_t* bits)
         if (slot.residual > slot.noise &&
             excess_of(slot.residual, slot.degrees) > own_noise_excess)
             slot.noise = slot.residual;
-        support_slot(j, bits + j * d_code->bits(), slot.noise);
-        slot.rivals = log_total_likelihood(support, size);
+        support_slot(j, slot.noise);
+        slot.rivals = log_total_likelihood(d_slot_support.data(), d_code->slot_size());
     }
 }
 
@@ -266,8 +291,9 @@ void fit::check(decision& result, float parity_distance)
     if (!d_code->is_slotted())
         return;
 
+    result.fits &= slots_fit(slot_costs(result.bits.data()));
     // The frame must be likelier as decided than as random slots and a Gaussian rest.
-    measure_slots(result.bits.data());
+    weigh_slots();
     const int degrees = degrees_of_freedom();
     const float power = residual_of(energy(parity()), degrees),
                 spread = std::max(power, 1.f);
@@ -277,29 +303,22 @@ void fit::check(decision& result, float parity_distance)
         if (d_slots[j].degrees > d_code->bits())
             evidence +=
                 (d_code->slot_size() - d_code->bits()) * M_LN2 - d_slots[j].rivals;
-    const auto far = [](const slot_fit& slot) {
-        return is_far(slot.residual, slot.degrees);
-    };
-    result.fits &= evidence >= 0 && !d_slots_far &&
-                   std::none_of(d_slots.begin(), d_slots.end(), far);
+    result.fits &= evidence >= 0;
     if (degrees_of_freedom() == 0)
         result.residual = d_slot_residual;
 }
 
-float fit::reliability(int user, const uint8_t* bits, float parity_noise)
+float fit::reliability(int user, float parity_noise)
 {
     const code& code = *d_code;
     float odds = 0;
     if (d_lightest[user].size()) {
-        support_slot(user, bits, d_slots[user].noise);
+        support_slot(user, d_slots[user].noise);
         visit_rivals(user, weak_to_matter, parity_noise, [&](int, float cost) {
             odds += std::exp(-std::clamp(cost, -40.f, 40.f));
         });
     }
-    flip_costs(d_residual, user, row(user), parity_noise, d_parity_support.data());
-    const float random_row =
-        log_total_likelihood(d_parity_support.data(), code.parities()) -
-        code.parities() * M_LN2;
+    const float random_row = random_row_odds(user, parity_noise);
     const float random_slot =
         d_slots[user].rivals - (code.slot_size() - code.bits()) * M_LN2;
     const float others = std::max(random_slot, std::log(false_slot_odds)) + random_row;
@@ -333,16 +352,18 @@ void fit::assess(decision& result, const float* doubts)
     const uint8_t* bits = result.bits.data();
     const float distance = parity_distance(bits);
     check(result, distance);
-    if (!code.is_slotted())
-        measure_slots(bits);
+    if (!code.is_slotted()) {
+        measure_slots(slot_costs(bits));
+        weigh_slots();
+    }
 
     // Whatever a wrong user leaves behind is more noise for the others.
-    const float noise = std::max(1.f, residual_of(distance, degrees_of_freedom()));
+    const float noise = noise_factor(distance);
     for (int j = 0; j < code.users(); j++) {
         result.present[j] = present(j);
         float& own = result.reliability[j] = 0;
         if (present(j) && !spoiled())
-            own = reliability(j, bits + j * code.bits(), noise);
+            own = reliability(j, noise);
         if (own > 0 && doubts)
             own = std::min(own, 1 - tempered(doubts[j], d_slots[j].noise));
     }

@@ -36,6 +36,19 @@ public:
     //! After parity_distance(): a user's packed parity row.
     const uint64_t* row(int user) const { return d_rows.data() + user * d_code->words(); }
 
+    //! After parity_distance(): toggles parity bits of a user. Gives the new distance.
+    float toggle(int user, const uint64_t* toggles);
+    //! The same for a copy of the residual, which leaves the decision as it is.
+    void try_toggle(planes& residual, int user, const uint64_t* toggles) const;
+    //! The factor, at least one, by which a parity distance says that N0 is understated.
+    float noise_factor(float parity_distance) const;
+    //! After parity_distance(): the log of the likelihood of a random parity row over
+    //! that of the user's own, where N0 is \p noise.
+    float random_row_odds(int user, float noise);
+    //! Whether words with these J \p costs, the sums of the |LLR| that they contradict,
+    //! leave about as much noise in each slot as N0 says.
+    bool slots_fit(const float* costs);
+
     //! Applies light codewords to JK bits for as long as one brings them closer. Gives
     //! the parity distance that is left.
     float polish(uint8_t* bits);
@@ -58,18 +71,23 @@ private:
         float rivals = 0; //!< ln of the weight of all 2^n words over the decided one's
     };
 
-    void support_slot(int user, const uint8_t* bits, float noise);
+    uint64_t* slot_word(int user) { return &d_slot_words[user * d_code->slot_words()]; }
+    void support_slot(int user, float noise);
     template <class Visit>
     void visit_rivals(int user, float weak, float noise, const Visit& visit);
     bool apply_best_rival(int user, uint8_t* bits, float& parity_distance);
-    void measure_slots(const uint8_t* bits);
-    float reliability(int user, const uint8_t* bits, float parity_noise);
+    const float* slot_costs(const uint8_t* bits);
+    void measure_slots(const float* costs);
+    void weigh_slots();
+    float reliability(int user, float parity_noise);
     float ceiling(const decision& result, float parity_distance) const;
 
     planes d_residual;
-    std::vector<uint64_t> d_rows, d_slot_word;
+    std::vector<uint64_t> d_rows, d_slot_words;
+    mutable std::vector<uint64_t> d_toggled;
     const light_words* d_lightest;
     std::vector<slot_fit> d_slots;
+    std::vector<float> d_slot_costs;
     float d_slot_residual = 0; // the users' mean
     bool d_slots_far = false;  // most slots are far from fitting
     // Of one user's code bits.

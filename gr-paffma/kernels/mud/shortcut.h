@@ -1,31 +1,49 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/base/frame_loops.h"
 #include "kernels/mud/fit.h"
 #include "kernels/mud/limits.h"
-
-#include <optional>
 
 namespace gr::paffma {
 
 /*!
- * \brief Decides a strong frame without a search. It stands ahead of every decoder.
+ * \brief Decides a frame with as little work as its doubt asks for, or declines.
  *
- * A payload's cost is the sum of |LLR| over the code bits of its slot that contradict the
- * hard decisions. Payloads that cost T = 14 nats or more are ignored, and on a strong
- * signal few others exist. Each user takes the cheapest, which in the paper's code is the
- * hard decision itself. The others are its rivals, and a rival's lag is what it costs
- * beyond the cheapest. The frame is accepted only if
+ * A few dB above threshold, most payloads follow from their own slots. So a first pass
  *
- *  1. the lags of any two users' rivals add up to T, so that errors which cancel in the
- *     shared parities are as unlikely as the ignored ones;
- *  2. the rebuilt parity section leaves a residual that looks like noise;
- *  3. every rival loses clearly on the whole frame.
+ *  1. takes each user's best guess from its slot alone;
+ *  2. subtracts all users from the parity section, and for one user at a time replaces a
+ *     payload by a rival that brings the whole frame closer;
+ *  3. accepts the frame once the residual looks like noise and every user's rivals lose.
  *
- * An accepted frame is therefore wrong only if an ignored payload was sent and passed
- * test 2 as well. Every other frame goes to the decoder untouched.
+ * Only the source of the guesses and rivals depends on the code: see shortcut/flips.cc
+ * and shortcut/slots.cc.
  */
+class first_pass
+{
+public:
+    //! A payload this many nats behind in its own slot is ignored: odds of one in a
+    //! million, and it would have to leave a residual like noise as well.
+    static constexpr float negligible = 14;
+
+    virtual ~first_pass() = default;
+
+    //! Whether a frame is strong enough for the pass to save time on average.
+    virtual bool worth_trying(const received& frame) const = 0;
+    /*!
+     * True if it has decided the JK \p bits of the loaded \p frame. It then raises each
+     * user's entry in \p doubts to the probability of the rivals that it has weighed.
+     */
+    virtual bool decide(fit& frame, uint8_t* bits, float* doubts) = 0;
+};
+
+//! For a slot of payload bits alone. It stays within the reach of this decoder.
+std::unique_ptr<first_pass>
+make_flip_pass(decoder_kind kind, code::sptr code, const mud_options& options);
+//! For a slot with a polar code, with lists of at most \p list_size paths.
+std::unique_ptr<first_pass> make_slot_pass(code::sptr code, int list_size);
+
+//! The first pass as it stands ahead of a decoder, which gets the other frames untouched.
 class shortcut
 {
 public:
@@ -35,40 +53,14 @@ public:
     bool decide(const received& frame, decision& result);
 
 private:
-    //! A change to a user's hard decisions: an earlier change, and one more flip.
-    struct change {
-        int parent;
-        int flip;    //!< an index in d_weak; -1 for no change at all
-        float flips; //!< what the flipped payload bits cost
-        float cost;  //!< what the whole slot costs; T stands for any more
-    };
-
-    struct rival {
-        int user;
-        float lag;
-    };
-
-    bool worth_trying(const received& frame) const;
-    std::optional<float> decide_user(int user, uint8_t* bits);
-    bool list_changes(int user);
-    void add_own_parities(int user, const uint8_t* bits);
-    bool keep_rival(int user, int index, int best);
-    bool rivals_lose(float parity_distance);
+    bool applies_to(const received& frame) const;
 
     const decoder_kind d_kind;
     const code::sptr d_code;
     const mud_options d_options;
     fit d_fit;
-    hard_decisions d_hard; //!< on each user's slot; weak is an |LLR| under T
-
-    // Of one user.
-    std::vector<int> d_weak; //!< the weak payload bits
-    std::vector<change> d_changes;
-    std::vector<uint64_t> d_contradicted; //!< the code bits, for each change
-
-    std::vector<rival> d_rivals;
-    std::vector<uint64_t> d_rival_rows; //!< the shared parities that each rival toggles
-    planes d_residual;
+    const std::unique_ptr<first_pass> d_pass;
+    std::vector<float> d_doubts;
 };
 
 //! A decoder alone. \throws std::invalid_argument as check_decoder() does.

@@ -21,11 +21,12 @@ plain = paffma.design(users=6, bits=32, length=256, pas=3)
 slotted = slotted_code(6, 32, 128, slot_size=38, parities=28, modulation="qpsk")
 counts = []
 for code, name in [(plain, "scl"), (plain, "bmd"), (plain, "joint"), (slotted, "joint")]:
-    _, y = random_frames(code, 4, 0, 0, 1000)
     decoder = Decoder(code, name, 256, assess=True)
-    before = calls.value
-    decoder(y, code.n0(4))
-    counts.append(calls.value - before)
+    for ebn0_db in 4, 7:  # for the search, and for the shortcut
+        _, y = random_frames(code, ebn0_db, 0, 0, 1000)
+        before = calls.value
+        decoder(y, code.n0(ebn0_db))
+        counts.append(calls.value - before)
 print(json.dumps(counts))
 """
 
@@ -38,5 +39,5 @@ def test_a_thousand_frames_allocate_only_their_arrays(tmp_path):
     environment = {**os.environ, "LD_PRELOAD": "./counter.so"}
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
     counts = json.loads(printed)
-    assert len(counts) == 4
+    assert len(counts) == 8
     assert all(0 < count < 200 for count in counts), counts

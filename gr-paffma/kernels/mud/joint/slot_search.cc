@@ -31,8 +31,6 @@ namespace {
 
 // The list size times the polar code's length, at most: some 40 MB, and as many ms.
 constexpr int max_cells = 1 << 22;
-// The LLR of a shortened column: above any sum of real ones.
-constexpr float certain = 1e20f;
 // Up to this list size, c is too low to be worth a try of s = 1/2.
 constexpr int short_list = 8;
 // Near its threshold, a list of L misses the truth at about this rate over L^0.7.
@@ -124,7 +122,7 @@ slot_search::slot_search(code::sptr code, int list_size)
         d_payload_columns[column / 64] |= uint64_t(1) << column % 64;
     }
     for (int column : code->shortened_columns())
-        d_by_column[column] = certain;
+        d_by_column[column] = shortened_llr;
     for (user_slot& user : d_users) {
         user.columns.resize(d_key_words);
         user.row.resize(code->words());
@@ -180,7 +178,7 @@ float slot_search::unlisted_weight(const float* llrs, float s)
     for (int i = 0; i < size; i++)
         d_sizes[i] = (1 - s) * std::abs(llrs[i]);
     return log_total_likelihood(d_sizes.data(), size) - d_checks -
-           s * std::min(d_list.lowest_unlisted(), certain);
+           s * std::min(d_list.lowest_unlisted(), shortened_llr);
 }
 
 // The log of the floor at the top of this file.
@@ -194,7 +192,8 @@ float slot_search::missed_weight(int paths) const
             sum += std::exp(-lag);
     const float log_paths = std::log(float(paths));
     const float missed = std::log(miss_rate * sum) - miss_exponent * log_paths - lowest;
-    return std::min(missed, log_paths - std::min(d_list.lowest_unlisted(), certain)) -
+    return std::min(missed,
+                    log_paths - std::min(d_list.lowest_unlisted(), shortened_llr)) -
            d_code->slot_code().crc() * M_LN2;
 }
 
@@ -212,7 +211,7 @@ void slot_search::search(int user,
     d_sieve.start(kept, paths, parity_llrs);
     int passed = 0;
     for (int path = 0; path < paths; path++)
-        if (d_list.passes(path) && d_list.metric(path) < certain / 2) {
+        if (d_list.passes(path) && d_list.metric(path) < shortened_llr / 2) {
             offer(user, path);
             passed++;
         }

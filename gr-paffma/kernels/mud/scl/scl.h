@@ -8,6 +8,9 @@
 
 namespace gr::paffma {
 
+//! The LLR of a shortened column: above any sum of real ones.
+constexpr float shortened_llr = 1e20f;
+
 //! A list decoder of the code's polar code, with the CRC as its checks.
 scl_list make_list(const code& code, int max_paths);
 
