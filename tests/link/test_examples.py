@@ -44,7 +44,7 @@ def program(companion, root, tmp_path):
 
 def totals(printed):
     """The frames and bit errors in the last row of a printed table."""
-    (row,) = re.findall(r"^ +all +([\d,]+) +([\d,]+) ", printed, re.MULTILINE)
+    (row,) = re.findall(r"^ +all +([\d,]+) +([\d,]+)\b", printed, re.MULTILINE)
     return tuple(int(cell.replace(",", "")) for cell in row)
 
 
@@ -94,7 +94,7 @@ def test_two_users_send_their_texts_in_the_same_frames(companion, program):
         ("1", "And the second one talks at the same time."),
     ]
     assert [line[0] for line in lines] == ["4", "6"]  # of 5 and 7 frames, so both began in frame 0
-    assert totals(printed + " ") == (2, 0)
+    assert totals(printed) == (2, 0)
 
 
 def test_what_one_flowgraph_transmits_the_other_receives(companion, program):

@@ -73,6 +73,18 @@ def test_each_frame_that_was_due_has_its_own_outcome(seed):
     ]
 
 
+def test_a_long_run_joins_its_closest_episodes_and_loses_no_event():
+    bits = random_frames(CODE, 0, 0, 0, 2000)[0]
+    garbled = [*range(10, 910, 3), 1500, 1900]
+    bits[garbled] ^= 1
+    record = counter_record(Setup(CODE), run_chain(source(bits), paffma.error_counter(CODE)))
+    episodes = [(e.first_frame, e.last_frame, e.count) for e in record.of_kind("unmatched")]
+    assert (len(episodes), episodes[-2:]) == (128, [(1500, 1500, 1), (1900, 1900, 1)])
+    for first, last, count in episodes:
+        assert count == sum(first <= frame <= last for frame in garbled)
+    assert sum(count for _, _, count in episodes) == len(garbled)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_looped_capture_with_fades_and_silence_at_its_ends(seed, tmp_path):
     random, fmt, periods = np.random.default_rng(seed), burst_format(5), 90
