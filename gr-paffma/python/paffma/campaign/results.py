@@ -29,7 +29,7 @@ Document = dict[str, Any]
 class Air:
     """What only a point that was measured on radios has."""
 
-    absent: list[int]  #: for each user, the decoded frames in which it was not heard
+    absent: list[int]  #: for each user, the decoded frames in which it was not detected
     measured_ebn0_db: float | None = None
     frames_missed: int = 0
     frames_incomplete: int = 0  #: decoded without an error, but also without a user
@@ -189,13 +189,13 @@ class Results:
             return self._finished[curve, ebn0_db]
         settings, point = self.parameters["curves"][curve], self.points[curve, ebn0_db]
         bits, air = settings["bits"], point.air
-        heard = [point.frames - (air.absent[n] if air else 0) for n in range(len(point.users))]
+        counted = [point.frames - (air.absent[n] if air else 0) for n in range(len(point.users))]
         if point.stopped_by == "formula":
             rates = formula_rates(settings, ebn0_db, with_pupe=has_channel(settings))
         elif point.traffic:
-            heard, rates = [user.sent for user in point.traffic], _traffic_rates(point, bits)
+            counted, rates = [user.sent for user in point.traffic], _traffic_rates(point, bits)
         else:
-            rates = point.total.rates(point.frames, sum(heard) * bits, bits)
+            rates = point.total.rates(point.frames, sum(counted) * bits, bits)
         row = {
             "curve": curve,
             "scheme": settings["scheme"],
@@ -206,7 +206,8 @@ class Results:
             "decoder_seconds": round(point.decoder_seconds, 6),
             "stopped_by": point.stopped_by,
             "users": [
-                tally.rates(n, n * bits, bits) for tally, n in zip(point.users, heard, strict=True)
+                tally.rates(n, n * bits, bits)
+                for tally, n in zip(point.users, counted, strict=True)
             ],
         }
         for user, traffic in zip(row["users"], point.traffic, strict=False):

@@ -15,7 +15,7 @@ from . import theory
 from .ber_plot import SCHEME_COLOURS, Series, draw_curves
 from .figures import COLOURS, EBN0_AXIS, MARKERS, Axes, figure
 
-_BEST_STYLE = {"color": COLOURS[5], "marker": "o", "linestyle": "-", "zorder": 4}
+_BEST_STYLE = {"color": COLOURS[5], "marker": "v", "linestyle": "-", "zorder": 4}
 # Example 4 gives no sizes. These are the paper's M and a payload at which 100 users fit.
 EXAMPLE_4_BITS, EXAMPLE_4_EPS, EXAMPLE_4_EBN0_DB = 9, 992, 5.0
 EXAMPLE_4_CASES = (30, 1.0), (30, 14.0), (100, 14.0)
