@@ -10,12 +10,13 @@ from gnuradio.paffma.code.ep_code import from_document
 
 
 @pytest.mark.parametrize(
-    "name", ["joint-k64", "scl-k64", "bmd-k64", "tdma-k64", "slotted-qpsk-k64"]
+    "name", ["joint-k64", "scl-k64", "bmd-k64", "tdma-k64", "slotted-qpsk-k64", "channels"]
 )
 def test_the_first_point_of_the_headline_load_replays(root, name):
     results = load(root / "docs" / "results" / f"{name}.json")
     curves = results.parameters["curves"]
-    index = next(n for n, curve in enumerate(curves) if curve["users"] == 15)
+    # Of the channels, TDMA's first curve pins the fades at the least cost.
+    index = 1 if name == "channels" else [curve["users"] for curve in curves].index(15)
     settings, ebn0_db = curves[index], curves[index]["ebn0_db"][0]
     point = results.points[index, ebn0_db]
     code = from_document(settings["code"]) if "code" in settings else None

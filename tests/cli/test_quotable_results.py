@@ -159,7 +159,7 @@ def test_a_loopback_without_some_users_is_not_over_the_air(invoke, tmp_path):
     invoke(*words, "1,1,0", "--out", "two.json")
     invoke("plot", "two.json", "--out", "two.csv")
     row = next(csv.DictReader((tmp_path / "two.csv").read_text().splitlines()))
-    assert row["label"] == "Joint, J=3, K=12 (two)"
+    assert row["label"] == "Joint, J=3, K=12, 1 silent (two)"
     with pytest.raises(RuntimeError, match="no user was detected"):
         invoke(*words, 0, "--max-ber", 1)
 

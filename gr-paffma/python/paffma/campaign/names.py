@@ -70,7 +70,7 @@ def channel_words(settings: Mapping[str, Any]) -> list[str]:
     if gains := settings.get("gains"):
         levels = [20 * math.log10(math.hypot(*gain)) for gain in gains if any(gain)]
         ends = dict.fromkeys(f"{round(end(levels), 1) + 0:g}" for end in (min, max))
-        words.append(f"gains {' to '.join(ends)} dB")
+        words += [f"gains {' to '.join(ends)} dB"] * (list(ends) != ["0"])
         words += ["fixed phases"] * any(real < 0 or imaginary for real, imaginary in gains)
         words += [f"{len(gains) - len(levels)} silent"] * (len(levels) < len(gains))
     words += ["gains unknown"] * bool(settings.get("unknown_gains"))

@@ -81,14 +81,21 @@ _TABLES = {
     "decoders",
     kind=click.Choice(DECODERS, case_sensitive=False),
     default=",".join(DECODERS),
-    help="Whose ratios to show.",
+    help="The decoders whose power ratios are shown.",
 )
 @options.list_size
-@click.option("--errors", type=options.Count(1), default=100, help="For each ratio searched.")
-@options.frames(200_000, "At most, for each ratio searched.")
+@click.option(
+    "--errors",
+    type=options.Count(1),
+    default=100,
+    help="Frame errors that end a trial of --search.",
+)
+@options.frames(200_000, "Frames that end a trial of --search.")
 @options.seed
 @sweeps.workers
-@click.option("--plot", type=options.FILE, metavar="FILE", help="Draw it as .png, .svg or .pdf.")
+@click.option(
+    "--plot", type=options.FILE, metavar="FILE", help="Save a plot as .png, .svg or .pdf."
+)
 @options.out(kind=files.CAPACITY_REPORT)
 @options.as_json
 def command(
