@@ -27,6 +27,11 @@ for code, name in [(plain, "scl"), (plain, "bmd"), (plain, "joint"), (slotted, "
         before = calls.value
         decoder(y, code.n0(ebn0_db))
         counts.append(calls.value - before)
+_, y = random_frames(slotted, 2, 0, 0, 1000, [1, 0, 1, 0, 0.5, 0])
+decoder = Decoder(slotted, "joint", 16, assess=True, activity=0.5)
+before = calls.value
+decoder(y, slotted.n0(2))
+counts.append(calls.value - before)
 print(json.dumps(counts))
 """
 
@@ -39,5 +44,5 @@ def test_a_thousand_frames_allocate_only_their_arrays(tmp_path):
     environment = {**os.environ, "LD_PRELOAD": "./counter.so"}
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path)
     counts = json.loads(printed)
-    assert len(counts) == 8
+    assert len(counts) == 9
     assert all(0 < count < 200 for count in counts), counts
