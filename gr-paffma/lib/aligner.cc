@@ -96,6 +96,12 @@ public:
         d_loop.set_limit(limit);
     }
 
+    void recentre(size_t radio, double delay) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_loop.recentre(radio, delay);
+    }
+
     channel_tracker channels() const override
     {
         const std::lock_guard lock(d_mutex);

@@ -35,6 +35,7 @@ public:
     //! As on alignment_loop.
     virtual uint64_t set_level(uint64_t frame, double level) = 0;
     virtual void set_limit(uint64_t limit) = 0;
+    virtual void recentre(size_t radio, double delay) = 0;
     virtual channel_tracker channels() const = 0;
     virtual std::vector<clock_status> clocks() const = 0;
 };

@@ -1,12 +1,14 @@
 """Virtual radios with no shared clock, which the host aligns."""
 
 import json
+import threading
 import time
 
 import pytest
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.radio.rig.rig_file import rig_from
 from gnuradio.paffma.radio.run.ota import OverTheAir
+from gnuradio.paffma.radio.run.session import Session
 from isolation import isolated  # noqa: F401
 from streams import pdu, small_code, stored, wait_until
 
@@ -75,6 +77,17 @@ def test_a_lone_transmitter_that_is_switched_on_late_is_found():
     document = run(rig_of("", "dead=0/1500000"), frames=600)
     assert ("tx0", "reacquired") in kinds(document)
     assert document["frames"] > 100 and document["frame_errors"] == 0
+
+
+@pytest.mark.parametrize("seconds", [0.06, -0.06])
+def test_a_muted_radio_whose_clock_leaves_the_search_is_found_by_its_time(monkeypatch, seconds):
+    monkeypatch.setattr(Session, "begin", lambda self: [f.hold(False) for f in link.wiring.framers])
+    interrupt = threading.Event()
+    link = OverTheAir(paffma.RadioPlan(CODE, rig_of("", "", ""), frames=10**5))
+    sink = link.wiring.sinks[1]  # The check of the clocks at the start would refuse this.
+    sink.set_time_now(sink.get_time_now() + seconds)
+    document = link.measure(lambda d: d["radios"][1]["aligned"] and interrupt.set(), interrupt)
+    assert document["radios"][1]["aligned"]
 
 
 @pytest.mark.parametrize(("args", "probes_heard"), [("dead=0", 0), ("ppm=190", 2)])

@@ -63,6 +63,11 @@ public:
     uint64_t set_level(uint64_t frame, double level);
     //! Holds back the frames from \p limit on.
     void set_limit(uint64_t limit);
+    //! As on clock_steering.
+    void recentre(size_t radio, double delay)
+    {
+        d_steering.value().recentre(radio, delay);
+    }
 
     const channel_tracker& channels() const { return d_tracker; }
     std::vector<clock_status> clocks() const;

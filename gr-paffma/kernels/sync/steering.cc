@@ -214,6 +214,16 @@ void clock_steering::fix_delays()
     d_finished = true;
 }
 
+void clock_steering::recentre(size_t index, double delay)
+{
+    require(std::abs(delay) < 1e6,
+            "a radio's clock must be within days of the receiver's");
+    radio& one = d_radios.at(index);
+    const double time = middle_of(d_planned);
+    if (one.searching)
+        one.clock.acquire(time, { delay, one.clock.predict(time).frequency });
+}
+
 const std::vector<burst_steering>& clock_steering::plan()
 {
     const uint64_t frame = d_planned++;

@@ -79,6 +79,10 @@ public:
     //! pass().
     const std::vector<burst_steering>& plan();
 
+    //! Moves the search for a muted radio to this \p delay in seconds, as the host reads
+    //! it.
+    void recentre(size_t radio, double delay);
+
     //! The latest plan() holds for good.
     bool finished() const { return d_finished; }
     std::vector<clock_status> status() const;

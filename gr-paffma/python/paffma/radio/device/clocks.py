@@ -93,6 +93,14 @@ class Clocks:
             refuse([(self._channels[0], "the clock has gone back")], cure)
         refuse(self._clock_faults(), cure)
 
+    def strayed(self, channel: Channel, expected: float) -> float | None:
+        """The seconds by which a free clock is ahead of the first, if that is surely further from
+        `expected` than when it was set. A reading that took too long tells nothing."""
+        before, own, after = self.now(), channel.now(), self.now()
+        least, most = _seconds(own, after), _seconds(own, before)
+        off = not least - _FREE_ERROR <= expected <= most + _FREE_ERROR
+        return (least + most) / 2 if off and most - least < _FREE_ERROR else None
+
     def _set_from_host(self) -> None:
         first = self._channels[0].board_id
         others = {c.board_id: c for c in self._channels if c.board_id != first}

@@ -135,7 +135,7 @@ class Usrps:
         if not rig.runs_free:
             self._note_slip()
         if rig.is_split:
-            self._note_group_delays()
+            self.note_group_delays()
         yield f"Every radio runs at {hertz(rig.sample_rate)}."
         self._make_streamers()
         yield "Every stream opens."
@@ -161,6 +161,11 @@ class Usrps:
     def check_clocks(self) -> None:
         """Call after start: refuses clocks that have been disturbed since they were set."""
         self._clocks.check()
+
+    def strayed(self, radio: Radio, expected: float) -> float | None:
+        """As on `Clocks`."""
+        (channel,) = (c for group in self._sending for c in group if c.radio == radio)
+        return self._clocks.strayed(channel, expected)
 
     def family(self, radio: Radio) -> Family:
         return family_of(radio.device)
@@ -193,8 +198,8 @@ class Usrps:
             'With sync = "software", give each board its own device.',
         )
 
-    def _note_group_delays(self) -> None:
-        """One host measures and removes them. Several have only the rig file."""
+    def note_group_delays(self) -> None:
+        """For a run with no loop to measure them, which has only the rig file."""
         rig = self.rig
         usual = {r: delay for r in rig.transmitters if (delay := self.family(r).group_delay)}
         spread = max(usual.values(), default=0) - min(usual.values(), default=0)
@@ -202,7 +207,7 @@ class Usrps:
             delays = ", ".join(f"delay = {usual[radio]:g} for {radio.name}" for radio in usual)
             self._note(
                 f"The transmitters' filters differ in group delay by about {spread:.0f} samples, "
-                f"which --only cannot remove by itself. Begin with {delays} in the rig file."
+                f"which this run cannot measure and remove. Begin with {delays} in the rig file."
             )
 
     def _set_rates(self) -> None:

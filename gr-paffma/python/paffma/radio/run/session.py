@@ -110,6 +110,8 @@ class Session:
 
         Call it at least every few seconds: the radios' messages wait in memory until then.
         """
+        if self._plan.rig.runs_free:
+            self._follow_muted_clocks()
         return self._document(self._record(time.perf_counter() - self._began, final=False))
 
     def final_report(self, seconds: float, **_parts: Any) -> Document:
@@ -142,6 +144,15 @@ class Session:
         """What the loop knows of each transmitter's clock, if there is one that aligns them."""
         found = self._parts.loop._clocks() if self._parts.loop else []
         return {r.name: one for r, one in zip(self._plan.rig.transmitters, found, strict=False)}
+
+    def _follow_muted_clocks(self) -> None:
+        """A radio that stays muted would drift out of the search, so the host reads its time."""
+        rig, clocks = self._plan.rig, self._clocks()
+        for index, radio in enumerate(rig.transmitters):
+            if not (clock := clocks[radio.name])["locked"]:
+                lead = self._usrps.strayed(radio, -clock["delay"] / rig.sample_rate)
+                if lead is not None:
+                    self._parts.loop._recentre(index, -lead)
 
     def _async_counts(self) -> dict[str, dict[str, int]]:
         if self._plan.rig.runs_free:
@@ -310,6 +321,7 @@ class RadioSession(Session):
             )
         usrps = Usrps(plan.rig, sinks, source, warn)
         usrps.set_up()
+        usrps.note_group_delays()
         if plan.closed_loop and calibration is None:
             calibration = Calibration(plan.format, framers, plan.lag)
             _feed(calibration, synchronizer, as_long_as=self)
