@@ -73,9 +73,9 @@ void bind_probe(py::module_& module)
 
 void bind_radio(py::module_& module)
 {
-    module.attr("STRETCH_LEAD_IN") = burst_joiner::lead_in;
+    module.attr("SEGMENT_LEAD_IN") = burst_joiner::lead_in;
     bind_block<burst_joiner>(module, "burst_joiner")
-        .def("stretches", &burst_joiner::stretches);
+        .def("segments", &burst_joiner::segments);
 
     bind_trackers(module);
     bind_probe(module);

@@ -62,7 +62,7 @@ public:
         set_msg_handler(events_port, [this](const pmt::pmt_t& event) { notice(event); });
     }
 
-    uint64_t stretches() const override { return d_stretches; }
+    uint64_t segments() const override { return d_segments; }
 
 private:
     void rewind() override
@@ -72,7 +72,7 @@ private:
         d_next = d_overdue = -never / 2;
         for (auto& ahead : d_ahead)
             ahead.clear();
-        d_stretches = 0;
+        d_segments = 0;
     }
 
     void advance() override
@@ -89,7 +89,7 @@ private:
         }
     }
 
-    void flush() override { end_stretch(); }
+    void flush() override { end_segment(); }
 
     //! Fills d_times, and gives false if some channel's burst has no time.
     bool read_times()
@@ -118,9 +118,9 @@ private:
     {
         const int64_t time = *std::min_element(d_times.begin(), d_times.end());
         if (time >= d_retime_at || time > d_next + longest_gap * d_period)
-            end_stretch();
+            end_segment();
         if (!d_on)
-            begin_stretch(time);
+            begin_segment(time);
         for (size_t port = 0; port < inputs(); port++) {
             std::vector<gr_complex>& ahead = d_ahead[port];
             if (const int64_t at = d_times[port] - d_next; at >= int64_t(ahead.size())) {
@@ -148,10 +148,10 @@ private:
     }
 
     //! It opens ahead of the burst at \p time, or of the first later one that can go out.
-    void begin_stretch(int64_t time)
+    void begin_segment(int64_t time)
     {
         time -= d_lead_in;
-        // The radio needs a pause to finish one stretch before the next is due.
+        // The radio needs a pause to finish one segment before the next is due.
         if (const int64_t soonest = std::max(d_next + d_lead_in / 2, d_overdue);
             time < soonest)
             time += (soonest - time + d_period - 1) / d_period * d_period;
@@ -165,12 +165,12 @@ private:
         tag(keys::packet_len, pmt::from_long(LONG_MAX));
         d_on = true;
         d_faulty = false;
-        // Where a long has 32 bits, a stretch cannot last for ever.
+        // Where a long has 32 bits, a segment cannot last for ever.
         d_retime_at = time + std::min<int64_t>(LONG_MAX / 2, never / 4);
-        d_stretches++;
+        d_segments++;
     }
 
-    void end_stretch()
+    void end_segment()
     {
         if (!std::exchange(d_on, false))
             return;
@@ -192,7 +192,7 @@ private:
                                  : d_next;
         // A host that is far behind might never catch up by sending what is overdue.
         d_overdue = std::max(d_overdue, time);
-        if (!d_on || time < d_began - 1) // news of a stretch that has ended
+        if (!d_on || time < d_began - 1) // news of a segment that has ended
             return;
         // What the sink has not yet taken is beyond recall. Allowing for all of it puts
         // the end on the same burst in every run on virtual radios.
@@ -209,11 +209,11 @@ private:
     std::vector<std::vector<gr_complex>> d_ahead; // each channel's samples from d_next on
     std::optional<device_time> d_epoch;
     bool d_on = false, d_faulty = false;
-    int64_t d_began = 0; // the stretch's first sample
+    int64_t d_began = 0; // the segment's first sample
     int64_t d_next = 0;  // the sample after the latest one sent
     int64_t d_retime_at = never;
-    int64_t d_overdue = -never; // a stretch that began earlier would be late
-    std::atomic<uint64_t> d_stretches{ 0 };
+    int64_t d_overdue = -never; // a segment that began earlier would be late
+    std::atomic<uint64_t> d_segments{ 0 };
 };
 
 } // namespace

@@ -11,17 +11,17 @@ class burst_format;
  * \brief Timed bursts in, one unbroken timed stream out, for each input of a USRP sink.
  *
  * A USRP switches its transmitter on, and restarts its mixer, with every burst that it is
- * given. So the gaps are filled with zeros, and the sink sees one long burst: a stretch.
+ * given. So the gaps are filled with zeros, and the sink sees one long burst: a segment.
  *
- * An underflow, a late packet or a lost one may shift the rest of a stretch. When the
- * sink reports one on port `async_msgs`, the stretch is ended and another is timed
+ * An underflow, a late packet or a lost one may shift the rest of a segment. When the
+ * sink reports one on port `async_msgs`, the segment is ended and another is timed
  * afresh. Bursts that are overdue, or fall into its lead-in, are dropped.
  *
  * An RFNoC radio drops late packets no faster than it would send them, so whatever waits
- * behind them is late too. There the new stretch begins after the radio's queue has had
+ * behind them is late too. There the new segment begins after the radio's queue has had
  * time to drain.
  *
- * A stretch's length is not known when it begins. Its `packet_len` is therefore endless,
+ * A segment's length is not known when it begins. Its `packet_len` is therefore endless,
  * and a last sample with a `packet_len` of 1 cuts it short, which gr-uhd logs as "tP".
  */
 class burst_joiner : virtual public link_block
@@ -29,7 +29,7 @@ class burst_joiner : virtual public link_block
 public:
     using sptr = std::shared_ptr<burst_joiner>;
 
-    //! Seconds of zeros before a stretch's first burst, while the transmitter settles.
+    //! Seconds of zeros before a segment's first burst, while the transmitter settles.
     static constexpr double lead_in = 600e-6;
 
     //! All \p channels must carry the same frames, though each may have its own time.
@@ -39,8 +39,8 @@ public:
                      double sample_rate,
                      int late_queue);
 
-    //! Stretches begun since the flowgraph started.
-    virtual uint64_t stretches() const = 0;
+    //! Segments begun since the flowgraph started.
+    virtual uint64_t segments() const = 0;
 };
 
 } // namespace gr::paffma

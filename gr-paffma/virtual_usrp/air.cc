@@ -244,7 +244,7 @@ std::optional<air::report> air::next_event(const transmitters& channels)
             if (events.empty() ||
                 (!early && events.front().moment > moment(d_now) + lead(channel)))
                 continue;
-            // An error that overtook the end of a stretch would pass for part of the
+            // An error that overtook the end of a segment would pass for part of the
             // fault that ended it.
             auto& ends = channel.acknowledgements;
             auto& oldest = !ends.empty() && ends.front().moment <= events.front().moment

@@ -48,7 +48,7 @@ public:
     std::shared_ptr<board_clock> leader() const;
 
     /// What a B210 does when a second transmit channel starts: the clock loses time. If
-    /// it was set on an edge, the driver waits for the next and mends it a second later.
+    /// it was set on an edge, the driver waits for the next and resets it a second later.
     void stumble();
 
 private:

@@ -193,7 +193,7 @@ def test_a_stream_that_breaks_is_timed_afresh_and_blamed_once(fault, kind, close
     plan = plan_of(f"{fault}:tx2@10", closed_loop=closed_loop)
     link = OverTheAir(plan, "scl" if closed_loop else "joint", 32)
     document = link.measure()
-    assert [joiner.stretches() for joiner in link.wiring.joiners] == [1, 1, 2, 1]
+    assert [joiner.segments() for joiner in link.wiring.joiners] == [1, 1, 2, 1]
     assert {key: n for key, n in events(document).items() if key[0] != "tx2"} == {}
     assert sum(document["events"][key] for key in ("late", "underflows")) == 1
     (blame,) = [line for radio in document["radios"] for line in radio["diagnosis"]]

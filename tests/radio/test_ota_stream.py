@@ -25,7 +25,7 @@ def event(code, seconds, channel=0):
 
 
 class Sink(gr.sync_block):
-    """Places each stretch at its time, and reports `events` as it takes their samples."""
+    """Places each segment at its time, and reports `events` as it takes their samples."""
 
     def __init__(self, events=()):
         super().__init__("sink", in_sig=[np.complex64], out_sig=None)
@@ -40,7 +40,7 @@ class Sink(gr.sync_block):
             self.message_port_pub(PORT, self.events.pop(0)[1])
         return len(inputs[0])
 
-    def stretches(self):
+    def segments(self):
         """Each one's first sample since the start, and its samples."""
         starts = [tag[1:] for tag in self.tags if tag[0] == "tx_time"]
         lengths = [tag[1:] for tag in self.tags if tag[0] == "packet_len"]
@@ -53,7 +53,7 @@ class Sink(gr.sync_block):
 
 
 def sent(frames, *events, late_queue=0):
-    """The stretches, and a framer's own gapless stream after a lead-in."""
+    """The segments, and a framer's own gapless stream after a lead-in."""
     graph, sink, plain = gr.top_block(), Sink(events), blocks.vector_sink_c()
     symbols = paffma.transmitter(FORMAT.code, frames=frames, ports="sum")
     timed = paffma.burst_framer(FORMAT, sample_rate=RATE, start_time=START, ports="sum")
@@ -62,10 +62,10 @@ def sent(frames, *events, late_queue=0):
     graph.connect(symbols, paffma.burst_framer(FORMAT, ports="sum"), plain)
     graph.msg_connect(sink, "async_msgs", joiner, "async_msgs")
     graph.run()
-    return sink.stretches(), [0] * LEAD_IN + list(plain.data())
+    return sink.segments(), [0] * LEAD_IN + list(plain.data())
 
 
-def test_a_run_is_one_stretch_with_zeros_between_its_bursts():
+def test_a_run_is_one_segment_with_zeros_between_its_bursts():
     ((start, samples),), plain = sent(30, (5000, event("burst_ack", 0.004)))
     assert start == -LEAD_IN
     assert len(samples) == LEAD_IN + 29 * FORMAT.period + FORMAT.burst_samples + 1
@@ -76,8 +76,8 @@ def test_a_run_is_one_stretch_with_zeros_between_its_bursts():
 def test_after_an_error_the_stream_is_timed_afresh_within_the_stated_time(code):
     fault = 5000
     old_news = (fault + 40_000, event("time_error", (fault + 100) / RATE))
-    stretches, plain = sent(80, (LEAD_IN + fault, event(code, fault / RATE)), old_news)
-    (_, before), (start, after) = stretches
+    segments, plain = sent(80, (LEAD_IN + fault, event(code, fault / RATE)), old_news)
+    (_, before), (start, after) = segments
     assert len(before) - LEAD_IN + LEAD_IN / 2 <= start < fault + 0.03 * RATE
     assert not any(after[:LEAD_IN])
     assert after[LEAD_IN:] == plain[start + 2 * LEAD_IN : start + LEAD_IN + len(after)]

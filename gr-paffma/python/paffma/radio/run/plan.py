@@ -98,7 +98,7 @@ class RadioPlan:
             fitting = max(round(self.seconds * rig.sample_rate / self.format.period), 1)
             self.frames = min(fitting, self.frames or _FRAME_CYCLE)
         # The loop must also span the bursts that are dropped when a stream is timed afresh.
-        lead_time = max(rig.lead_time, 4 * _native.STRETCH_LEAD_IN, rig.runs_free * _FREE_LEAD)
+        lead_time = max(rig.lead_time, 4 * _native.SEGMENT_LEAD_IN, rig.runs_free * _FREE_LEAD)
         lead = max(lead_time * rig.sample_rate, _LEAST_LEAD)
         self.lag = max(math.ceil(lead / self.format.period), _LEAST_LAG)
         self.first_frame = CALIBRATION_BURSTS + self.lag if closed_loop else WARM_UP_BURSTS

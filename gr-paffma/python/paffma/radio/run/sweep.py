@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measures error rates at several Eb/N0 in one run, by scaling the transmitters' samples.
 
-Each stretch of frames is sent at levels worked out from the latest measurement, and its first
-bursts are the check: if a radio is off its mark, the stretch is thrown away and its levels are
+Each dwell of frames is sent at levels worked out from the latest measurement, and its first
+bursts are the check: if a radio is off its mark, the dwell is thrown away and its levels are
 corrected. That choice never looks at the errors.
 """
 
@@ -30,8 +30,8 @@ _CHECK_RANGE = 64, 2048  # bursts
 _MEAN_TOLERANCE_DB, _RADIO_TOLERANCE_DB = 0.12, 0.3
 _ATTEMPTS = 8
 _SEARCH_CHECKS = 4  # Each lasts a lag at least, and a lost radio is back within three.
-_STRETCH_FRAMES = 4096  # then the levels are corrected again, since real radios drift
-_STRETCH_LAGS = 40  # at least, since each change of level costs the closed loop's lag
+_DWELL_FRAMES = 4096  # then the levels are corrected again, since real radios drift
+_DWELL_LAGS = 40  # at least, since each change of level costs the closed loop's lag
 _VIRTUAL_LEAD = 48  # frames by which virtual transmitters may run ahead of the count
 _SAVE_SECONDS = 1.0
 _INTENDED = ("weak_signal", "level_change")  # These findings are what a sweep asks for.
@@ -79,13 +79,13 @@ class Sweep:
         self._carries = np.array(
             [np.isin(range(self._plan.code.users), radio.users) for radio in self._radios]
         )
-        self._stretch = max(_STRETCH_FRAMES, _STRETCH_LAGS * self._plan.lag)
+        self._dwell = max(_DWELL_FRAMES, _DWELL_LAGS * self._plan.lag)
         code = self._plan.code
         enough = max(_CHECK_BITS // code.bits, _CHECK_SYMBOLS // code.length)
         self._check_bursts = int(np.clip(enough, *_CHECK_RANGE))
         self._lead = max(_VIRTUAL_LEAD, self._plan.lag)
-        # For each burst of the stretch and each radio: its users' mean Eb/N0, or NaN.
-        self._readings = np.full((self._stretch, len(self._radios)), np.nan)
+        # For each burst of the dwell and each radio: its users' mean Eb/N0, or NaN.
+        self._readings = np.full((self._dwell, len(self._radios)), np.nan)
         self._full_db: Floats | None = None  # each radio's Eb/N0 at full level
         self._next_change = 0
         self._said: set[tuple[str, str | None]] = set()  # the findings' kinds and radios
@@ -113,7 +113,7 @@ class Sweep:
             self._results.save()
 
     def _level(self, asked: float) -> bool:
-        """Begins a stretch at this Eb/N0, or says why there can be none."""
+        """Begins a dwell at this Eb/N0, or says why there can be none."""
         too_weak = False
         for _ in range(_ATTEMPTS):
             levels_db: Floats = np.zeros(len(self._radios))
@@ -156,11 +156,11 @@ class Sweep:
         return any((clock["muted"][-1][-1] or math.inf) > self._window.first for clock in clocks)
 
     def _check(self, asked: float, levels_db: Floats) -> Floats:
-        """Begins a stretch at these levels, and measures each radio on its first bursts."""
+        """Begins a dwell at these levels, and measures each radio on its first bursts."""
         self._results.begin(asked)
         frames, errors = self._results.left()
         first = self._set_levels(levels_db) + WARM_UP_BURSTS
-        self._window.open(first, min(frames or self._stretch, self._stretch), errors)
+        self._window.open(first, min(frames or self._dwell, self._dwell), errors)
         self._readings[:] = np.nan
         self._began = time.perf_counter()
         end = self._window.first + self._check_bursts
@@ -175,7 +175,7 @@ class Sweep:
         return np.where(heard, self._measured_db(self._check_bursts), np.nan)
 
     def _count(self, asked: float) -> bool:
-        """Counts the stretch to its end. True if that finishes the point."""
+        """Counts the dwell to its end. True if that finishes the point."""
         window, saved_at = self._window, time.monotonic()
 
         def end() -> int:
@@ -242,7 +242,7 @@ class Sweep:
         return max(self._next_change, *(framer.bursts() for framer in self._wiring.framers))
 
     def _hear(self, frame: int, snr_db: list[float]) -> None:
-        if 0 <= (row := frame - self._window.first) < self._stretch:
+        if 0 <= (row := frame - self._window.first) < self._dwell:
             powers = 10 ** (np.array(snr_db) / 10)
             heard = self._carries @ np.isfinite(powers).astype(float)
             self._readings[row] = (

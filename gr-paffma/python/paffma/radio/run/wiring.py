@@ -165,7 +165,7 @@ class Wiring:
         for port in range(len(radios)):
             self._graph.connect((joiner, port), (sink, port))
         self._subscriptions.append(Subscription(sink, "async_msgs", joiner, "async_msgs"))
-        # It logs the end of each stretch as an error. The report has its real faults, by radio.
+        # It logs the end of each segment as an error. The report has its real faults, by radio.
         sink.set_log_level("critical")
         self.joiners.append(joiner)
         return joiner
