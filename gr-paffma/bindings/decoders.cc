@@ -202,6 +202,20 @@ py::dict packet_counts_of(const mud_block& block)
                     "users"_a = users);
 }
 
+py::tuple residual_of(const mud_block& block)
+{
+    const residual_log log = block.residual();
+    const constellation& latest = log.latest();
+    py::list users;
+    for (const std::vector<cfloat>& symbols : latest.users)
+        users.append(array<cfloat>(symbols.size(), symbols.data()));
+    const size_t rows = latest.users.size();
+    return py::make_tuple(
+        log.over_time(), users, array<cfloat>(latest.shared.size(), latest.shared.data()),
+        array<cfloat>({ rows, latest.taps.size() / rows }, latest.taps.data()),
+        latest.main_tap);
+}
+
 void bind_receive(py::module_& module)
 {
     py::class_<mud_settings>(module, "MudSettings")
@@ -216,6 +230,8 @@ void bind_receive(py::module_& module)
         .def("counts", &frame_counts_of,
              "Frames decoded so far, and how many did not fit, were cut short by `live`, "
              "or were too misaligned for SCL.")
+        .def("_residual", &residual_of)
+        .def("_restart_residual", &mud_block::restart_residual, "first_frame"_a = 0)
         .def("packet_counts", &packet_counts_of,
              "Packets delivered and lost so far, in total and under `users`.");
     module.def("scl_mud_with_c2f", &scl_mud::make_with_c2f);

@@ -37,6 +37,7 @@ public:
         std::vector<float> llrs;
         decision result;
         bool decoded = false;
+        int weight = 0; //!< with which its residual is logged, if at all
     };
 
     decoder_pool(const code& code, int threads, int list_size, bool live);

@@ -15,6 +15,10 @@ namespace gr::paffma {
 
 namespace {
 
+// The residual of one frame in so many costs about 2% of the time: of a MUD alone on a
+// strong signal, and of a live one with its synchronizer, whose pictures should be fresh.
+constexpr int usual_weight = 128, live_weight = 16;
+
 int thread_count(int asked)
 {
     if (asked < 0 || asked > max_threads)
@@ -81,6 +85,18 @@ public:
 
     std::vector<packet_counts> packets() const override { return d_packets.counts(); }
 
+    residual_log residual() const override
+    {
+        const std::lock_guard lock(d_residual_mutex);
+        return d_residual;
+    }
+
+    void restart_residual(uint64_t first_frame) override
+    {
+        const std::lock_guard lock(d_residual_mutex);
+        d_residual = residual_log(d_code, d_most_weight, first_frame);
+    }
+
 protected:
     mud_base(decoder_kind kind,
              const code::sptr& code,
@@ -100,7 +116,9 @@ protected:
           d_pool(*code, d_decoders.size(), options.list_size, settings.live),
           d_pdus(*this, "pdus"),
           d_packets(*this, *code),
-          d_monitor(kind)
+          d_monitor(kind),
+          d_most_weight(settings.live ? live_weight : usual_weight),
+          d_residual(code, d_most_weight)
     {
         require(
             !d_activity || !takes_llrs,
@@ -165,12 +183,28 @@ private:
             frame.symbols = input<cfloat>(inputs() - 1);
         if (d_takes_llrs)
             frame.llrs = input<float>();
-        if (!d_activity && d_shortcut->decide(frame, job.result))
+        job.weight = frame.symbols ? residual_weight(job.header.frame) : 0;
+        const bool decided = !d_activity && d_shortcut->decide(frame, job.result);
+        if (decided && !job.weight)
             return true;
         job.symbols.assign(frame.symbols,
                            frame.symbols + (frame.symbols ? d_code->length() : 0));
         job.llrs.assign(frame.llrs, frame.llrs + (frame.llrs ? d_code->code_bits() : 0));
-        return false;
+        return decided;
+    }
+
+    int residual_weight(uint64_t frame)
+    {
+        const std::lock_guard lock(d_residual_mutex);
+        return d_residual.next_weight(frame);
+    }
+
+    void log_residual(const decoder_pool::job& job)
+    {
+        received frame = as_received(job.header);
+        frame.symbols = job.symbols.data();
+        const std::lock_guard lock(d_residual_mutex);
+        d_residual.add(job.header.frame, job.weight, frame, job.result);
     }
 
     bool give()
@@ -182,6 +216,8 @@ private:
             count(job->header, job->result);
             if (d_activity)
                 mark_absent(job->header, job->result);
+            if (job->weight)
+                log_residual(*job);
             // These two are about symbols, and mean nothing on the bits.
             job->header.noise.clear();
             job->header.taps.values.clear();
@@ -259,6 +295,9 @@ private:
     outlet d_pdus;
     packet_outlet d_packets;
     fit_monitor d_monitor;
+    const int d_most_weight;
+    mutable std::mutex d_residual_mutex;
+    residual_log d_residual;
     std::atomic<uint64_t> d_frames{ 0 }, d_unfit{ 0 }, d_cut_short{ 0 };
 };
 

@@ -21,7 +21,7 @@ from gnuradio.paffma.campaign.schemes.tdma import Tdma
 from gnuradio.paffma.campaign.workers import dask_workers, local_workers
 from gnuradio.paffma.link.loopback import Loopback
 from gnuradio.paffma.report.document import document_of
-from gnuradio.paffma.report.record import Setup, counter_record
+from gnuradio.paffma.report.record import Setup, blocks_record
 
 LOAD = Load(3, 12, 64)
 SMALL = {"users": 3, "bits": 12, "length": 64, "crc": 4}
@@ -62,7 +62,7 @@ def test_counts_equal_the_flowgraphs(code, decoder):
     (point,) = finish(campaign).document()["points"]
     link = Loopback(code, 4, 600, seed=3, decoder=decoder, list_size=16)
     link.measure()
-    flowgraph = document_of(counter_record(Setup(code), link.counter))
+    flowgraph = document_of(blocks_record(Setup(code), link.counter))
     assert point["frame_errors"] > 20
     for ours, theirs in zip(
         [point, *point["users"]], [flowgraph, *flowgraph["users"]], strict=True

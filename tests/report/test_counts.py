@@ -8,7 +8,7 @@ from captures import decode, saved
 from gnuradio import paffma
 from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.radio.run.ota import OverTheAir
-from gnuradio.paffma.report.record import Setup, counter_record
+from gnuradio.paffma.report.record import Setup, blocks_record
 from isolation import isolated  # noqa: F401
 from streams import run_chain, small_code, source, tag
 from twins.air import burst_format, noise, radios
@@ -48,7 +48,7 @@ def test_each_frame_that_was_due_has_its_own_outcome(seed):
         for key, value in (("frame", int(at)), ("gains", (1.0 - absent[at]).tolist()))
     ]
     counter = paffma.error_counter(CODE, first_frame=first_frame)
-    record = counter_record(Setup(CODE), run_chain(source(bits[found], tags), counter))
+    record = blocks_record(Setup(CODE), run_chain(source(bits[found], tags), counter))
 
     due = places >= first_frame
     counted = due & found
@@ -77,7 +77,7 @@ def test_a_long_run_joins_its_closest_episodes_and_loses_no_event():
     bits = random_frames(CODE, 0, 0, 0, 2000)[0]
     garbled = [*range(10, 910, 3), 1500, 1900]
     bits[garbled] ^= 1
-    record = counter_record(Setup(CODE), run_chain(source(bits), paffma.error_counter(CODE)))
+    record = blocks_record(Setup(CODE), run_chain(source(bits), paffma.error_counter(CODE)))
     episodes = [(e.first_frame, e.last_frame, e.count) for e in record.of_kind("unmatched")]
     assert (len(episodes), episodes[-2:]) == (128, [(1500, 1500, 1), (1900, 1900, 1)])
     for first, last, count in episodes:

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/mud/residual_log.h"
+
 #include <gnuradio/paffma/link_block.h>
 #include <gnuradio/paffma/packet_counts.h>
 
@@ -67,6 +69,10 @@ public:
     virtual mud_counts counts() const = 0;
     //! For each user. Packets come out on message port `packets`, while it is connected.
     virtual std::vector<packet_counts> packets() const = 0;
+    //! The residual after decoding, so far. It stays empty without an input of symbols.
+    virtual residual_log residual() const = 0;
+    //! Forgets the residual, and measures it afresh from \p first_frame on.
+    virtual void restart_residual(uint64_t first_frame) = 0;
 };
 
 //! The paper's list decoder. LLRs in and, unless it picks by CRC, the symbols as well.

@@ -52,7 +52,7 @@ def command(
     from ..code.power import needed_ebn0_db
     from ..link.loopback import Loopback
     from ..report.document import document_of
-    from ..report.record import Setup, counter_record
+    from ..report.record import Setup, blocks_record
 
     ebn0_db = round(needed_ebn0_db(code, decoder), 2) if ebn0_db is None else ebn0_db
     frames = frames or min(max(DEFAULT_SYMBOLS // (code.users * code.length), 10), DEFAULT_FRAMES)
@@ -68,7 +68,7 @@ def command(
 
     setup = Setup(code, "virtual", seed=seed, **decoding)
     seconds, interrupted = _measure(flowgraph, frames)
-    document = document_of(counter_record(setup, flowgraph.counter, seconds))
+    document = document_of(blocks_record(setup, flowgraph.counter, flowgraph.receiver, seconds))
     pace = document["frames"] / seconds
     document |= {
         "frames_per_second": pace,

@@ -19,7 +19,7 @@ from ..link.burst_framer import burst_framer
 from ..link.error_counter import error_counter
 from ..radio.run.radios import radios
 from ..report.document import document_of
-from ..report.record import Setup, counter_record
+from ..report.record import Setup, blocks_record
 from ..report.text import readable
 from ..support.table import Table
 
@@ -75,7 +75,7 @@ def _in_terminal() -> bool:
 
 def _results(block: Any) -> Iterator[RenderableType]:
     if isinstance(block, error_counter):
-        document = document_of(counter_record(Setup(block._code), block))
+        document = document_of(blocks_record(Setup(block._code), block))
         yield from readable(document) if document["frames"] else [Text("No frame has arrived.")]
     if isinstance(block, burst_framer):
         yield Text(f"{block.bursts():,} bursts were sent.")

@@ -115,3 +115,9 @@ class burst_receiver(gr.hier_block2):
 
     def packet_counts(self) -> dict[str, Any]:
         return self._detector.packet_counts()
+
+    def _residual(self) -> Any:
+        return self._detector._residual()
+
+    def _restart_residual(self, first_frame: int = 0) -> None:
+        self._detector._restart_residual(first_frame)

@@ -174,3 +174,9 @@ class receiver(gr.hier_block2):
     def partial_frames(self) -> int:
         """Incomplete frames dropped."""
         return self._mud.partial_frames()
+
+    def _residual(self) -> Any:
+        return self._mud._residual()
+
+    def _restart_residual(self, first_frame: int = 0) -> None:
+        self._mud._restart_residual(first_frame)

@@ -14,6 +14,7 @@ from ..report.document import Document, document_of
 from ..report.finding import Finding
 from ..report.findings import findings
 from ..report.record import Record, Setup, over_time
+from ..report.residual import Residual
 from .probe import Misreading, Probe, excerpt_bytes
 from .receiver import Receiver
 from .recording import Recording, Transmission
@@ -102,6 +103,7 @@ def _decoded(
         due,
         events=noted,
         histories=histories,
+        residual=Residual.of(receiver.detector, origin),
         notes=notes,
     )
 

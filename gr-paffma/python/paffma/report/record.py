@@ -21,6 +21,7 @@ from ..link.burst import BurstFormat
 from ..support.intervals import Tally
 from .events import Event, History, Span, events_of, outside, total
 from .finding import Finding
+from .residual import Residual
 
 Table = dict[str, Any]
 
@@ -90,6 +91,7 @@ class Record:
     clocks: Mapping[str, Table] = field(default_factory=dict)  #: the alignment loop's, by radio
     events: Sequence[Event] = ()
     histories: Mapping[str, History] = field(default_factory=dict)  #: "errors" and "channel"
+    residual: Residual | None = None  #: after decoding: EVM, constellations and taps
     notes: Sequence[Finding] = ()  #: what the source of the samples has to say
     proven: Sequence[Finding] = ()  #: causes that a closer look at the samples has shown
     recognized: Sequence[str] = ()  #: the radios whose signal that look has found
@@ -98,7 +100,9 @@ class Record:
     @property
     def frames(self) -> int:
         """Those that were decoded."""
-        return self.counts["frames"] if self.counts else self.bursts["bursts"] if self.bursts else 0
+        if self.counts:
+            return self.counts["frames"]
+        return self.bursts["bursts"] if self.bursts else self.decoded.get("frames", 0)
 
     @property
     def frames_missed(self) -> int:
@@ -121,9 +125,14 @@ class Record:
         if self.counts:
             bits = self.setup.code.bits
             users = [u | self._rates(u, u["frames"] * bits, 1) for u in self.counts["users"]]
-        else:
-            present = enumerate(self.bursts["present"] if self.bursts else ())
+        elif self.bursts:
+            present = enumerate(self.bursts["present"])
             users = [{"user": user, "frames": n, "absent": self.frames - n} for user, n in present]
+        else:
+            users = [{"user": user} for user in range(self.setup.code.users) if self.residual]
+        if self.residual:
+            evm = self.residual.evm_percent()
+            users = [user | {"evm_percent": finite(evm[user["user"]])} for user in users]
         return [user | self._channel(user["user"]) for user in users]
 
     @cached_property
@@ -272,7 +281,22 @@ def over_time(
     return events, {name: History.of(noted, origin) for name, noted in timelines.items()}
 
 
-def counter_record(setup: Setup, counter: Any, seconds: float = 0.0) -> Record:
-    """The record of a link with no bursts, of which only the error counter tells."""
-    events, histories = over_time(0, counter)
-    return Record(setup, seconds, counter.counts(), events=events, histories=histories)
+def blocks_record(
+    setup: Setup, counter: Any = None, receiver: Any = None, seconds: float = 0.0
+) -> Record:
+    """The record of a flowgraph with no rig: of an error counter, a receiver, or both.
+
+    `receiver` is a MUD block, a `receiver` or a `burst_receiver`.
+    """
+    synchronizer = getattr(receiver, "synchronizer", None)
+    events, histories = over_time(0, counter, synchronizer)
+    return Record(
+        setup,
+        seconds,
+        counter and counter.counts(),
+        synchronizer and synchronizer.statistics(),
+        receiver.counts() if receiver else {},
+        events=events,
+        histories=histories,
+        residual=receiver and Residual.of(receiver),
+    )

@@ -168,20 +168,27 @@ def _user_table(document: Entry, most: int) -> Table:
     offered: list[tuple[str, Any, Callable[[Entry], str]]] = [
         ("User", True, lambda entry: str(entry.get("user", "all"))),
         ("Radio", radios, lambda entry: radios[entry["user"]]),
-        ("Frames", not of_bursts, count("frames")),
+        ("Frames", counted and not of_bursts, count("frames")),
         ("Errors" if of_bursts else "Bit errors", counted, count("bit_errors")),
         ("BER", counted, rate("ber")),
         ("With missed", missed, rate("ber_with_missed")),
-        ("Frame errors", not of_bursts, count("frame_errors")),
-        ("FER", not of_bursts, rate("fer")),
-        ("Absent", not of_bursts and any(user["absent"] for user in users), count("absent")),
+        ("Frame errors", counted and not of_bursts, count("frame_errors")),
+        ("FER", counted and not of_bursts, rate("fer")),
+        ("EVM %", "evm_percent" in users[0], _evm_cell),
+        ("Absent", not of_bursts and any(user.get("absent") for user in users), count("absent")),
     ]
     columns = {header: cell for header, wanted, cell in offered if wanted}
-    worst = sorted(users, key=lambda user: -user.get("ber_with_missed", user["absent"]))[:most]
-    rows = [user for user in users if user in worst] + [document] * (not of_bursts)
+    worst = sorted(users, key=lambda user: -user.get("ber_with_missed", user.get("absent", 0)))[
+        :most
+    ]
+    rows = [user for user in users if user in worst] + [document] * (counted and not of_bursts)
     channel = _CHANNEL_COLUMNS if of_bursts else {}
     cells = ([*(cell(row) for cell in columns.values()), *_channel(row, channel)] for row in rows)
     return Table([*columns, *channel], cells)
+
+
+def _evm_cell(entry: Entry) -> str:
+    return _number(entry["evm_percent"], "{:.1f}") if "evm_percent" in entry else ""
 
 
 def _radio_table(document: Entry, most: int) -> Table:

@@ -18,6 +18,7 @@ from ...link.burst import native_time
 from ...report.document import Document, document_of
 from ...report.events import Event
 from ...report.record import RadioSetup, Record, Setup, over_time
+from ...report.residual import Residual
 from ..device.events import AsyncEvents, Subscription
 from ..device.usrps import Usrps
 from ..rig.families import family_of
@@ -191,11 +192,13 @@ class Session:
             return replace(record, events=self._radio_events(origin))
         if window:
             bursts, counts, decoded = window.statistics(), window.counts, window.decoder_counts()
+            residual = window.residual()
         else:
             searched = parts.synchronizer.nitems_read(0) - plan.samples_before(plan.first_frame + 2)
             bursts = parts.synchronizer.statistics()
             counts = parts.counter and parts.counter.counts()
             decoded = parts.receiver.counts() if parts.receiver else {}
+            residual = parts.receiver and Residual.of(parts.receiver, origin)
             if not final:  # Bursts that are still on their way count as neither sent nor missed.
                 missed = max(min(searched // plan.format.period, sent) - bursts["bursts"], 0)
                 sent = (counts["frames"] if counts else bursts["bursts"]) + missed
@@ -212,6 +215,7 @@ class Session:
             clocks=clocks,
             events=events + self._radio_events(origin) + list(muted),
             histories=histories,
+            residual=residual,
         )
 
     def _radio_events(self, origin: int) -> list[Event]:

@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from ...report.residual import Residual
 from ..device.events import Mailbox
 
 _FRAME, _SNR = map(pmt.intern, ("frame", "snr_db"))
@@ -52,6 +53,8 @@ class Window:
         first = max(first, self._first_decoded)
         self.first: int = self._counter._count_window(first, frames, errors)
         self._frames, self._errors = frames or _NEVER, errors or _NEVER
+        self._receiver._restart_residual(self.first)
+        self._final_residual: Residual | None = None
         self._decoder_before = self._receiver.counts()
         self._statistics_before = self._receiver.statistics()
         self.done = False
@@ -84,6 +87,12 @@ class Window:
         passed = 0 if counts["window_done"] else self.settled - self.first
         self.frames_passed: int = min(max(passed, counts["window_frames"]), end)
         self.done = counts["window_done"] or self.frames_passed == end
+        if self.done:
+            self._final_residual = self.residual()
+
+    def residual(self) -> Residual:
+        """The decoder's, over the window, to within one poll's frames."""
+        return self._final_residual or Residual.of(self._receiver, self.first)
 
     def statistics(self) -> dict[str, Any]:
         """The synchronizer's, with its counts over the window, to within one poll's frames."""

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/mud/residual.h"
+
+#include "kernels/base/frame_loops.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::paffma {
+
+namespace {
+
+// Written out, since the operator's care for infinities takes a call.
+cfloat times_conj(cfloat a, cfloat b)
+{
+    return { a.real() * b.real() + a.imag() * b.imag(),
+             a.imag() * b.real() - a.real() * b.imag() };
+}
+
+float square(float x) { return x * x; }
+
+cfloat gain_of(const received& frame, int user)
+{
+    return frame.gains ? frame.gains[user] : 1;
+}
+
+} // namespace
+
+residual_meter::residual_meter(code::sptr code)
+    : d_code(code),
+      d_packed(std::max(code->words(), code->slot_words())),
+      d_slot(code->slot_symbols(0).size),
+      d_unfiltered(code->shared_symbols().size),
+      d_parities(d_unfiltered.size() * code->users()),
+      d_left(d_unfiltered.size())
+{
+    d_result.users.resize(code->users());
+}
+
+const frame_residual* residual_meter::measure(const received& frame, const uint8_t* bits)
+{
+    const code& code = *d_code;
+    for (int j = 0; j < code.users(); j++) {
+        user_residual& user = d_result.users[j] = {};
+        const cfloat gain = gain_of(frame, j);
+        if (std::norm(gain) == 0)
+            continue;
+        std::fill(d_slot.begin(), d_slot.end(), 0);
+        encode_slot(code, bits + j * code.bits(), d_packed.data());
+        add_code_bits(code, d_packed.data(), code.slot_size(),
+                      std::abs(gain) * code.slot_amplitude(), d_slot.data());
+        user = measure_slot(frame.symbols + code.slot_symbols(j).first,
+                            gain / std::abs(gain));
+    }
+    measure_shared(frame, bits);
+
+    float all = d_result.shared_power + d_result.shared_error;
+    for (const user_residual& user : d_result.users)
+        all += user.error + user.phase_error + user.gain_error + user.isi + user.colour +
+               user.parity_found;
+    return std::isfinite(all) ? &d_result : nullptr;
+}
+
+// The symbols are turned back by the user's `phase`, which puts d_slot on the axes.
+user_residual residual_meter::measure_slot(const cfloat* symbols, cfloat phase) const
+{
+    float power = 0, error = 0, sliced = 0, across = 0, last_error = 0;
+    double products = 0;
+    cfloat along = 0, early = 0, late = 0, lagged = 0, last_e = 0, last_s = 0;
+    for (const cfloat s : d_slot) {
+        const cfloat y = times_conj(*symbols++, phase), e = y - s;
+        power += std::norm(s);
+        error += std::norm(e);
+        sliced += square(std::abs(y.real()) - std::abs(s.real())) +
+                  square(std::abs(y.imag()) - std::abs(s.imag()));
+        along += times_conj(e, s);
+        across += square(times_conj(e, s).imag()) / std::norm(s);
+        late += times_conj(e, last_s);
+        early += times_conj(last_e, s);
+        lagged += times_conj(e, last_e);
+        products += double(std::norm(e)) * last_error;
+        last_e = e, last_s = s, last_error = std::norm(e);
+    }
+    const auto squared = [](cfloat z) { return std::norm(std::complex<double>(z)); };
+    const float n = d_slot.size();
+    return { power / n,
+             error / n,
+             sliced / n,
+             across / n,
+             float(squared(along) / power / n),
+             float((squared(early) + squared(late)) / power / n),
+             float(products > 0 ? squared(lagged) / products : 1) };
+}
+
+void residual_meter::measure_shared(const received& frame, const uint8_t* bits)
+{
+    const code& code = *d_code;
+    const int count = d_left.size();
+    if (count == 0)
+        return;
+    std::fill(d_left.begin(), d_left.end(), 0);
+    for (int j = 0; j < code.users(); j++) {
+        const cfloat* parity = predict_parity(frame, j, bits + j * code.bits());
+        for (int r = 0; r < count; r++)
+            d_left[r] += parity[r];
+    }
+    d_result.shared_power = total_power(d_left.data(), count) / count;
+    const cfloat* symbols = frame.symbols + code.shared_symbols().first;
+    d_result.peak_power = d_result.peak_found = 0;
+    for (int r = 0; r < count; r++) {
+        const float peak = std::norm(d_left[r]) > 2 * d_result.shared_power;
+        d_result.peak_power += peak * std::norm(d_left[r]);
+        d_result.peak_found += peak * times_conj(symbols[r], d_left[r]).real();
+        d_left[r] = symbols[r] - d_left[r];
+    }
+
+    d_result.shared_error = total_power(d_left.data(), count) / count;
+
+    for (int j = 0; j < code.users(); j++) {
+        user_residual& user = d_result.users[j];
+        const cfloat* parity = &d_parities[j * count];
+        float real = 0, imaginary = 0;
+        for (int r = 0; r < count; r++) {
+            real += d_left[r].real() * parity[r].real();
+            imaginary += d_left[r].imag() * parity[r].imag();
+        }
+        user.parity_power = total_power(parity, count);
+        user.parity_found = user.parity_power + real + imaginary;
+    }
+}
+
+const cfloat*
+residual_meter::predict_parity(const received& frame, int user, const uint8_t* bits)
+{
+    const code& code = *d_code;
+    const int count = d_left.size();
+    cfloat* parity = &d_parities[user * count];
+    std::fill_n(parity, count, 0);
+    if (std::norm(gain_of(frame, user)) == 0)
+        return parity;
+    const parity_taps& taps = frame.taps;
+    encode_parity(code, user, bits, d_packed.data());
+    if (!taps.values) {
+        add_code_bits(code, d_packed.data(), code.parities(),
+                      gain_of(frame, user) * code.shared_amplitude(), parity);
+        return parity;
+    }
+    std::fill(d_unfiltered.begin(), d_unfiltered.end(), 0);
+    add_code_bits(code, d_packed.data(), code.parities(), code.shared_amplitude(),
+                  d_unfiltered.data());
+    for (int t = 0; t < taps.count; t++) {
+        const cfloat mirrored = std::conj(taps.values[user * taps.count + t]);
+        const int delay = t - taps.main;
+        for (int r = std::max(delay, 0); r < count + std::min(delay, 0); r++)
+            parity[r] += times_conj(d_unfiltered[r - delay], mirrored);
+    }
+    return parity;
+}
+
+} // namespace gr::paffma

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernels/mud/mud.h"
+
+namespace gr::paffma {
+
+/*!
+ * \brief What is left of a frame once the decoded signal has been subtracted.
+ *
+ * The decoded bits are encoded again and sent through the channel that the decoder was
+ * told. In the n symbols of a user's slot that gives s = g x, and the residual is
+ * e = y - s. With <a, b> the sum of a conj(b) over the slot, and s_k for s delayed by k:
+ *
+ *     power       = <s, s> / n
+ *     error       = <e, e> / n,   so that the EVM is sqrt(error / power)
+ *     sliced      = the same for the nearest constellation points, whatever the code says
+ *     phase_error = the sum of Im(e conj(s))^2 / |s|^2, over n
+ *     gain_error  = |<e, s>|^2 / <s, s> / n
+ *     isi         = (|<e, s_1>|^2 + |<e, s_-1>|^2) / <s, s> / n
+ *     colour      = |<e, e_1>|^2 / <|e|^2, |e_1|^2>
+ *
+ * White noise puts half its power into phase_error, 1 / n into gain_error and 2 / n into
+ * isi. Its mean colour is 1, and a narrowband signal raises that towards n.
+ *
+ * In the shared section, with p the user's part of it and e what all users leave:
+ *
+ *     parity_power = <p, p>,   parity_found = Re <e + p, p>
+ *
+ * Their ratio is 1 if the user sent those parities, and 0 if it sent any others.
+ * peak_power and peak_found are the same for the sum of all users, over the symbols that
+ * should have more than twice its mean power. Compression lowers their ratio the most.
+ */
+struct user_residual {
+    float power = 0, error = 0, sliced = 0;
+    float phase_error = 0, gain_error = 0, isi = 0, colour = 0;
+    float parity_power = 0, parity_found = 0;
+};
+
+struct frame_residual {
+    std::vector<user_residual> users;         //!< all zero for an absent one
+    float shared_power = 0, shared_error = 0; //!< of a symbol in the shared section
+    float peak_power = 0, peak_found = 0;
+};
+
+//! Measures a frame_residual. It allocates nothing, and depends on no earlier frame.
+class residual_meter
+{
+public:
+    explicit residual_meter(code::sptr code);
+
+    //! Null if a symbol is not finite. \p bits are the JK decoded ones.
+    const frame_residual* measure(const received& frame, const uint8_t* bits);
+
+private:
+    user_residual measure_slot(const cfloat* symbols, cfloat phase) const;
+    void measure_shared(const received& frame, const uint8_t* bits);
+    const cfloat* predict_parity(const received& frame, int user, const uint8_t* bits);
+
+    code::sptr d_code;
+    std::vector<uint64_t> d_packed;
+    std::vector<cfloat> d_slot, d_unfiltered, d_parities, d_left;
+    frame_residual d_result;
+};
+
+} // namespace gr::paffma
