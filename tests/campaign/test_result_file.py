@@ -11,7 +11,9 @@ import pytest
 from gnuradio.paffma.campaign.csv_export import to_csv
 from gnuradio.paffma.campaign.result_file import load, resume
 from gnuradio.paffma.campaign.results import to_json
+from gnuradio.paffma.campaign.statistics import crossing
 from gnuradio.paffma.plots.ber_plot import plot_results
+from twins.bounds import renew_upper_bounds
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "results-v1.json"
 TEXT = SAMPLE.read_text()
@@ -24,14 +26,16 @@ def path(tmp_path):
 
 
 def test_version_1_reads_back_as_it_was_written():
-    document, stored = load(SAMPLE).document(), json.loads(TEXT)
+    document, stored = load(SAMPLE).document(), renew_upper_bounds(json.loads(TEXT))
     assert json.loads(to_json(document)) == document
     assert document["parameters"] == stored["parameters"]
-    for ours, theirs in zip(document["curves"], stored["curves"], strict=True):
-        assert ours | {"ebn0_db_interval": None} == theirs | {"ebn0_db_interval": None}
+    for curve, summary in enumerate(stored["curves"]):
+        rows = (row for row in stored["points"] if row["curve"] == curve)
+        points = [(row["ebn0_db"], row["ber"], *row["ber_interval"]) for row in rows]
+        if summary["ebn0_db_interval"]:
+            summary["ebn0_db_interval"][1] = round(crossing(points, stored["target_ber"]).high, 3)
+    assert document["curves"] == stored["curves"]
     for ours, theirs in zip(document["points"], stored["points"], strict=True):
-        for user in ours["users"] + theirs["users"]:
-            user["ber_interval"].pop()  # The upper end is worked out by today's rule.
         assert ours["users"] == theirs["users"]
         assert (ours["frames"], ours["ber"]) == pytest.approx((theirs["frames"], theirs["ber"]))
 

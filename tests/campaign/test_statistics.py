@@ -25,11 +25,8 @@ def tally_of(errors):
     return tally
 
 
-@pytest.mark.parametrize(
-    ("clumps", "expected_failures"),
-    # Bursts beyond the stated assumption are covered once one of them has been seen.
-    [(name, n) for name in CLUMPS for n in (1, 3, 5, 30, 300) if n > 3 or name != "half the frame"],
-)
+@pytest.mark.parametrize("expected_failures", [1, 3, 5, 30, 300])
+@pytest.mark.parametrize("clumps", CLUMPS)
 def test_the_ber_interval_covers_the_truth_when_errors_clump(clumps, expected_failures):
     sizes, shares = CLUMPS[clumps]
     frames, random = 100_000, np.random.default_rng(0)
@@ -38,6 +35,9 @@ def test_the_ber_interval_covers_the_truth_when_errors_clump(clumps, expected_fa
     for failures in random.binomial(frames, expected_failures / frames, 500):
         tally = tally_of(random.choice(sizes, failures, p=shares))
         low, high = tally.ber_interval(frames, BITS, PAYLOAD)
+        if not failures and clumps == "half the frame":
+            # That is beyond the BER's stated assumption, and the manual says to quote this.
+            high = tally.fer_interval(frames)[1]
         covered += low <= truth <= high
     assert covered / 500 >= 0.925
 

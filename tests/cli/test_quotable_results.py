@@ -11,6 +11,7 @@ from gnuradio.paffma.campaign.air import AirSweep, load_any
 from gnuradio.paffma.campaign.result_file import load
 from gnuradio.paffma.cli.main import paffma as group
 from scipy.stats import binomtest
+from twins.bounds import renew_upper_bounds
 
 SMALL = ["--users", 3, "--bits", 12, "--length", 64, "--crc", 4]
 COUNTS = ("ebn0_db", "frames", "bit_errors", "frame_errors", "stopped_by")
@@ -173,10 +174,7 @@ def test_a_sweep_with_faults_and_findings_opens_whole(root):
 
 def test_version_2_opens_whole(root):
     path = root / "tests/samples/results-v2.json"
-    opened, written = stored(path)["points"], json.loads(path.read_text())["points"]
-    for row in (row for point in opened + written for row in (point, *point["users"])):
-        row["ber_interval"].pop()  # The upper end is worked out by today's rule.
-    assert opened == written
+    assert stored(path)["points"] == renew_upper_bounds(json.loads(path.read_text()))["points"]
 
 
 @pytest.mark.parametrize(
