@@ -17,7 +17,9 @@ try {
 }
 
 // GNU Radio guards a block's message queues with a private mutex, and nmsgs() does not
-// take it. An explicit instantiation may name a private member, and so hands it out.
+// take it. No public call gives a queue's length under that mutex, and a message's use
+// count says nothing, since a reader may keep it. But standard C++ lets an explicit
+// instantiation name a private member. This one is the same from 3.10.1 to 3.10.12.
 using queue_mutex = gr::thread::mutex gr::basic_block::*;
 queue_mutex mutex_of_queues();
 
