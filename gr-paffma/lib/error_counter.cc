@@ -278,6 +278,9 @@ private:
         }
         if (now < due || !enter_window(now - due, counts))
             return;
+        if (noted &&
+            !counts.frames) // The history begins with the first frame that was due.
+            noted->bin(frame.tag - std::min(frame.tag, now - due));
         counts.first_frame = counts.first_frame.value_or(frame.number);
         counts.last_frame = frame.number;
 

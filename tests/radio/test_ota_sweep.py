@@ -139,6 +139,21 @@ def test_the_command_extends_its_file_with_other_noise(cli, tmp_path):
     assert len(document["parameters"]["curves"][0]["rig"]["radios"]) == 4
 
 
+def test_each_point_counts_only_its_own_stream_faults(monkeypatch):
+    for name, value in (
+        ("_DWELL_FRAMES", 400),
+        ("_MEAN_TOLERANCE_DB", 9),
+        ("_RADIO_TOLERANCE_DB", 9),
+    ):
+        monkeypatch.setattr(f"gnuradio.paffma.radio.run.sweep.{name}", value)
+    faults = [f"late:tx1@{frame}" for frame in range(200, 1700, 100)]
+    points, notes, _ = swept([11, 12], frames=800, faults=faults)
+    for point in points:
+        (late,) = (finding for finding in point["findings"] if finding["kind"] == "late")
+        assert late["dwells"] == 2 and late["text"][:15] in [f"late bursts: {n}." for n in "345"]
+    assert notes[-1] == "tx1: in the whole sweep, counted or not, late: 15."
+
+
 def test_a_sweep_keeps_its_faults_and_findings_and_is_not_resumed_without_them(cli, tmp_path):
     words = "ota", *SMALL, "--sweep", "8,9", "--out", "air.json", "--frames"
     fault = "--fault", "overflow@700"

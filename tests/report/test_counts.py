@@ -8,6 +8,7 @@ from captures import decode, saved
 from gnuradio import paffma
 from gnuradio.paffma.code.arrays import random_frames
 from gnuradio.paffma.radio.run.ota import OverTheAir
+from gnuradio.paffma.report.events import Event, outside
 from gnuradio.paffma.report.record import Setup, blocks_record
 from isolation import isolated  # noqa: F401
 from streams import run_chain, small_code, source, tag
@@ -25,7 +26,8 @@ def runs_of(random, frames, count, longest):
 
 
 def ranges(report, kind):
-    return [(f["first_frame"], f["last_frame"]) for f in report["findings"] if f["kind"] == kind]
+    found = (f for f in report["findings"] if f["kind"] == kind and "first_frame" in f)
+    return [(f["first_frame"], f["last_frame"]) for f in found]
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -103,15 +105,57 @@ def test_a_looped_capture_with_fades_and_silence_at_its_ends(seed, tmp_path):
     counts = report["frames"], report["frames_missed"], report["bit_errors"]
     assert counts == (found.sum(), (~found).sum(), 0)
     gaps = np.flatnonzero(~found)
-    if found[0]:
-        assert ranges(report, "missed") == ([(gaps[0], gaps[-1])] if gaps.size else [])
+    inner = gaps[gaps > found.argmax()]
+    assert ranges(report, "missed") == ([(inner[0], inner[-1])] if inner.size else [])
+    assert ranges(report, "silence") == ([] if found[0] else [(0, found.argmax() - 1)])
     said = " ".join(report["diagnosis"])
     for periods, side in (before, "before"), (after, "after"):
         assert bool(re.search(f"for {periods} periods? {side}", said)) == (periods > 2)
 
-    # Where the number of frames is given, the silence that follows them was due as well.
+    # Where the number of frames is given, the silence about them was due as well.
     report = decode(path, "--first-frame", first_frame, "--frames", len(found) + 3)
-    assert (report["frames"], report["frames_sent"]) == (found.sum(), len(found) + min(after, 3))
+    silence = after + min(before, max(start % loop - first_frame, 0))
+    assert (report["frames"], report["frames_sent"]) == (found.sum(), len(found) + min(silence, 3))
+
+
+@pytest.mark.parametrize(
+    ("down", "words", "expected", "silence"),
+    [
+        (slice(10), ["--frames", 30], (20, 10), [(0, 9)]),
+        (slice(10), ["--frames", 30, "--first-frame", 4], (20, 6), [(0, 5)]),
+        (slice(10, 20), ["--first-frame", 15], (10, 5), [(0, 4)]),
+        (slice(0), ["--frames", 99], (30, 0), []),
+    ],
+)
+def test_a_link_that_is_down_as_the_count_begins(tmp_path, down, words, expected, silence):
+    air = radios(burst_format(5), 30).sum(axis=0).reshape(30, -1)
+    air[down] = 0
+    path = saved(tmp_path / "x", air.ravel() + noise(burst_format(5).noise_power(15), air.size))
+    report = decode(path, *words)
+    assert (report["frames"], report["frames_missed"]) == expected
+    assert ranges(report, "silence") == silence
+    short = words[0] == "--frames" and sum(expected) < words[1]
+    assert any(f"ends after {sum(expected)} of" in text for text in report["diagnosis"]) == short
+
+
+def test_spans_account_for_an_episode_that_they_have_room_for():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        covered = runs_of(random, 40, 6, 9)
+        spans = [(frame, frame) for frame in random.permutation(np.flatnonzero(covered))]
+        first, last = sorted(random.integers(40, size=2))
+        event = Event("silent", first, last, random.integers(1, last - first + 2))
+        room = covered[first : last + 1].sum() * covered[first] * covered[last]
+        assert outside([event], spans) == [event] * int(room < event.count)
+
+
+def test_many_late_bursts_are_not_taken_for_a_loose_cable(monkeypatch):
+    monkeypatch.setattr("gnuradio.paffma.radio.device.events._MOST_OUTAGES", 100)
+    faults = [f"late:tx1@{frame}" for frame in range(10, 4200, 30)]
+    plan = paffma.RadioPlan(small_code(3, 16, 64), frames=4230, ebn0_db=20, faults=faults)
+    report = OverTheAir(plan, list_size=4).measure()
+    assert [(f.get("radio"), f["kind"]) for f in report["findings"]] == [("tx1", "late")]
+    assert (report["events"]["late"], ranges(report, "late")[0][0]) == (140, 10)
 
 
 @pytest.mark.parametrize("seed", range(6))

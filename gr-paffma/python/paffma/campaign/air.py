@@ -67,12 +67,12 @@ class AirSweep:
         return sum(point.frames_sent for point in self.results.points.values())
 
     def begin(self, asked: float) -> None:
-        """Starts a segment of frames at one level. What the point has counted is kept."""
+        """Starts a dwell of frames at one level. What the point has counted is kept."""
         fresh = Point([Tally() for _ in range(self._users)], air=Air([0] * self._users))
         self._asked, self._before = asked, self.results.points.get((0, asked), fresh)
 
     def left(self) -> tuple[int | None, int | None]:
-        """The frames, and the failed frames, that end this segment."""
+        """The frames, and the failed frames, that end this dwell."""
         frames, errors = (self.results.parameters[key] for key in ("frames", "errors"))
         point = self._before
         return frames and frames - point.frames_sent, errors and errors - point.frames_failed
@@ -106,16 +106,16 @@ class AirSweep:
         return point.stopped_by is not None
 
     def note(self, findings: Sequence[Document]) -> None:
-        """The point keeps the first finding of each kind and radio that reaches into its frames."""
+        """Takes a dwell's findings. The point keeps the first of each kind and radio, and counts
+        the dwells that had one."""
         point = self.results.points[0, self._asked]
         assert point.air is not None
         kept = {(old["kind"], old.get("radio")): old for old in point.air.findings}
-        for finding in findings:
-            if finding.get("last_frame", 0) >= 0 and finding["kind"] != "cut_short":  # has a note
-                entry: Document = {
-                    key: finding[key] for key in ("kind", "text", "radio") if key in finding
-                }
-                kept.setdefault((finding["kind"], finding.get("radio")), entry)
+        for subject, new in {(f["kind"], f.get("radio")): f for f in findings}.items():
+            if subject in kept:
+                kept[subject]["dwells"] = kept[subject].get("dwells", 1) + 1
+            elif new["kind"] != "cut_short":  # which has a note of its own
+                kept[subject] = {key: new[key] for key in ("kind", "text", "radio") if key in new}
         point.air.findings = list(kept.values())
         self.results.replace(0, self._asked, point)
 

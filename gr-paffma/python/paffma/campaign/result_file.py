@@ -158,7 +158,7 @@ def _add_point(results: Results, row: Any, release: str) -> None:
             integer("frames_incomplete", row["frames_incomplete"], 0, frames - total.frame_errors),
             integer("frames_cut_short", row["frames_cut_short"], 0, MAX_FRAMES),
             [
-                _table(finding, {"kind": _text, "text": _text}, radio=_text)
+                _table(finding, {"kind": _text, "text": _text}, radio=_text, dwells=_FRAMES)
                 for finding in _list("findings", row.get("findings", []), MAX_TALLIES)
             ],
         )

@@ -150,6 +150,7 @@ class Results:
         ]
         notes += [
             f"At {level:g} dB: {finding_line(finding)}"
+            + (f" That is the first of {n:,} such dwells." if (n := finding.get("dwells")) else "")
             for (_, level), point in sorted(self.points.items())
             for finding in (point.air.findings if point.air else ())
         ]

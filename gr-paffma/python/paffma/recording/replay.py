@@ -50,7 +50,8 @@ def replay(
     assert record.bursts
     bursts = record.bursts["bursts"] + record.bursts["calibration_bursts"]
     if bursts and not record.frames:
-        wording = "All {bursts:,} bursts lie before frame {first:,}."
+        wording = "All {bursts:,} bursts lie before frame {first:,}"
+        wording += ", or after the frames that are counted." if record.frames_missed else "."
         early = Finding("before_first_frame", wording, bursts=bursts, first=link.first_frame)
         record = replace(record, proven=[early])
     elif _is_suspect(record):
@@ -75,18 +76,26 @@ def _decoded(
     before, after = (0, 0) if interrupt.is_set() else receiver.silence()
     # Silence at either end counts as missed frames only where the number sent is known.
     sent = counts["frames"] + counts["frames_skipped"]
-    due = sent if link.frames is None else min(link.frames, sent + after)
+    lacking = max((link.frames or 0) - sent, 0)
+    lead = min(lacking, before, max((counts["first_frame"] or 0) - link.first_frame, 0))
+    due = sent + min(lacking, lead + after)
     if link.frames_sent is not None and not interrupt.is_set():
         due = link.frames_sent
     origin = receiver.counter._timeline().first_frame if receiver.untimed else link.first_frame
-    periods = min((bursts["last_frame"] or 0) + 1 - origin + due - sent, due)
+    origin -= lead
+    periods = min((bursts["last_frame"] or 0) + 1 - origin + due - sent - lead, due)
     noted, histories = over_time(origin, receiver.counter, receiver.synchronizer, periods)
-    if before > _PADDING:
+    if lead:
+        noted.append(events.Event("missed", 0, lead - 1, lead))
+    elif before > _PADDING:
         noted.append(events.Event("silence", -before, -1, before))
     if after > _PADDING and link.frames is None and link.frames_sent is None:
         noted.append(events.Event("silence", periods, periods + after - 1, after))
 
     notes = [Finding("recording", "{note}", note=note) for note in source.recording.notes]
+    if 0 < due < (link.frames or 0) and not (source.recording.link or interrupt.is_set()):
+        wording = "The recording ends after {due:,} of the {frames:,} frames of --frames."
+        notes.append(Finding("recording", wording, due=due, frames=link.frames))
     if source.peak > _FLOAT_PEAK or source.tuning != Tuning(link.burst_format.samples_per_symbol):
         # The synchronizer's full scale was not the converter's, so only the source can tell.
         bursts, noted = bursts | {"clipped": 0}, [e for e in noted if e.kind != "clipped"]

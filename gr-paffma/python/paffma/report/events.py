@@ -8,10 +8,8 @@ Time is counted in frames from the first that was due. The blocks keep it as a `
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -70,8 +68,25 @@ def total(events: Iterable[Event]) -> int:
 
 
 def outside(events: Iterable[Event], spans: Iterable[Span]) -> list[Event]:
-    """The events that do not lie wholly within one of the spans."""
-    ordered = sorted(spans)
-    starts = [first for first, _ in ordered]
-    reach = list(accumulate((last for _, last in ordered), max, initial=-math.inf))
-    return [e for e in events if e.last_frame > reach[bisect_right(starts, e.first_frame)]]
+    """The events that the spans do not account for.
+
+    An episode is accounted for if it begins and ends in spans, and these have room for its count.
+    So an unbroken one must lie wholly in them, and one that a long run has joined need not.
+    """
+    edges: list[int] = []  # where the spans' union begins and ends, in turn
+    for first, last in sorted(span for span in spans if span[0] <= span[1]):
+        if edges and first <= edges[-1]:
+            edges[-1] = max(edges[-1], last + 1)
+        else:
+            edges += [first, last + 1]
+    if not edges:
+        return list(events)
+    covered = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2))
+    events = list(events)
+    ends = [[e.first_frame, e.first_frame + 1, e.last_frame, e.last_frame + 1] for e in events]
+    before = np.interp(ends, edges, covered).round()  # the covered frames before each of those
+    return [
+        event
+        for event, (a, b, c, d) in zip(events, before, strict=True)
+        if a == b or c == d or d - a < event.count
+    ]

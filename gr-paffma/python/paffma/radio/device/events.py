@@ -4,9 +4,9 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import pmt
@@ -21,7 +21,7 @@ _COUNTED_AS = {
 }
 KINDS = tuple(dict.fromkeys(_COUNTED_AS.values()))
 _LONGEST_RETIMING = 1.5  # seconds: an N210 at 250 kS/s queues for one
-_MOST_OUTAGES = 256
+_MOST_OUTAGES = 256  # that a report compares with its events in about a millisecond
 _CHANNEL, _EVENT_CODE, _TIME, _SLOT = map(pmt.intern, ("channel", "event_code", "time_spec", "in"))
 
 
@@ -70,6 +70,7 @@ class Outage:
     kind: str = ""  # one of `KINDS`
     input: int = 0  # of the sink
     pause: float = 0.0  # seconds before which the stream is not begun again
+    count: int = 1  # of the faults in it, once a long run has joined some
 
     @property
     def until(self) -> float:
@@ -91,7 +92,7 @@ class AsyncEvents:
 
     Attributes:
         latest: for each input, the device time of the latest message, acknowledgements included.
-        outages: the latest ones, of all inputs.
+        outages: of all inputs. When they grow too many, the closest two of a kind are joined.
         leads: for each input, the seconds by which its clock is ahead of the receiver's. They are
             taken off the times of the messages to come.
     """
@@ -106,7 +107,7 @@ class AsyncEvents:
         self._counts = [dict.fromkeys(KINDS, 0) for _ in channels]
         self._current = [Outage(-math.inf, -math.inf, False) for _ in channels]
         self.latest = [0.0] * len(channels)
-        self.outages: deque[Outage] = deque(maxlen=_MOST_OUTAGES)
+        self.outages: list[Outage] = []
 
     def poll(self) -> list[dict[str, int]]:
         """The counts so far. Call it now and then: messages wait in memory until then."""
@@ -131,7 +132,17 @@ class AsyncEvents:
             if error:
                 self._counts[index][error] += 1
                 self._current[index] = Outage(time, time, self._unbroken, error, index, self._pause)
+                if len(self.outages) >= _MOST_OUTAGES:
+                    self._join_closest(index, error)
                 self.outages.append(self._current[index])
         elif error or outage.awaits_retiming:
             outage.end = max(outage.end, time)
             outage.awaits_retiming = bool(error) and self._unbroken  # The new stream is late too.
+
+    def _join_closest(self, index: int, kind: str) -> None:
+        """A fault that was forgotten would leave its frames to be blamed on a cable."""
+        alike = [outage for outage in self.outages if (outage.input, outage.kind) == (index, kind)]
+        if len(alike) > 1:
+            one, other = min(pairwise(alike), key=lambda pair: pair[1].start - pair[0].until)
+            one.end, one.awaits_retiming, one.count = other.until, False, one.count + other.count
+            self.outages.remove(other)

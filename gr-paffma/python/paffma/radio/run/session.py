@@ -9,6 +9,7 @@ import time
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 from gnuradio import gr
@@ -16,7 +17,7 @@ from gnuradio import gr
 from ... import _native
 from ...link.burst import native_time
 from ...report.document import Document, document_of
-from ...report.events import Event
+from ...report.events import Event, total
 from ...report.record import RadioSetup, Record, Setup, over_time
 from ...report.residual import Residual
 from ..device.events import AsyncEvents, Subscription
@@ -204,6 +205,13 @@ class Session:
                 sent = (counts["frames"] if counts else bursts["bursts"]) + missed
         self._swaps += parts.synchronizer._take_swaps()
         events, histories = over_time(origin, parts.counter, parts.synchronizer, sent)
+        of_radios = self._radio_events(origin)
+        if window and window.is_open:  # Only the faults that reach into its frames are its own.
+            spans = (record.aftermath(e.first_frame, e.last_frame) for e in of_radios)
+            of_radios = list(compress(of_radios, (a < sent and b >= 0 for a, b in spans)))
+            for name, kinds in faults.items():
+                for kind in kinds:
+                    kinds[kind] = total(e for e in of_radios if (e.radio, e.kind) == (name, kind))
         clocks = self._clocks()
         muted = _muting(clocks, origin, sent) if plan.rig.runs_free else ()
         return replace(
@@ -213,7 +221,7 @@ class Session:
             decoded=decoded,
             frames_sent=sent,
             clocks=clocks,
-            events=events + self._radio_events(origin) + list(muted),
+            events=[*events, *of_radios, *muted],
             histories=histories,
             residual=residual,
         )
@@ -227,7 +235,7 @@ class Session:
             return math.floor(samples / plan.format.period) - origin
 
         faults = [
-            Event(o.kind, frame(o.start), frame(o.until), radio=radios[o.input].name)
+            Event(o.kind, frame(o.start), frame(o.until), o.count, radios[o.input].name)
             for radios, events in self._events
             for o in events.outages
         ]

@@ -111,6 +111,9 @@ class Sweep:
             pass
         finally:
             self._results.save()
+        for radio, faults in self._session._async_counts().items():
+            if said := ", ".join(f"{kind}: {n:,}" for kind, n in faults.items() if n):
+                self._notify(f"{radio}: in the whole sweep, counted or not, {said}.")
 
     def _level(self, asked: float) -> bool:
         """Begins a dwell at this Eb/N0, or says why there can be none."""

@@ -15,7 +15,10 @@ from ..device.events import Mailbox
 
 _FRAME, _SNR = map(pmt.intern, ("frame", "snr_db"))
 _NEVER = 2**62
-_STATISTICS = ("clipped", "gaps", "seams", "misaligned", "dispersive", "interfered")
+_STATISTICS = (
+    *("bursts", "clipped", "gaps", "seams", "non_finite"),
+    *("misaligned", "dispersive", "interfered"),
+)
 _LEVEL_KEYS = ("present", "mean_snr_db", "snr_spread_db")
 _DECODER_KEYS = ("frames_unfit", "frames_cut_short")
 
