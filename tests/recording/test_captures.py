@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import pytest
 from captures import FRAMES, capture, counts, decode, kinds, resampled, saved, shifted, stored
-from twins.air import burst_format, noise
+from twins.air import Channel, burst_format, noise
 
 PERIOD = burst_format(5).period
 WHOLE = (FRAMES, 0, 0)
@@ -166,3 +166,14 @@ def test_a_weak_signal_another_code_and_clipping_are_not_taken_for_a_misreading(
     np.round(parts * 50 / parts.std()).clip(-128, 127).astype("i1").tofile(path)
     report = decode(path, "--format", "cs8", "--samples-per-symbol", 4)
     assert "Lower the receive gain" in report["diagnosis"][0]
+
+
+def test_transmitters_that_add_up_only_every_third_period_are_not_refused(tmp_path):
+    """Their CFOs are a third of a turn per period apart, so one period shows no repetition."""
+    offsets = np.array([-1, 0, 1, 2]) * burst_format(5).samples_per_symbol / PERIOD / 3
+    air = Channel(gains=(0.7, 1, 1, 0.1), offsets=tuple(offsets))
+    report = decode(saved(tmp_path / "x", air(burst_format(5), 60, 0.5)))
+    assert "weak_signal" in kinds(report) and "wrong_period" not in kinds(report)
+    path = saved(tmp_path / "x", resampled(air(burst_format(5), 60, 30), 1.5))
+    with pytest.raises(ValueError, match="3 samples per symbol"):
+        decode(path, "--sample-rate", "1M")

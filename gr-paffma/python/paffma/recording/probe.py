@@ -5,6 +5,9 @@ Every burst opens with the same preamble and pilots. So the samples correlate wi
 period later, whatever their rate and tuning, and at any Eb/N0 that can be decoded. The lag of that
 peak gives the rate, and the turn from one lag to the next the tuning. A fault is named only if the
 excerpt decodes once it is corrected.
+
+Transmitters with different CFOs turn against each other, so their peaks can cancel at one period
+and add up at several. The first peak may therefore lie at any multiple of the period.
 """
 
 import io
@@ -30,6 +33,7 @@ _LEAST_EBN0_DB = 2.0  # below it, the noise explains any frame, and so all of th
 _MOST_SAMPLES = 2**20  # that are correlated
 _RATE_TOLERANCE = 1.5e-4  # half of what the synchronizer follows
 _OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
+_MOST_PERIODS = 4  # Up to four transmitters with evenly spaced CFOs first add up within so many.
 
 
 def excerpt_bytes(recording: Recording, tuning: Tuning, burst_format: BurstFormat) -> int:
@@ -130,7 +134,8 @@ class Probe:
         if self._repetition is None:
             return None
         symbols = self._repetition.period / self._given.tuning.step
-        if math.isclose(symbols, self._symbols, abs_tol=0.5):
+        periods = max(round(symbols / self._symbols), 1)
+        if math.isclose(symbols / periods, self._symbols, abs_tol=0.5):
             return None
         return (
             f"Its signal repeats every {symbols:,.1f} symbols, but the bursts of this code and "
@@ -188,16 +193,15 @@ class Probe:
             return [given, replace(given, swap_iq=not given.swap_iq)] * short + [
                 replace(given, step=n) for n in whole if sample_format == self._given.sample_format
             ]
-        step, centre = found.period / self._symbols, found.centre
-        if not STEP_RANGE[0] <= step <= STEP_RANGE[1]:
+        most = _MOST_PERIODS if sample_format == self._given.sample_format else 1
+        steps = [found.period / periods / self._symbols for periods in range(1, most + 1)]
+        if not (steps := [step for step in steps if STEP_RANGE[0] <= step <= STEP_RANGE[1]]):
             return []
-        steps = [given.step]
-        if abs(step / given.step - 1) > _RATE_TOLERANCE:
-            steps.append(step)
+        steps = [given.step, *(s for s in steps if abs(s / given.step - 1) > _RATE_TOLERANCE)]
         tunings = []
         for swap_iq, one in itertools.product([given.swap_iq, not given.swap_iq], steps):
             tunings.append(Tuning(one, given.offset, swap_iq))
-            offset = -centre if swap_iq else centre
+            offset = -found.centre if swap_iq else found.centre
             if abs(offset - given.offset) * one > _OFFSET_TOLERANCE:
                 tunings.append(Tuning(one, offset, swap_iq))
         return tunings
