@@ -116,7 +116,7 @@ protected:
           d_pool(*code, d_decoders.size(), options.list_size, settings.live),
           d_pdus(*this, "pdus"),
           d_packets(*this, *code),
-          d_monitor(kind),
+          d_monitor(kind, code),
           d_most_weight(settings.live ? live_weight : usual_weight),
           d_residual(code, d_most_weight)
     {
@@ -185,7 +185,7 @@ private:
             frame.llrs = input<float>();
         job.weight = frame.symbols ? residual_weight(job.header.frame) : 0;
         const bool decided = !d_activity && d_shortcut->decide(frame, job.result);
-        if (decided && !job.weight)
+        if (decided && job.result.fits && !job.weight)
             return true;
         job.symbols.assign(frame.symbols,
                            frame.symbols + (frame.symbols ? d_code->length() : 0));
@@ -199,10 +199,13 @@ private:
         return d_residual.next_weight(frame);
     }
 
-    void log_residual(const decoder_pool::job& job)
+    void examine(const decoder_pool::job& job)
     {
         received frame = as_received(job.header);
-        frame.symbols = job.symbols.data();
+        frame.symbols = job.symbols.empty() ? nullptr : job.symbols.data();
+        warn(d_monitor.note(frame, job.result));
+        if (!job.weight)
+            return;
         const std::lock_guard lock(d_residual_mutex);
         d_residual.add(job.header.frame, job.weight, frame, job.result);
     }
@@ -216,8 +219,7 @@ private:
             count(job->header, job->result);
             if (d_activity)
                 mark_absent(job->header, job->result);
-            if (job->weight)
-                log_residual(*job);
+            examine(*job);
             // These two are about symbols, and mean nothing on the bits.
             job->header.noise.clear();
             job->header.taps.values.clear();
@@ -249,7 +251,6 @@ private:
                 "{:d} on, as far as needed. That costs errors: for the full "
                 "effort, lower the rate, or record and decode afterwards.",
                 tags.frame);
-        warn(d_monitor.note(tags, result.fits));
     }
 
     void flush() override

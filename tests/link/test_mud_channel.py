@@ -1,5 +1,7 @@
 """What the MUD blocks make of QPSK, taps, uneven noise, a wrong input and a long queue."""
 
+import re
+
 import numpy as np
 import pmt
 import pytest
@@ -231,3 +233,22 @@ def test_the_joint_mud_decides_who_sent_and_tags_the_others_absent(threads):
     np.testing.assert_array_equal(list(tags(end, "gains").values()), active * gains)
     with pytest.raises(ValueError, match="cannot take an activity"):
         paffma.scl_mud(code, activity=0.5)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "ebn0_db", "words"),
+    [
+        (lambda y, noise: y * np.exp(0.8j) + noise, 16, "phases are not all 1"),
+        (lambda y, noise: y + 0.4 * np.roll(y, 1) + noise, 20, "ISI"),
+        (lambda y, noise: y + noise * 4, 20, r"1[12]\.\d dB above n0 = [\d.]+\.$"),
+        (lambda y, noise: y + noise + np.exp(0.3j * np.arange(len(y))), 16, "narrowband"),
+        (lambda y, noise: np.roll(y, 3) + noise, 20, "clean. So the transmitters"),
+        (lambda y, noise: np.roll(y, 3) + noise, 6, r"Eb/N0 of 6\.0 dB. If that"),
+    ],
+)
+def test_the_warning_says_what_the_residual_shows(capfd, spoil, ebn0_db, words):
+    y, n0 = paffma.transmit(CODE, random_bits(CODE, 40)).sum(1).ravel(), CODE.n0(ebn0_db)
+    noise = np.random.default_rng(0).normal(0, np.sqrt(n0 / 2), (len(y), 2)) @ [1, 1j]
+    receiver = paffma.receiver(CODE, list_size=4, n0=n0)
+    run_chain(source(spoil(y, noise).astype(np.complex64)), receiver, sink(np.uint8))
+    assert re.search(words, "".join(capfd.readouterr()), re.MULTILINE)
