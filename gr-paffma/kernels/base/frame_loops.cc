@@ -90,6 +90,32 @@ void project(
             project_run<2>(y, weights[0], weights[1], count, out);
 }
 
+template <int Axes>
+HWY_INLINE void weigh_axes(const float* __restrict noise,
+                           float least,
+                           int count,
+                           float* __restrict precision,
+                           float* __restrict llrs)
+{
+    for (int i = 0; i < count; i++) {
+        const float own =
+            (noise[i] > 0 ? 1.f : 0.f) / (noise[i] > least ? noise[i] : least);
+        for (int axis = 0; axis < Axes; axis++) {
+            precision[Axes * i + axis] = own;
+            llrs[Axes * i + axis] *= own;
+        }
+    }
+}
+
+void weigh_by_noise(
+    const float* noise, float least, int count, int axes, float* precision, float* llrs)
+{
+    if (axes == 1)
+        weigh_axes<1>(noise, least, count, precision, llrs);
+    else
+        weigh_axes<2>(noise, least, count, precision, llrs);
+}
+
 HWY_INLINE uint64_t packed(hn::Mask<floats> mask)
 {
     uint8_t bytes[8];
@@ -272,6 +298,7 @@ HWY_EXPORT(narrow);
 HWY_EXPORT(total_power);
 HWY_EXPORT(subtract_rows);
 HWY_EXPORT(project);
+HWY_EXPORT(weigh_by_noise);
 HWY_EXPORT(decide_hard);
 HWY_EXPORT(mark_weak);
 HWY_EXPORT(slot_distance);
@@ -309,6 +336,12 @@ void project(const std::complex<float>* symbols,
     const float* y = reinterpret_cast<const float*>(symbols);
     const float* w = reinterpret_cast<const float*>(weights);
     HWY_DYNAMIC_DISPATCH(project)(y, w, runs, count, axes, out);
+}
+
+void weigh_by_noise(
+    const float* noise, float least, int count, int axes, float* precision, float* llrs)
+{
+    HWY_DYNAMIC_DISPATCH(weigh_by_noise)(noise, least, count, axes, precision, llrs);
 }
 
 hard_decisions::hard_decisions(int runs, int count)

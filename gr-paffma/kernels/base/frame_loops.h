@@ -27,6 +27,14 @@ void project(const std::complex<float>* symbols,
              int axes,
              float* out);
 
+/*!
+ * For the \p axes code bits of each of \p count symbols: writes the precision, one over
+ * the symbol's \p noise or over \p least if that is more, and multiplies the LLR by it.
+ * The precision is zero where the noise is infinite, no number, or not positive.
+ */
+void weigh_by_noise(
+    const float* noise, float least, int count, int axes, float* precision, float* llrs);
+
 //! The hard decisions on equal runs of LLRs.
 struct hard_decisions {
     hard_decisions(int runs, int count);

@@ -23,9 +23,6 @@ bool finite(float x) { return x - x == 0; }
 bool finite(cfloat z) { return finite(z.real()) && finite(z.imag()); }
 cfloat or_zero(cfloat z) { return finite(z) ? z : 0; }
 
-//! Zero for an erasure, and for a noise power that is no number or not positive.
-float precision_of(float noise) { return noise > 0 ? 1 / std::max(noise, min_noise) : 0; }
-
 } // namespace
 
 channel_model::channel_model(code::sptr code)
@@ -166,29 +163,30 @@ void channel_model::load_noise(const received& frame)
     if (d_even)
         return;
 
+    float* precision = d_precision.data();
+    weigh_by_noise(frame.noise, min_noise, code.length(), code.bits_per_symbol(),
+                   precision, d_llrs.data());
+
     if (d_spoiled) {
         d_spoiled = false;
         for (int i = 0; i < code.length(); i++)
-            d_spoiled |= !finite(frame.symbols[i]) && precision_of(frame.noise[i]) > 0;
+            d_spoiled |=
+                !finite(frame.symbols[i]) && precision[i * code.bits_per_symbol()] > 0;
     }
-    float* precision = d_precision.data();
-    if (code.bits_per_symbol() == 1)
-        std::transform(frame.noise, frame.noise + code.length(), precision, precision_of);
-    else
-        for (int i = 0, end = code.length(); i < end; i++)
-            precision[2 * i] = precision[2 * i + 1] = precision_of(frame.noise[i]);
-    for (int i = 0, end = code.slot_bits(code.users() - 1).end(); i < end; i++)
-        d_llrs[i] *= precision[i];
 
     precision += code.shared_bits().first;
-    d_weight_energy = d_degrees = 0;
+    float *weights = d_weights.data(), *re = d_parity.re.data(), *im = d_parity.im.data();
+    int heard = 0;
+    for (int n = 0, axes = d_axes; n < count; n++)
+        weights[n] = precision[n * axes];
     for (int n = 0; n < count; n++) {
-        const float weight = d_weights[n] = std::sqrt(precision[n * d_axes]);
-        d_parity.re[n] *= weight;
-        d_parity.im[n] *= weight;
-        d_weight_energy += weight * weight;
-        d_degrees += weight > 0 ? d_dimensions : 0;
+        const float weight = weights[n] = std::sqrt(weights[n]);
+        re[n] *= weight;
+        im[n] *= weight;
+        heard += weight > 0;
     }
+    d_weight_energy = paffma::energy(weights, code.words());
+    d_degrees = d_dimensions * heard;
 }
 
 float channel_model::parity_energy(int user) const
