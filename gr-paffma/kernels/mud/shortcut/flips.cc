@@ -193,7 +193,8 @@ private:
             const float random_row = gain + near_zero - d_code->parities() * float(M_LN2);
             if (doubt + d_cost + random_row > max_unlisted_odds)
                 return gave_up;
-            return weigh_rivals(j, std::max(attainable * gain, d_reach.margin()));
+            return weigh_rivals(
+                j, std::clamp(attainable * gain, d_reach.margin(), negligible));
         };
         return collect_moves() && sweep(negligible, -1, visit);
     }

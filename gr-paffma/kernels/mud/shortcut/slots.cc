@@ -72,7 +72,8 @@ public:
         d_hard.row.resize(code->words());
     }
 
-    // It costs a twentieth of the decoder's time, and stops at the first hopeless slot.
+    // On a hopeless frame it ends after two lists, where the decoder makes one for each
+    // user.
     bool worth_trying(const received&) const override { return true; }
 
     bool decide(fit& frame, uint8_t* bits, float* doubts) override
@@ -87,26 +88,32 @@ public:
             d_leads[j] = INFINITY;
         }
         d_distance = frame.parity_distance(bits);
-        for (int suspect = weigh_all(frame); d_odds[suspect] > confirmed;
-             suspect = weigh_all(frame))
-            if (!search(frame, suspect, bits + suspect * d_code->bits()))
-                return false;
+        for (int j = weigh_all(frame); d_odds[j] > confirmed; j = weigh_all(frame))
+            // A slot that no list brings to even odds ends the pass before any other.
+            do
+                if (!search(frame, j, bits + j * d_code->bits()))
+                    return false;
+            while (odds_against(frame, j) > 0);
         for (int j = 0; j < d_code->users(); j++)
             doubts[j] = d_odds[j] > -negligible ? std::exp(d_odds[j]) : 0;
         return frame.fits(d_distance) && frame.slots_fit(d_costs.data());
     }
 
 private:
+    float odds_against(fit& frame, int j) const
+    {
+        const float odds = (d_searches[j] ? 0 : sc_handicap) - std::max(d_leads[j], 0.f);
+        if (d_leads[j] >= negligible || !d_random_rows)
+            return odds;
+        // Whatever a wrong user leaves behind is more noise for the others.
+        return odds + frame.random_row_odds(j, frame.noise_factor(d_distance));
+    }
+
     // Fills d_odds, and gives the user with the highest.
     int weigh_all(fit& frame)
     {
-        // Whatever a wrong user leaves behind is more noise for the others.
-        const float noise = frame.noise_factor(d_distance);
-        for (int j = 0; j < d_code->users(); j++) {
-            d_odds[j] = (d_searches[j] ? 0 : sc_handicap) - std::max(d_leads[j], 0.f);
-            if (d_leads[j] < negligible && d_random_rows)
-                d_odds[j] += frame.random_row_odds(j, noise);
-        }
+        for (int j = 0; j < d_code->users(); j++)
+            d_odds[j] = odds_against(frame, j);
         return std::max_element(d_odds.begin(), d_odds.end()) - d_odds.begin();
     }
 
