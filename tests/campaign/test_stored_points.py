@@ -1,5 +1,7 @@
 """The counts behind docs/results.md are still what the code gives."""
 
+import json
+
 import pytest
 from gnuradio import paffma
 from gnuradio.paffma.campaign.result_file import load
@@ -30,3 +32,11 @@ def test_the_first_point_of_the_headline_load_replays(root, name):
 def test_this_machine_designs_the_headline_code(root):
     stored = load(root / "docs" / "results" / "slotted-qpsk-k64.json").parameters["curves"][0]
     assert paffma.design(slotted=True, modulation="qpsk") == from_document(stored["code"])
+
+
+def test_the_stored_intervals_are_those_that_the_code_gives(root):
+    for path in (root / "docs" / "results").glob("*.json"):
+        stored, fresh = json.loads(path.read_text()), load(path).document()
+        assert stored["curves"] == fresh["curves"], path.name
+        for old, new in zip(stored["points"], fresh["points"], strict=True):
+            assert old["ber_interval"] == pytest.approx(new["ber_interval"]), path.name
