@@ -1,5 +1,6 @@
 """`paffma generate`, and the way from its files through a channel to a BER."""
 
+import json
 import shlex
 
 import numpy as np
@@ -53,6 +54,10 @@ def test_a_generated_file_decodes_with_no_rate_given_and_is_plotted(tmp_path, na
     assert (counts(report), report["samples_per_symbol"]) == ((words[1], 0, 0), step)
     assert (report["medium"], report["decoder"], report["seed"]) == ("recorded", "joint", 0)
     assert load_any(tmp_path / "report.json").document()["points"][0]["frames"] == words[1]
+    del report["code"]
+    (tmp_path / "report.json").write_text(json.dumps(report))
+    with pytest.raises(ValueError, match="Decode the recording again"):
+        load_any(tmp_path / "report.json")
 
 
 def test_uhds_programs_are_named_where_they_are(tmp_path, monkeypatch, capsys):

@@ -141,6 +141,8 @@ def load_any(path: Path) -> Results:
 
 
 def _as_results(report: Document) -> Document:
+    if "bursts" in report and "code" not in report:
+        raise ValueError("an older `paffma decode` left out the code. Decode the recording again.")
     files.check_keys(report, ["code", "decoder", "frames", "users", "seconds"], report)
     code, on_air = from_document(report["code"]), "frames_missed" in report
     level = report.get("measured_ebn0_db" if on_air else "ebn0_db")
