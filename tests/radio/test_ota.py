@@ -363,6 +363,18 @@ def test_a_swap_shows_with_only_two_radios(seed):
     assert [radio["swapped_with"] for radio in document["radios"][:2]] == [["tx1"], ["tx0"]]
 
 
+@LOOPS
+def test_a_swap_is_not_blamed_on_the_reference_but_a_later_jump_is(closed_loop):
+    faults = "swapped:tx1@10", "phase-jump:tx1@70"
+    findings = run(plan_of(*faults, frames=100, closed_loop=closed_loop))["findings"]
+    assert [(f["radio"], f["kind"]) for f in findings if "radio" in f] == [
+        ("tx1", "phase_jump"),
+        ("tx1", "swapped"),
+        ("tx2", "swapped"),
+    ]
+    assert findings[0]["first_frame"] == pytest.approx(70, abs=1)
+
+
 def test_noise_is_not_taken_for_a_swap():
     code = design(users=3, bits=32, length=256, decoder="scl")
     assert run(RadioPlan(code, frames=500, ebn0_db=0, seed=3), list_size=8)["events"]["swaps"] == 0

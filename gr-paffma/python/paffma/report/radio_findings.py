@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from .causes import GUESSING_BER, skew
-from .events import total
+from .events import outside, total
 from .finding import Finding
 from .record import RadioSetup, Record, Table
 
@@ -127,7 +127,9 @@ def _of_events(record: Record, radio: RadioSetup) -> Iterator[Finding]:
             )
         wording = "not detected in {n:,} of the decoded frames" + cure
         yield Finding("silent", wording, radio=name, users=users, during=silent, n=total(silent))
-    if jumps := record.phase_jumps(users):
+    # A swap turns both radios' phases, and has a finding of its own.
+    swaps = [record.aftermath(swap.first_frame, swap.last_frame) for swap in record.swaps(name)]
+    if jumps := outside(record.phase_jumps(users), swaps):
         wording = "phase jumps: {n:,}. Check its reference and its RF connectors."
         yield Finding("phase_jump", wording, radio=name, users=users, during=jumps, n=total(jumps))
 
