@@ -75,6 +75,7 @@ fit::fit(code::sptr code)
       d_lightest(code->lightest()),
       d_slots(code->users()),
       d_slot_costs(code->users()),
+      d_weak_bits(code->bits()),
       d_slot_support(64 * code->slot_words() + 1),
       d_parity_support(d_residual.re.size())
 {
@@ -156,9 +157,14 @@ void fit::visit_rivals(int user, float weak, float noise, const Visit& visit)
     const light_words& rivals = d_lightest[user];
     const float* support = d_slot_support.data();
     bool parity_known = false;
+    // Few bits are weak, so a list of them spares a branch that cannot be predicted.
+    int count = 0;
     for (int k = 0, bits = rivals.size() ? d_code->bits() : 0; k < bits; k++) {
-        if (support[k] >= weak)
-            continue;
+        d_weak_bits[count] = k;
+        count += support[k] < weak;
+    }
+    for (int i = 0; i < count; i++) {
+        const int k = d_weak_bits[i];
         for (const light_words::member& word : rivals.with_bit[k]) {
             float cost = support[k];
             for (int other : word.others)

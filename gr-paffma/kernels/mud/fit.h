@@ -91,6 +91,7 @@ private:
     float d_slot_residual = 0; // the users' mean
     bool d_slots_far = false;  // most slots are far from fitting
     // Of one user's code bits.
+    std::vector<int> d_weak_bits;
     std::vector<float> d_slot_support, d_parity_support;
 };
 

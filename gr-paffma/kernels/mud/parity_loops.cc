@@ -49,13 +49,10 @@ HWY_INLINE bool is_flat(const section_view& section, const parity_path* paths, i
     return count == section.axes && paths->delay == 0;
 }
 
-HWY_INLINE void
-add_weighted(const float* weights, float_vector x, float_vector y, float* re, float* im)
+HWY_INLINE void add_weighted(const float* weights, float_vector x, float* sums)
 {
     const floats d;
-    const auto w = hn::LoadU(d, weights);
-    hn::StoreU(hn::MulAdd(w, x, hn::LoadU(d, re)), d, re);
-    hn::StoreU(hn::MulAdd(w, y, hn::LoadU(d, im)), d, im);
+    hn::StoreU(hn::MulAdd(hn::LoadU(d, weights), x, hn::LoadU(d, sums)), d, sums);
 }
 
 void add_parity_row(const section_view& view,
@@ -73,13 +70,19 @@ void add_parity_row(const section_view& view,
     if (is_flat(section, paths, count)) {
         const auto a = hn::Set(d, times * paths->level.real());
         const auto b = hn::Set(d, times * paths->level.imag());
+        if (section.axes == 1 && paths->level.imag() == 0) {
+            for (int n = 0; n < section.samples; n += float_lanes)
+                add_weighted(section.weights + n, signed_by(a, row, n), re + n);
+            return;
+        }
         for (int n = 0; n < section.samples; n += float_lanes) {
             auto x = signed_by(a, rows[0], n), y = signed_by(b, rows[0], n);
             if (section.axes == 2) {
                 x = x - signed_by(b, rows[1], n);
                 y = y + signed_by(a, rows[1], n);
             }
-            add_weighted(section.weights + n, x, y, re + n, im + n);
+            add_weighted(section.weights + n, x, re + n);
+            add_weighted(section.weights + n, y, im + n);
         }
         return;
     }
@@ -97,7 +100,8 @@ void add_parity_row(const section_view& view,
             x = hn::MulAdd(signs, hn::Set(d, p->level.real()), x);
             y = hn::MulAdd(signs, hn::Set(d, p->level.imag()), y);
         }
-        add_weighted(section.weights + n, x, y, re + n, im + n);
+        add_weighted(section.weights + n, x, re + n);
+        add_weighted(section.weights + n, y, im + n);
     }
 }
 
