@@ -22,7 +22,9 @@ include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
 
 add_library(paffma_warnings INTERFACE)
-target_compile_options(paffma_warnings INTERFACE -Wall -Wextra $<$<BOOL:${PAFFMA_WERROR}>:-Werror>)
+# On arm64, GCC would note each use of a calling convention that changed in 2020.
+target_compile_options(paffma_warnings INTERFACE -Wall -Wextra -Wno-psabi
+    $<$<BOOL:${PAFFMA_WERROR}>:-Werror>)
 
 # The Python package as it runs from the build tree, and where it is installed.
 set(PAFFMA_STAGE ${PROJECT_BINARY_DIR}/python/gnuradio/paffma)

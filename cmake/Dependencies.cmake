@@ -34,3 +34,4 @@ if(NOT gnuradio_python STREQUAL "${Python3_VERSION_MAJOR}.${Python3_VERSION_MINO
 endif()
 
 include(${CMAKE_CURRENT_LIST_DIR}/MatchingPybind11.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/MatchingCompiler.cmake)

@@ -116,3 +116,11 @@ def test_another_pybind11_is_caught_at_configure_time(home, run, root):
         "cmake", "-S", root, "-B", "build", f"-DCMAKE_CXX_FLAGS=-I'{home}/include'", status=1
     )
     assert "GNU Radio was built with pybind11" in done.stderr
+
+
+def test_another_compiler_is_caught_at_configure_time(run, root):
+    """With this definition, pybind11 takes the compiler for clang."""
+    flags = r"-DCMAKE_CXX_FLAGS=-DPYBIND11_COMPILER_TYPE=\"_clang\""
+    message = " ".join(run("cmake", "-S", root, "-B", "build", flags, status=1).stderr.split())
+    assert "GNU Radio could not import a module built by" in message
+    assert "_clang_" in message and "CXX=g++" in message

@@ -11,13 +11,15 @@ namespace gr::paffma {
 
 namespace {
 
-// The static target is what the compiler assumes anyway, so it always runs. Highway 1.0.3
-// does not list it on an arm64 processor that has NEON without AES.
+// Where only one path is built, the macro does not ask the processor. Highway 1.0.3 would
+// deny NEON, and print a warning, on an arm64 processor without AES.
 const std::vector<int64_t>& targets()
 {
     static const auto all = [] {
-        const auto supported = hwy::SupportedAndGeneratedTargets();
-        return supported.empty() ? std::vector<int64_t>{ HWY_STATIC_TARGET } : supported;
+        std::vector<int64_t> best_first;
+        for (int64_t rest = HWY_SUPPORTED_TARGETS & HWY_TARGETS; rest; rest &= rest - 1)
+            best_first.push_back(rest & -rest);
+        return best_first;
     }();
     return all;
 }
