@@ -11,7 +11,7 @@ CXX = """kernels/base kernels/code kernels/packet
 kernels/channel kernels/mud kernels/mud/scl kernels/mud/bmd
 kernels/mud/joint kernels/mud/shortcut
 kernels/burst/format kernels/burst/frontend kernels/burst/acquire
-kernels/burst/estimate kernels/burst/equalize kernels/burst kernels/sync
+kernels/burst/equalize kernels/burst/estimate kernels/burst kernels/sync
 include/gnuradio/paffma lib bindings virtual_usrp""".split()  # noqa: SIM905
 
 

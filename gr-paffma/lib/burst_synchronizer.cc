@@ -218,23 +218,23 @@ private:
         const std::lock_guard lock(d_mutex);
         burst_statistics& all = d_statistics;
         all.gaps = d_demodulator->gaps();
-        all.seams = d_demodulator->seams();
-        all.non_finite = d_demodulator->non_finite();
-        all.clock_ppm = 1e6 * d_demodulator->clock_error();
+        all.seams = d_demodulator->discontinuities();
+        all.non_finite = d_demodulator->frontend().non_finite();
+        all.clock_ppm = 1e6 * d_demodulator->grid().clock_offset();
         all.tones = tones();
-        const stray_bursts& strays = d_demodulator->strays();
+        const off_grid_bursts& strays = d_demodulator->lock().off_grid();
         all.strays = strays.count;
-        all.stray_latency = strays.latency;
+        all.stray_latency = strays.lateness / d_schedule.sample_rate;
         for (size_t j = 0; j < all.users.size(); j++)
             all.users[j].stray_present = strays.present[j];
     }
 
     std::vector<burst_statistics::tone> tones() const
     {
-        const tone_canceller& canceller = d_demodulator->canceller();
-        const double noise = std::isnan(d_noise) ? canceller.floor() : d_noise;
+        const burst_frontend& frontend = d_demodulator->frontend();
+        const double noise = std::isnan(d_noise) ? frontend.noise_floor() : d_noise;
         std::vector<burst_statistics::tone> all;
-        for (const auto& [frequency, power] : canceller.tones())
+        for (const auto& [frequency, power] : frontend.tones())
             all.push_back(
                 { frequency * hertz(), 10 * std::log10(power / std::max(noise, 1e-60)) });
         return all;
@@ -284,7 +284,8 @@ private:
             std::copy(estimate.symbols.begin(), estimate.symbols.end(),
                       output<gr_complex>());
         }
-        if (d_demodulator->seam_run() >= 8 && !std::exchange(d_warned, true))
+        if (d_demodulator->discontinuities_in_a_row() >= 8 &&
+            !std::exchange(d_warned, true))
             d_logger->warn(
                 "The bursts do not come one period apart, so their frame numbers are "
                 "wrong. Do the transmitters have the same guard and sample rate?");
@@ -324,7 +325,7 @@ private:
             d_timeline.note("lead_in", 0, timeline::no_user, uint64_t(late));
         for (const auto& [kind, happened] :
              { std::pair<const char*, bool>{ "clipped", burst.peak >= full_scale },
-               { "seams", burst.seam },
+               { "seams", burst.discontinuity },
                { "interfered", estimate.interference > 0 },
                { "misaligned",
                  !align(d_format->code(), estimate.gains.data()).aligned } })
@@ -422,7 +423,7 @@ private:
                { "tone_levels_db", floats(levels) },
                { "interference", pmt::from_double(estimate.interference) },
                { "dispersive", pmt::from_bool(estimate.dispersive) },
-               { "seam", pmt::from_bool(burst.seam) } })
+               { "seam", pmt::from_bool(burst.discontinuity) } })
             message = pmt::dict_add(message, pmt::intern(key), value);
         return message;
     }

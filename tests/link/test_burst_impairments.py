@@ -20,6 +20,8 @@ from twins.air import (
     tone,
 )
 
+#: Until the CFO is known, the shared section has more error than the slots, and a tag says so.
+ACQUIRING = set(range(8))
 SETTLED = set(range(16, FRAMES))
 ECHOES = (((0.5, 0.9j), (1.6, 0.3)), (), ((1, -0.8),), ((0.3, -0.6), (0.9, 0.5j), (2.2, 0.3)))
 OFFSETS = (9e-4, -7e-4, 2e-4, -1e-4)
@@ -48,13 +50,13 @@ def whole_frames(got):
 
 def test_a_clean_signal_takes_the_plain_path_and_raises_no_alarm(fmt, clean):
     got = Reception(fmt, clean)
-    assert not got.noise and not got.taps
+    assert set(got.noise) <= ACQUIRING and not got.taps
     assert not any(got.statistics[key] for key in ("tones", "interfered", "seams", "strays"))
     assert got.statistics["delay_spread"] == [0] * 15 and got.statistics["dispersive"] == 0
 
 
 def test_tones_are_subtracted_and_named(fmt, clean):
-    tones = {0: 30, 113_000: 20, -61_234: 5, 440_000: 0}
+    tones = {0: 30, 113_000: 20, -61_234: 5, 290_000: 0}
     added = sum(10 ** (db / 20) * tone(hertz / RATE, len(clean)) for hertz, db in tones.items())
     got = Reception(fmt, clean + noise_level(fmt, 9) * added)
     assert whole_frames(got) == ALL
@@ -85,7 +87,8 @@ def test_payloads_of_zeros_are_neither_tones_nor_interference(fmt):
     symbols = paffma.transmit(fmt.code, np.zeros((FRAMES, 15, 64), np.uint8))
     sent = np.pad(run_framer(paffma.burst_framer(fmt), symbols).data(), (10, 50))
     got = Reception(fmt, sent + noise(fmt.noise_power(12), len(sent)))
-    assert len(got.frames) == FRAMES and not got.noise and not got.statistics["tones"]
+    assert len(got.frames) == FRAMES and set(got.noise) <= ACQUIRING
+    assert not got.statistics["tones"] and not got.statistics["interfered"]
 
 
 @pytest.mark.parametrize("offset", [-0.25, 0.035, 0.17])
@@ -176,9 +179,10 @@ def test_interference_costs_only_the_users_that_it_hits(fmt, symbol, users):
     assert got.frames == list(range(FRAMES)) and got.gains.all()
     assert not np.delete(got.user_errors(), users, axis=1).any()
     assert got.statistics["phase_jumps"] == 0
-    assert list(got.noise) == (hit if users else [])
-    assert got.statistics["interfered"] == len(got.noise)
-    for frame in got.noise:
+    marked = sorted(set(got.noise) - ACQUIRING)
+    assert marked == (hit if users else [])
+    assert got.statistics["interfered"] == len(marked)
+    for frame in marked:
         assert got.messages[frame]["interference"] == pytest.approx(55 / 1024, abs=0.015)
         assert np.median(got.noise[frame][symbol - 400 :][:50]) == pytest.approx(350, rel=0.5)
 
@@ -235,7 +239,8 @@ def test_slotted_codes_lose_little_to_estimation_at_3_db(name):
     fmt, frames, channel = slotted(name), 80, Channel(gains=(1, 1j, -1, 0.6 - 0.8j))
     got = Reception(fmt, channel(fmt, frames, 3))
     assert got.frames == list(range(frames)) and got.gains[2:].all()
-    assert got.statistics["phase_jumps"] == 0 and not got.noise
+    assert got.statistics["phase_jumps"] == got.statistics["interfered"] == 0
+    assert set(got.noise) <= ACQUIRING
     sent = paffma.transmit(fmt.code, payloads(fmt.code, frames))
     symbols, predicted = got.symbols[30:], np.einsum("fj,fjm->fm", got.gains, sent)[30:]
     error = symbols * np.vdot(predicted, predicted) / np.vdot(predicted, symbols).real - predicted

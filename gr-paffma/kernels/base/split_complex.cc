@@ -136,6 +136,25 @@ void rotate(view in, cdouble scale, double frequency, int count, view out)
     }
 }
 
+void multiply(view a, view b, float scale, int count, view out)
+{
+    const float_vector factor = hn::Set(d, scale);
+    for (int k = 0; k < count; k += lanes) {
+        const complex_vector product = times(load(a + k), load(b + k));
+        store({ product.re * factor, product.im * factor }, out + k, count - k);
+    }
+}
+
+void divide(view a, view b, int count, view out)
+{
+    for (int k = 0; k < count; k += lanes) {
+        const complex_vector by = load(b + k);
+        const float_vector inverse = hn::Set(d, 1) / (power(by) + hn::Set(d, 1e-37f));
+        store(times(load(a + k), { by.re * inverse, hn::Neg(by.im) * inverse }), out + k,
+              count - k);
+    }
+}
+
 void add(view in, cfloat scale, int count, view out)
 {
     const complex_vector factor = broadcast(scale);
@@ -229,22 +248,18 @@ void block_moments(view in, float scale, bool qpsk, int count, moments* out)
     const float_vector factor = hn::Set(d, scale), limit = hn::Set(d, 1e4f);
     for (int first = 0; first < count; first += block) {
         complex_vector stripped = zeros();
-        float_vector energy = hn::Zero(d), fourth = energy;
+        float_vector energy = hn::Zero(d);
         for (int k = first; k < std::min(count, first + block); k += lanes) {
             complex_vector y = load(in + k, count - k);
             y = { hn::Clamp(y.re * factor, hn::Neg(limit), limit),
                   hn::Clamp(y.im * factor, hn::Neg(limit), limit) };
-            const float_vector p = power(y);
-            energy = energy + p;
-            fourth = hn::MulAdd(p, p, fourth);
+            energy = energy + power(y);
             y = times(y, y);
             if (qpsk)
                 y = times(y, { hn::Neg(y.re), hn::Neg(y.im) });
             stripped = { stripped.re + y.re, stripped.im + y.im };
         }
-        *out++ = { { lane_sum(stripped.re), lane_sum(stripped.im) },
-                   lane_sum(energy),
-                   lane_sum(fourth) };
+        *out++ = { { lane_sum(stripped.re), lane_sum(stripped.im) }, lane_sum(energy) };
     }
 }
 
@@ -275,6 +290,8 @@ HWY_EXPORT(peak);
 HWY_EXPORT(deinterleave);
 HWY_EXPORT(interleave);
 HWY_EXPORT(rotate);
+HWY_EXPORT(multiply);
+HWY_EXPORT(divide);
 HWY_EXPORT(add);
 HWY_EXPORT(dot);
 HWY_EXPORT(correlate);
@@ -319,6 +336,23 @@ void interleave(view in, cfloat scale, int count, cfloat* out)
 void rotate(view in, cdouble scale, double frequency, int count, view out)
 {
     HWY_DYNAMIC_DISPATCH(rotate)(in, scale, frequency, count, out);
+}
+
+void tone(cdouble scale, double frequency, int count, view out)
+{
+    std::fill_n(out.re, count, 1.f);
+    std::fill_n(out.im, count, 0.f);
+    rotate(out, scale, frequency, count, out);
+}
+
+void multiply(view a, view b, float scale, int count, view out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply)(a, b, scale, count, out);
+}
+
+void divide(view a, view b, int count, view out)
+{
+    HWY_DYNAMIC_DISPATCH(divide)(a, b, count, out);
 }
 
 void add(view in, cfloat scale, int count, view out)

@@ -3,8 +3,7 @@
 
 #include <complex>
 #include <cstddef>
-#include <vector>
-
+#include <cstdint>
 #include <vector>
 
 // The synchronizer's per-sample work, on complex signals whose real and imaginary parts
@@ -14,7 +13,6 @@
 namespace gr::paffma {
 
 using cfloat = std::complex<float>;
-
 using cdouble = std::complex<double>;
 
 namespace split {
@@ -67,6 +65,11 @@ void interleave(view in, cfloat scale, int count, cfloat* out);
 
 //! out[k] = in[k] scale exp(i frequency k). May work in place.
 void rotate(view in, cdouble scale, double frequency, int count, view out);
+//! out[k] = scale exp(i frequency k)
+void tone(cdouble scale, double frequency, int count, view out);
+//! out[k] = scale a[k] b[k], and a[k] / b[k]. Both may work in place.
+void multiply(view a, view b, float scale, int count, view out);
+void divide(view a, view b, int count, view out);
 //! out[k] += scale in[k]
 void add(view in, cfloat scale, int count, view out);
 //! The sum of a[k] conj(b[k]).
@@ -87,7 +90,6 @@ constexpr int blocks_in(int count) { return (count + block - 1) / block; }
 struct moments {
     cfloat stripped; //!< y^2 for BPSK and -y^4 for QPSK, which no data changes
     float energy;    //!< |y|^2
-    float fourth;    //!< |y|^4
 };
 //! Of y = scale in[k], clamped so that no power overflows.
 void block_moments(view in, float scale, bool qpsk, int count, moments* out);

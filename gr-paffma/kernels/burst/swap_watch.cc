@@ -50,8 +50,18 @@ void swap_watch::update(uint64_t frame, const std::vector<user_estimate>& measur
     d_quiet_until = frame + d_quiet;
     for (size_t a = 0; a < d_radios.size(); a++)
         for (size_t b = a + 1; b < d_radios.size(); b++)
-            if (std::abs(d_radios[a].step * d_radios[b].step - 1.0) < reciprocal)
+            if (std::abs(d_radios[a].step * d_radios[b].step - 1.0) < reciprocal &&
+                others_steady(a, b))
                 d_swaps.push_back({ frame, a, b });
+}
+
+//! A step of half a turn that all radios share is its own reciprocal, and is no swap.
+bool swap_watch::others_steady(size_t a, size_t b) const
+{
+    for (size_t other = 0; other < d_radios.size(); other++)
+        if (other != a && other != b && d_radios[other].step != 0.0)
+            return false;
+    return true;
 }
 
 std::vector<swap_watch::swap> swap_watch::take() { return std::exchange(d_swaps, {}); }

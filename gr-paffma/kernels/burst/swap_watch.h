@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/estimator.h"
+#include "kernels/burst/estimate.h"
 
 #include <array>
 
@@ -41,6 +41,8 @@ private:
         double wander = 0; //!< the mean square of the steps that noise makes
         cdouble step = 0;  //!< in the latest burst, or zero if that was not large
     };
+
+    bool others_steady(size_t a, size_t b) const;
 
     std::vector<radio> d_radios;
     uint64_t d_frame = 0, d_quiet_until, d_quiet;

@@ -40,11 +40,11 @@ float evidence_of(float explained, int length)
     return -(length - 1) * std::log(1 - explained);
 }
 
-double detection::pilot_match::explained_at(double delay) const
+float detection::pilot_match::evidence_at(double delay) const
 {
-    const double place = std::clamp(2 * (delay + reach), 0.0, lags - 1.001);
-    const int lag = place;
-    return explained[lag] + (place - lag) * (explained[lag + 1] - explained[lag]);
+    return evidence_of(
+        explained[std::clamp<long>(std::lround(2 * (delay + reach)), 0, lags - 1)],
+        pilots);
 }
 
 burst_detector::burst_detector(burst_format::sptr format)
@@ -67,8 +67,9 @@ burst_detector::burst_detector(burst_format::sptr format)
     d_detection.users.resize(d_format->code().users());
 }
 
-const detection* burst_detector::search(burst_window& window, int span)
+const detection* burst_detector::search(burst_frontend& frontend, int span)
 {
+    const burst_window& window = frontend.window();
     const double first = burst_window::lead - rivals / 2;
     for (int half = 0; half < 2; half++) {
         window.match(first + half / 2.0, span + rivals + length, d_searched[half]);
@@ -85,9 +86,10 @@ const detection* burst_detector::search(burst_window& window, int span)
                           std::max_element(steps - rivals, steps + rivals + 1) != steps))
             continue;
         if (const detection* found =
-                examine(window, first + i / 2.0, *steps >= steps_needed))
+                examine(frontend, first + i / 2.0, *steps >= steps_needed))
             return found;
-        window.tune(tuning);
+        if (window.tuning() != tuning)
+            frontend.retune(tuning);
     }
     return nullptr;
 }
@@ -134,8 +136,9 @@ void burst_detector::weigh_phase_steps(int half, int count)
 }
 
 const detection*
-burst_detector::examine(burst_window& window, double time, bool steps_match)
+burst_detector::examine(burst_frontend& frontend, double time, bool steps_match)
 {
+    const burst_window& window = frontend.window();
     // Most candidates are noise, so the cheapest test that can reject one comes first.
     if (!steps_match) {
         const float preamble = preamble_evidence(window, time);
@@ -143,8 +146,8 @@ burst_detector::examine(burst_window& window, double time, bool steps_match)
             return nullptr;
     }
     window.match(time, length, d_examined[0]);
-    const double offset = best_offset();
-    window.tune(window.tuning() + offset);
+    if (const double offset = best_offset(); offset != 0)
+        frontend.retune(window.tuning() + offset);
     const float tuned = preamble_evidence(window, time);
     if (tuned < preamble_needed)
         return nullptr;
@@ -223,9 +226,12 @@ void burst_detector::match_pilots(int user)
             match.explained[lag] = share(power[lag], d_energies[lag / 2], count);
         }
     }
-    const int best = std::max_element(power.begin(), power.end()) - power.begin();
+    // By the share, since a strong neighbour can fill the outer lags with more power.
+    const auto& shares = match.explained;
+    const int best = std::max_element(shares.begin(), shares.end()) - shares.begin();
     match.delay = best / 2.0 - detection::reach;
     match.evidence = 0;
+    match.pilots = count;
     if (best == 0 || best == lags - 1) // the peak lies beyond reach
         return;
     match.delay += vertex(std::sqrt(power[best - 1]), std::sqrt(power[best]),

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/frontend/window.h"
+#include "kernels/burst/frontend/frontend.h"
 
 #include <array>
 
@@ -16,9 +16,10 @@ struct detection {
         double delay;                      //!< symbols after the preamble's time
         float evidence;                    //!< there, in nats
         std::array<float, lags> explained; //!< the share of the energy, at each lag
+        int pilots;
 
-        //! The same between the lags.
-        double explained_at(double delay) const;
+        //! At the nearest lag.
+        float evidence_at(double delay) const;
     };
 
     double time;                                         //!< of the preamble
@@ -56,14 +57,14 @@ public:
 
     //! The first burst whose preamble starts within \p span symbols after the window's
     //! lead, or null. If there is one, the window is left tuned to it.
-    const detection* search(burst_window& window, int span);
+    const detection* search(burst_frontend& frontend, int span);
     //! The burst that is due at \p time, for which less evidence will do, or null.
     const detection* confirm(const burst_window& window, double time);
 
 private:
     void weigh_preambles(int half, int count);
     void weigh_phase_steps(int half, int count);
-    const detection* examine(burst_window& window, double time, bool steps_match);
+    const detection* examine(burst_frontend& frontend, double time, bool steps_match);
     double best_offset();
     float preamble_evidence(split::view symbols);
     float preamble_evidence(const burst_window& window, double time);

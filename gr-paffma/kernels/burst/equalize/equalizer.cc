@@ -40,23 +40,12 @@ double colour_of(split::view symbols, int count)
     return alike / std::norm(cdouble(split::dot(symbols, symbols, count)));
 }
 
-//! Multiplies symbols from \p position on by gain exp(i frequency position).
-void turn(split::view in,
-          cdouble gain,
-          double frequency,
-          int position,
-          int count,
-          split::view out)
-{
-    const bool still = std::abs(frequency) * count < 0.01;
-    split::rotate(in, gain * std::polar(1.0, frequency * (position + still * count / 2)),
-                  still ? 0 : frequency, count, out);
-}
-
 } // namespace
 
 burst_equalizer::burst_equalizer(burst_format::sptr format)
     : d_format(std::move(format)),
+      d_users(d_format->code().users(),
+              { 0, split::signal(d_format->pilots()), split::signal(slot() + reach) }),
       d_pilots(d_format->pilot_symbols(0), d_format->code().users() * d_format->pilots()),
       d_decided(d_format->code().length()),
       d_gathered(std::max(slot(), d_format->pilots()) + 2 * (reach + overlap)),
@@ -70,15 +59,15 @@ burst_equalizer::burst_equalizer(burst_format::sptr format)
     d_lack.fill(split::signal(taps));
 }
 
-void burst_equalizer::load(const burst_window& window, double time, double stretch)
+void burst_equalizer::load(const burst_window& window, double time, double clock_offset)
 {
     // The preamble is left out, so that it does not pass for an echo of the first pilots.
     const int first = burst_format::preamble_length;
     for (int half = 0; half < 2; half++) {
         split::clear(d_remainder[half], first); // of what the last burst subtracted there
-        window.match(time + first * (1 + stretch) + half / 2.0,
+        window.match(time + first * (1 + clock_offset) + half / 2.0,
                      d_format->unused_at() + taps + reach - first,
-                     d_remainder[half] + first, stretch);
+                     d_remainder[half] + first, clock_offset);
     }
 }
 
@@ -109,25 +98,34 @@ void burst_equalizer::equalize(const user_response& response,
     filter(d_remainder, position, response, response.linear(), count, out);
 }
 
-//! The symbols times the user's gain, between zeros.
-split::view burst_equalizer::as_received(const user& user,
-                                         split::view symbols,
-                                         int position,
-                                         int count)
+burst_equalizer::run burst_equalizer::pilots_of(int index) const
 {
-    turn(symbols, user.gain, user.frequency, position, count, d_sent);
-    split::clear(d_sent + count, taps);
+    const int count = d_format->pilots();
+    return { d_pilots + index * count, d_users[index].pilot_gains,
+             d_format->pilots_at(index), count };
+}
+
+burst_equalizer::run burst_equalizer::slot_of(int index) const
+{
+    return { d_decided + index * slot(), d_users[index].slot_gains,
+             d_format->information_at(index), slot() };
+}
+
+//! The symbols times their gains, between zeros.
+split::view burst_equalizer::as_received(const run& symbols, float scale)
+{
+    split::multiply(symbols.symbols, symbols.gains, scale, symbols.count, d_sent);
+    split::clear(d_sent + symbols.count, taps);
     return d_sent;
 }
 
-void burst_equalizer::add(
-    const user& user, split::view symbols, int position, int count, float scale)
+void burst_equalizer::add(const user_response& response, const run& symbols, float scale)
 {
-    const split::view sent = as_received(
-        { user.gain * double(scale), user.frequency, nullptr }, symbols, position, count);
+    const split::view sent = as_received(symbols, scale);
     for (int half = 0; half < 2; half++)
-        split::correlate(sent - (taps - 1), user.response->convolver()[half], taps,
-                         count + before + after, d_remainder[half] + (position - before));
+        split::correlate(sent - (taps - 1), response.convolver()[half], taps,
+                         symbols.count + before + after,
+                         d_remainder[half] + (symbols.position - before));
 }
 
 void burst_equalizer::decide(int index,
@@ -138,7 +136,7 @@ void burst_equalizer::decide(int index,
     const code& code = d_format->code();
     const int count = slot(), first = index * count;
     const float level = code.slot_amplitude(), power = code.mu_inf();
-    const float slope = 2 * level * std::norm(user.gain);
+    const float slope = 2 * level * user.power;
     const split::view decided = d_decided + first;
     for (int k = 0; k < count; k++)
         decided.re[k] = level * soft_sign(slope * symbols.re[k] / noise[k]);
@@ -162,8 +160,7 @@ void burst_equalizer::add_crosstalk(const user& from,
                                     float* noise)
 {
     // BPSK is harmed on one axis only, on which most of this may happen to lie.
-    const float power =
-        std::norm(from.gain) * (d_format->code().bits_per_symbol() == 1 ? 1.5 : 1);
+    const float power = from.power * (d_format->code().bits_per_symbol() == 1 ? 1.5 : 1);
     const int first = std::max(0, -overlap - offset),
               end = std::min(count, slot() + overlap - offset);
     if (power * std::accumulate(undecided + first, undecided + end, 0.f) <
@@ -181,30 +178,29 @@ void burst_equalizer::add_crosstalk(const user& from,
     }
 }
 
-void burst_equalizer::count_noise(const std::vector<user>& users,
-                                  int index,
+void burst_equalizer::count_noise(int index,
                                   const equalizer& equalizer,
                                   const float* outside,
                                   float* noise)
 {
     const code& code = d_format->code();
     const int count = slot(), shared = (code.users() - index) * count;
-    const user_response& own = *users[index].response;
-    const float model_error = own.error() * std::norm(users[index].gain) * code.mu_inf();
+    const user_response& own = *d_users[index].response;
+    const float model_error = own.error() * d_users[index].power * code.mu_inf();
     for (int k = 0; k < count; k++)
         noise[k] = (outside[index * count + k] + model_error) * float(equalizer.noise);
     const int near = 1 + (overlap - 1) / count;
     for (int j = std::max(0, index - near); j < std::min(code.users(), index + near + 1);
          j++)
-        if (j != index && users[j].gain != 0.0)
-            add_crosstalk(users[j], &d_undecided[j * count], (j - index) * count, count,
+        if (j != index && d_users[j].power > 0)
+            add_crosstalk(d_users[j], &d_undecided[j * count], (j - index) * count, count,
                           own, equalizer, noise);
     if (shared >= count + overlap)
         return;
     std::array<float, overlap> unknown;
     unknown.fill(code.mu_red());
-    for (const user& other : users)
-        if (other.gain != 0.0)
+    for (const user& other : d_users)
+        if (other.power > 0)
             add_crosstalk(other, unknown.data(), shared,
                           std::min(overlap, code.shared_symbols().size), own, equalizer,
                           noise);
@@ -226,13 +222,12 @@ void burst_equalizer::iterate(int index,
 {
     const user_response& response = *user.response;
     const int count = slot(), first = index * count, wide = count + 2 * reach;
-    const float power = std::norm(user.gain), mu = d_format->code().mu_inf();
+    const float power = user.power, mu = d_format->code().mu_inf();
     const auto mean = [&](const float* values) {
         return std::accumulate(values, values + count, 0.f) / count;
     };
     const float outside = mean(&d_outside[first]) + response.error() * power * mu;
-    turn(d_gathered, 1.0 / user.gain, -user.frequency,
-         d_format->information_at(index) - reach, wide, d_gathered);
+    split::divide(d_gathered, user.slot_gains - reach, wide, d_gathered);
     double factor = response.best().noise;
     for (int i = 0; i < iterations; i++) {
         const float s = outside * factor / power,
@@ -259,43 +254,39 @@ void burst_equalizer::iterate(int index,
     }
 }
 
-void burst_equalizer::separate(const std::vector<user>& users,
-                               split::view symbols,
-                               float* noise)
+void burst_equalizer::separate(split::view symbols, float* noise)
 {
     const burst_format& format = *d_format;
-    const int count = slot(), all = users.size() * count, pilots = format.pilots();
+    const int count = slot(), all = d_users.size() * count;
     d_outside.assign(noise, noise + all);
     std::fill(d_undecided.begin(), d_undecided.end(), format.code().mu_inf());
     const auto each_user = [&](auto work) {
-        for (size_t j = 0; j < users.size(); j++)
-            if (users[j].gain != 0.0)
-                work(int(j), users[j], format.information_at(j), int(j * count));
+        for (size_t j = 0; j < d_users.size(); j++)
+            if (d_users[j].power > 0)
+                work(int(j), d_users[j], format.information_at(j), int(j * count));
     };
 
     each_user([&](int j, const user& user, int, int first) {
-        count_noise(users, j, user.response->linear(), d_outside.data(), noise + first);
+        count_noise(j, user.response->linear(), d_outside.data(), noise + first);
     });
-    each_user([&](int j, const user& user, int position, int first) {
+    each_user([&](int j, const user& user, int, int first) {
         decide(j, user, symbols + first, noise + first);
-        add(user, d_decided + first, position, count, -1);
-        add(user, d_pilots + j * pilots, format.pilots_at(j), pilots,
-            -format.pilot_level());
+        add(*user.response, slot_of(j), -1);
+        add(*user.response, pilots_of(j), -format.pilot_level());
     });
     each_user([&](int j, const user& user, int position, int first) {
         const user_response& response = *user.response;
-        count_noise(users, j, response.best(), d_outside.data(), noise + first);
-        add(user, d_decided + first, position, count, 1);
+        count_noise(j, response.best(), d_outside.data(), noise + first);
+        add(response, slot_of(j), 1);
         filter(d_remainder, position, response, response.best(), count, symbols + first);
-        turn(symbols + first, 1.0 / user.gain, -user.frequency, position, count,
-             symbols + first);
+        split::divide(symbols + first, user.slot_gains, count, symbols + first);
         if (response.dispersive() && format.code().bits_per_symbol() == 1)
             std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
         decide(j, user, symbols + first, noise + first);
         if (format.code().bits_per_symbol() == 2 &&
             response.best().noise > worth_iterating)
             iterate(j, user, symbols + first, noise + first);
-        add(user, d_decided + first, position, count, -1);
+        add(*user.response, slot_of(j), -1);
     });
 
     const int shared = format.code().shared_symbols().size;
@@ -303,19 +294,18 @@ void burst_equalizer::separate(const std::vector<user>& users,
         for (int k = std::max(first, all - after); k < first + count; k++)
             for (int r = 0; r < shared && all + r - k <= after; r++)
                 noise[all + r] +=
-                    std::norm(user.gain) * d_undecided[k] *
+                    user.power * d_undecided[k] *
                     std::norm(user.response->response()[0][main + all + r - k]);
     });
 }
 
-double
-burst_equalizer::correlate(const user& user, split::view symbols, int position, int count)
+double burst_equalizer::correlate(const run& symbols, float scale)
 {
-    const split::view sent = as_received(user, symbols, position, count);
+    const split::view sent = as_received(symbols, scale);
     for (int half = 0; half < 2; half++)
-        split::correlate(d_remainder[half] + (position - main), sent, count, taps,
-                         d_lack[half]);
-    return split::dot(sent, sent, count).real();
+        split::correlate(d_remainder[half] + (symbols.position - main), sent,
+                         symbols.count, taps, d_lack[half]);
+    return split::dot(sent, sent, symbols.count).real();
 }
 
 //! Of the remainder, wherever \p count symbols reach.
@@ -335,7 +325,7 @@ burst_equalizer::gross_lack(int index, double energy, double n0)
 {
     const int pilots = d_format->pilots(), spare = pilots - 1;
     const double left = energy_left(d_format->pilots_at(index), pilots);
-    if (left < 0.25 * energy + (spare + taps) * n0 / 2)
+    if (left < 2 * (spare + taps) * n0)
         return {};
     const split::view known = d_pilots + index * pilots;
     std::array<cdouble, taps> column{ 1.05 };
@@ -343,7 +333,7 @@ burst_equalizer::gross_lack(int index, double energy, double n0)
         column[lag] =
             cdouble(split::dot(known + lag, known, pilots - lag)) / double(pilots);
 
-    user_response::lack result{ {}, 0, true };
+    user_response::lack result{ {}, 0, true, false };
     double explained = 0;
     for (int half = 0; half < 2; half++) {
         std::array<cdouble, taps> fit;
@@ -359,23 +349,23 @@ burst_equalizer::gross_lack(int index, double energy, double n0)
     result.variance = noise / energy;
     const bool real =
         each > 90.0 / spare * noise || (each > 40.0 / spare * noise && each > 3.5 * n0);
-    return real && explained > 0.25 * energy ? std::optional(result) : std::nullopt;
+    result.gross = explained > 0.25 * energy;
+    return real ? std::optional(result) : std::nullopt;
 }
 
-std::optional<user_response::lack>
-burst_equalizer::lack_of(int index, const user& user, double n0)
+std::optional<user_response::lack> burst_equalizer::lack_of(int index, double n0)
 {
+    const user& user = d_users[index];
     const burst_format& format = *d_format;
     for (split::signal& sums : d_lack)
         split::clear(sums, taps);
     const int pilots = format.pilots();
-    double energy = correlate({ user.gain * format.pilot_level(), user.frequency },
-                              d_pilots + index * pilots, format.pilots_at(index), pilots);
+    double energy = correlate(pilots_of(index), format.pilot_level());
     if (const auto gross = gross_lack(index, energy, n0))
         return gross;
 
     // More than this is interference.
-    const double most = 3 * n0 + std::norm(user.gain) * format.code().mu_inf();
+    const double most = 3 * n0 + user.power * format.code().mu_inf();
     const auto power_left = [&](int position, int count) {
         return energy_left(position, count) / (count + before + after);
     };
@@ -383,20 +373,20 @@ burst_equalizer::lack_of(int index, const user& user, double n0)
     if (!(power < most))
         return {};
     double noise = energy * std::max(power, n0);
-    power = power_left(format.information_at(index), slot());
-    const split::view decided = d_decided + index * slot();
+    run decided = slot_of(index);
     // The shared section is still in the remainder, and would pass for the last slot's
     // echo.
-    const int position = format.information_at(index);
-    const int count = std::min(format.parity_at() - position - after - 1, slot());
-    if (power < most && count > 0 && colour_of(decided, slot()) < 0.1 + 12.0 / slot()) {
-        const double more = correlate(user, decided, position, count);
+    decided.count = std::min(format.parity_at() - decided.position - after - 1, slot());
+    power = power_left(decided.position, std::max(decided.count, 0));
+    if (power < most && decided.count > 0 &&
+        colour_of(decided.symbols, slot()) < 0.1 + 12.0 / slot()) {
+        const double more = correlate(decided, 1);
         energy += more;
         noise += more * std::max(power, n0);
     }
     if (!(energy > 10 * n0))
         return {};
-    user_response::lack result{ {}, noise / (energy * energy), false };
+    user_response::lack result{ {}, noise / (energy * energy), false, false };
     for (int l = 0; l < 2 * taps; l++)
         result.taps[l] = cfloat(cdouble(d_lack[l % 2][l / 2]) / energy);
     return result;

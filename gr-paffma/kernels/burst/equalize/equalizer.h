@@ -24,38 +24,51 @@ namespace gr::paffma {
 class burst_equalizer
 {
 public:
-    //! A user's signal at position p is its response times gain exp(i frequency p).
+    //! A user's signal is its response to its symbols, each times its gain.
     struct user {
-        cdouble gain = 0; //!< zero if it is absent
-        double frequency = 0;
+        float power = 0; //!< of its gain in the slot; zero if it is absent
+        //! For each symbol. The slot's go on for user_response::reach to each side.
+        split::signal pilot_gains, slot_gains;
         const user_response* response = nullptr;
     };
 
     explicit burst_equalizer(burst_format::sptr format);
 
     //! Takes in the burst whose preamble starts at \p time.
-    void load(const burst_window& window, double time, double stretch);
+    void load(const burst_window& window, double time, double clock_offset);
     //! The linear equalizer's output for \p count symbols from \p position on.
     void
     equalize(const user_response& response, int position, int count, split::view out);
 
+    //! For the caller to fill in, ahead of separate().
+    user& path(int index) { return d_users[index]; }
+
     /*!
      * \brief Equalizes the slots and subtracts them.
-     * \param symbols the slots, equalized and divided by their gains; then the better
-     * ones \param noise   the power of interference and noise at each symbol of the
-     * slots, and of the shared section. It gains what equalizer and neighbours add.
+     *
+     * \p symbols are the slots, equalized and divided by their gains, and are improved.
+     * \p noise is the power of interference and noise at each symbol of the slots and of
+     * the shared section. It gains what the equalizer and the neighbours add.
      */
-    void separate(const std::vector<user>& users, split::view symbols, float* noise);
+    void separate(split::view symbols, float* noise);
 
     // After that:
     split::view remainder(int position) const { return d_remainder[0] + position; }
 
     //! What the user's response lacks, unless interference hides that.
-    std::optional<user_response::lack> lack_of(int index, const user& user, double n0);
+    std::optional<user_response::lack> lack_of(int index, double n0);
 
 private:
     using equalizer = user_response::equalizer;
 
+    //! A user's pilots, or its slot as decided.
+    struct run {
+        split::view symbols, gains;
+        int position, count;
+    };
+
+    run pilots_of(int index) const;
+    run slot_of(int index) const;
     int slot() const { return d_format->code().slot_symbols(0).size; }
     void filter(const user_response::halves& input,
                 int position,
@@ -63,17 +76,15 @@ private:
                 const equalizer& equalizer,
                 int count,
                 split::view out);
-    split::view
-    as_received(const user& user, split::view symbols, int position, int count);
-    void add(const user& user, split::view symbols, int position, int count, float scale);
+    split::view as_received(const run& symbols, float scale);
+    void add(const user_response& response, const run& symbols, float scale);
     //! Adds to d_lack, and returns the symbols' energy.
-    double correlate(const user& user, split::view symbols, int position, int count);
+    double correlate(const run& symbols, float scale);
     double energy_left(int position, int count) const;
     std::optional<user_response::lack> gross_lack(int index, double energy, double n0);
     void decide(int index, const user& user, split::view symbols, const float* noise);
     void iterate(int index, const user& user, split::view symbols, float* noise);
-    void count_noise(const std::vector<user>& users,
-                     int index,
+    void count_noise(int index,
                      const equalizer& equalizer,
                      const float* outside,
                      float* noise);
@@ -86,6 +97,7 @@ private:
                        float* noise);
 
     burst_format::sptr d_format;
+    std::vector<user> d_users;
     split::signal d_pilots;
     user_response::halves d_remainder, d_lack;
     split::signal d_decided, d_gathered, d_sent, d_crosstalk, d_prior, d_left;

@@ -18,7 +18,23 @@ using values = user_response::values;
 constexpr double loading = 0.003, step_loading = 0.05;
 // Noise puts the variance into each of about so many dimensions of the deviation.
 constexpr double dimensions = 16;
-constexpr double memory = 32;
+// Noise gives those dimensions so many times their mean energy once in 200,000 bursts.
+constexpr double beyond_noise = 2.6;
+// Echoes matter above a tenth of the noise, but never below -25 dB, and always above -19
+// dB.
+constexpr double noticeable = 0.1, least_echo = 0.003, most_echo = 0.012;
+// Shares of a response's energy. A change of the first turns decisions near their
+// threshold, and one of the second turns them at any SNR.
+constexpr double large_change = 0.04, gross_change = 0.2;
+// Bursts over which the deviation is averaged at most, and its process noise.
+constexpr double memory = 32, wander_memory = 8;
+// Noise moves the process noise's estimate by 0.065 of a measurement's variance. So a
+// channel counts as moving at four times that.
+constexpr double clear_wander = 0.25;
+// The share of its velocity that a response keeps from one burst to the next.
+constexpr float inertia = 0.85f;
+// A change of this energy leaves ISI of -20 dB, which another pass can remove.
+constexpr double worth_a_pass = 0.01;
 // A settled response changes so slowly that its filters serve for several bursts.
 constexpr int settled = 16, bursts_per_design = 8;
 
@@ -123,6 +139,15 @@ void user_response::set_delay(double delay)
     d_stale = true;
 }
 
+void user_response::advance()
+{
+    if (d_known.velocity == values{})
+        return;
+    for (int l = 0; l < size; l++)
+        d_known.deviation[l] += d_known.velocity[l] *= inertia;
+    d_stale = true;
+}
+
 void user_response::forget()
 {
     d_known = {};
@@ -135,7 +160,7 @@ void user_response::shift(double symbols)
     for (int column = 0; column < size; column++)
         for (int row = 0; row < size; row++)
             later[column][row] = d_basis->pulse.response((row - column) / 2.0 - symbols);
-    for (values* paths : { &d_plain, &d_known.deviation, &d_saved.deviation })
+    for (values* paths : { &d_plain, &d_known.deviation, &d_known.velocity })
         *paths = times(d_basis->inverse, times(later, *paths));
     d_delay += symbols;
     d_stale = true;
@@ -248,12 +273,20 @@ cfloat user_response::at(double time) const
 
 double user_response::error() const
 {
-    return d_known.dispersive ? dimensions * d_known.variance / (d_norm * d_norm) : 0;
+    return d_known.dispersive
+               ? dimensions * d_known.variance / (d_norm * d_norm) + motion()
+               : 0;
 }
 
-bool user_response::learn(lack found, double snr, bool again)
+double user_response::motion() const
 {
+    return d_known.dispersive && d_known.velocity != values{}
+               ? dimensions * d_known.wander / d_snr
+               : 0;
+}
 
+user_response::outcome user_response::learn(lack found, double snr, bool again)
+{
     // More or less of the same response is the gain's concern.
     const cfloat along = inner(d_unit_paths, found.taps);
     const cfloat scale = std::norm(1.f + along) > 0.1f ? 1.f / (1.f + along) : 1;
@@ -264,32 +297,51 @@ bool user_response::learn(lack found, double snr, bool again)
     const double variance = found.variance * std::norm(scale);
     const double size_of_change = inner(change, found.taps).real();
     if (!(size_of_change < 100)) // garbage
-        return false;
+        return outcome::same;
     // Pilots that are merely turned, as by a jump of the phase, say nothing of echoes.
-    found.gross &= size_of_change > 0.2 + dimensions * variance / 2;
-    if (again && d_known.bursts > 1 && !found.gross)
-        return false;
+    found.gross &= size_of_change > gross_change + dimensions * variance / 2;
+    // The channel moves by the same amount when the user's gain fades.
+    const double surprise = size_of_change / dimensions - variance - d_known.variance;
+    const double wander =
+        std::max(d_known.wander / snr, found.proven && d_known.dispersive ? surprise : 0);
+    const double prior = d_known.variance + (again ? std::max(surprise, 0.0) : wander);
+    const bool moving = wander > clear_wander * variance;
+    if (again && d_known.bursts > 1 && !found.gross && !moving)
+        return outcome::same;
     // One burst that disagrees may have been damaged. A second one means a new channel.
     const bool disagrees =
-        d_known.bursts > 1 && size_of_change > 0.04 + 2.5 * dimensions * variance;
+        d_known.bursts > 1 && !moving &&
+        size_of_change > large_change + beyond_noise * dimensions * variance;
     found.gross |= disagrees && d_known.disagreed;
     d_known.disagreed = disagrees && !found.gross;
     if (d_known.disagreed)
-        return false;
+        return outcome::same;
 
     // Early bursts weigh less, since their decisions rested on a worse response.
-    d_known.bursts = again || found.gross ? 1 : d_known.bursts + 1;
-    const float weight = std::max(2.0 / (d_known.bursts + 1), 1 / memory);
-    for (int l = 0; l < size; l++)
-        d_known.deviation[l] +=
-            weight * (d_known.dispersive ? change[l] * float(d_norm)
-                                         : change[l] - d_known.deviation[l]);
-    d_known.variance =
-        std::pow(1 - weight, 2) * d_known.variance + weight * weight * variance;
+    const bool afresh = found.gross || (again && !moving);
+    d_known.bursts = afresh ? 1 : d_known.bursts + !again;
+    const float weight = std::max({ 2.0 / (d_known.bursts + 1), 1 / memory,
+                                    moving ? prior / (prior + variance) : 0 });
+    // This is the gain for the velocity that is best with that for the value.
+    const float pace =
+        moving && !afresh && !again ? weight * weight / (2 - weight) / 2 : 0;
+    for (int l = 0; l < size; l++) {
+        const cfloat lacking = d_known.dispersive ? change[l] * float(d_norm)
+                                                  : change[l] - d_known.deviation[l];
+        d_known.deviation[l] += weight * lacking;
+        d_known.velocity[l] =
+            moving && !afresh ? d_known.velocity[l] + pace * lacking : 0;
+    }
+    if (d_known.dispersive && d_known.bursts > 2 && !again) {
+        d_known.wander = std::max(
+            d_known.wander + (surprise * snr - d_known.wander) / wander_memory, 0.0);
+    }
+    d_known.variance = std::pow(1 - weight, 2) * (moving ? prior : d_known.variance) +
+                       weight * weight * variance;
 
     // What one tap leaves unexplained must be real, and must matter beside the noise.
-    const double needed =
-        2.25 * dimensions * d_known.variance + std::clamp(0.1 / snr, 0.003, 0.012);
+    const double needed = beyond_noise * dimensions * d_known.variance +
+                          std::clamp(noticeable / snr, least_echo, most_echo);
     const bool was = d_known.dispersive;
     const auto matters = [&](const values& deviation) {
         return inner(deviation, times(d_basis->r, deviation)).real() >
@@ -306,9 +358,14 @@ bool user_response::learn(lack found, double snr, bool again)
         }
     }
     d_stale |= was != d_known.dispersive ||
-               (d_known.dispersive &&
-                (d_known.bursts < settled || d_known.bursts % bursts_per_design == 0));
-    return turned || ((d_known.dispersive || was) && d_known.bursts == 1);
+               (d_known.dispersive && (d_known.bursts < settled || moving ||
+                                       d_known.bursts % bursts_per_design == 0));
+    if (turned || ((d_known.dispersive || was) && d_known.bursts == 1))
+        return outcome::replaced;
+    return moving && surprise > variance &&
+                   weight * weight * size_of_change > worth_a_pass
+               ? outcome::moved
+               : outcome::same;
 }
 
 //! Echoes that have ended leave one path, but at another delay and phase than the plain

@@ -17,9 +17,10 @@ namespace gr::paffma {
  *
  *     h(t) = sum_l a_l rc(t - l / 2),    or h = R a on the half symbols.
  *
- * The paths are those of one plain delay, plus a deviation that is averaged across
- * bursts. Unless that stands clear of its noise, the user counts as flat, and the delay
- * alone is used. The paths have unit energy, a^H R a = 1: the gain is not part of them.
+ * The paths are those of one plain delay, plus a deviation that a Kalman filter follows.
+ * Its process noise is what the bursts' changes have beyond their noise. Unless that
+ * stands clear of its noise, the user counts as flat, and the delay alone is used. The
+ * paths have unit energy, a^H R a = 1: the gain is not part of them.
  *
  * Correlating with a gathers all of a symbol's energy, and leaves the symbols convolved
  * with G_d = sum_l conj(a_l) h(l / 2 + d). The least-squares (MMSE) equalizer f solves
@@ -51,9 +52,8 @@ public:
 
     bool dispersive() const { return d_known.dispersive; }
 
-    //! undo() takes back what has been learned since save().
-    void save() { d_saved = d_known; }
-    void undo() { d_known = d_saved, d_stale = true; }
+    //! Moves on by one burst period.
+    void advance();
     //! Makes it flat, with nothing learned.
     void forget();
     //! A flat user's delay, in symbols. It has no effect on a dispersive one.
@@ -70,6 +70,8 @@ public:
     //! To correlate symbols with, for their response: it is reversed and conjugated.
     const halves& convolver() const { return d_convolver; }
     const equalizer& linear() const { return d_linear; }
+    //! By what factor linear() raises the noise.
+    double noise_factor() const { return dispersive() ? d_linear.noise : 1; }
     //! Widely linear, if design() was asked for that.
     const equalizer& best() const { return d_best; }
 
@@ -86,22 +88,28 @@ public:
     double spread() const { return d_known.dispersive ? d_spread : 0; }
     //! The expected energy of the paths' error.
     double error() const;
+    //! The part of that by which they move unforeseen from burst to burst.
+    double motion() const;
 
     //! What one burst shows response() to lack.
     struct lack {
         values taps;
         double variance; //!< of each
+        bool proven;     //!< the pilots alone show it, beyond doubt
         bool gross;      //!< it is so much that the bursts before no longer count
     };
-    //! Returns whether the burst is worth another look. \p again says that it is one.
-    bool learn(lack found, double snr, bool again);
+    //! Unless the response stays much the same, the burst is worth another pass.
+    enum class outcome { same, moved, replaced };
+    //! \p again says that this is such a pass.
+    outcome learn(lack found, double snr, bool again);
 
 private:
     static constexpr double least_noise = 0.003; // keeps the system positive definite
 
     struct knowledge {
-        values deviation{};
+        values deviation{}, velocity{};
         double variance = 0; //!< of each of its dimensions
+        double wander = 0;   //!< what a burst period adds to that, times Es/N0
         int bursts = 0;      //!< that it rests on
         bool dispersive = false, disagreed = false;
     };
@@ -114,9 +122,9 @@ private:
 
     std::shared_ptr<const basis> d_basis;
     double d_delay = NAN;
-    knowledge d_known, d_saved;
+    knowledge d_known;
     values d_plain{}, d_unit_paths{}, d_unit_response{};
-    double d_norm = 1, d_centre = 0, d_spread = 0, d_snr = 0;
+    double d_norm = 1, d_centre = 0, d_spread = 0, d_snr = 1;
     bool d_stale = true;
     halves d_paths, d_response, d_convolver;
     equalizer d_linear, d_best;

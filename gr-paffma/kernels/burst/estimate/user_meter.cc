@@ -1,30 +1,29 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/burst/estimate/user_meter.h"
 
-#include "kernels/burst/estimate/interference.h"
+#include "kernels/burst/acquire/detector.h"
+#include "kernels/burst/estimate/noise.h"
 
-#include <cmath>
+#include <utility>
 
 namespace gr::paffma {
 
 namespace {
 
-// Evidence, in nats, for pilots_match(), pilots_prove() and occupied().
-constexpr double to_match = 10, to_prove = 20, to_occupy = 6;
-// A neighbour's tails may fill three symbols of a silent user's pilots, but no more.
-constexpr double min_explained = 3;
-// Radians by which the phase may wander between any two places, whatever the noise.
-constexpr double wander = 0.03;
+// Symbols that share one gain. A linewidth of 10^-4 symbol rates leaves them -22 dB.
+constexpr int piece_length = 64;
+// The pulses' ISI, at -50 dB, is the least error that any signal has.
+constexpr double least_error = 1e-5;
+// A slot may have this many times the power of its pilots, in a channel that moves.
+constexpr double power_slack = 1.5;
+// An error this far below the slot's power (-13 dB) turns no decision.
+constexpr double harmless = 0.05;
+// The code's vote on a slot's axis or sign counts for at most twice so many nats in one
+// burst.
+constexpr double most_for_side = 3;
 constexpr double tiny = 1e-60;
 
 double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
-
-//! The phasor of the angle between two, whose magnitudes are about \p ka and \p kb.
-cdouble advance(cdouble later, cdouble earlier, double ka, double kb, double error)
-{
-    const cdouble phasor = later * std::conj(earlier) / (ka + kb + 2);
-    return phasor / (1 + magnitude(phasor) * error * error);
-}
 
 //! Mueller and Muller's timing error: what each symbol leaks forward, less backward.
 cdouble leakage(split::view values, split::view known, int count)
@@ -38,7 +37,7 @@ cdouble leakage(split::view values, split::view known, int count)
 
 user_meter::user_meter(burst_format::sptr format, int user)
     : d_format(std::move(format)),
-      d_qpsk(d_format->code().bits_per_symbol() == 2),
+      d_order(2 * d_format->code().bits_per_symbol()),
       d_whole(d_format->code().slot_size() / d_format->code().bits_per_symbol()),
       d_pilots_middle(d_format->pilots_at(user) + (d_format->pilots() - 1) / 2.0),
       d_slot_middle(d_format->information_at(user) + (d_whole - 1) / 2.0),
@@ -50,18 +49,27 @@ user_meter::user_meter(burst_format::sptr format, int user)
       d_decided(d_whole),
       d_moments(split::blocks_in(d_whole)),
       d_levels(split::blocks_in(d_whole + 1)),
-      d_errors(d_moments.size()),
-      d_stripped(d_moments.size())
+      d_errors(d_moments.size())
 {
+    const int count = std::max((d_whole + piece_length / 2) / piece_length, 1);
+    const auto start = [&](int i) {
+        return i < count ? int(d_moments.size()) * i / count * split::block
+                         : d_format->code().slot_symbols(user).size;
+    };
+    for (int i = 0; i < count; i++)
+        d_pieces.push_back(
+            { { start(i), start(i + 1) - start(i) },
+              d_format->information_at(user) + (start(i) + start(i + 1) - 1) / 2.0 });
 }
 
-void user_meter::read_pilots(double frequency)
+void user_meter::read_pilots(const mixing& mixed)
 {
+    d_mixed = mixed;
     const int count = d_format->pilots(), half = count / 2;
     const auto turn_back = [&](split::view symbols, int size, double middle) {
-        if (std::abs(frequency) * size > 0.01)
-            split::rotate(symbols, std::polar(1.0, frequency * middle), -frequency, size,
-                          symbols);
+        if (std::pow(mixed.offset * size, 2) / 12 > least_error)
+            split::rotate(symbols, std::polar(1.0, mixed.offset * middle), -mixed.offset,
+                          size, symbols);
     };
     turn_back(d_pilots, count, (count - 1) / 2.0);
     turn_back(d_slot, d_format->code().slot_symbols(0).size, (d_whole - 1) / 2.0);
@@ -70,194 +78,274 @@ void user_meter::read_pilots(double frequency)
     const cdouble sum = d_pilot_halves[0] + d_pilot_halves[1];
     d_pilot_gain = sum / (count * d_format->pilot_level());
     const double energy = split::dot(d_pilots, d_pilots, count).real();
-    d_pilot_power = energy / count;
     d_pilot_error =
-        std::max({ energy - std::norm(sum) / count, 1e-5 * energy, 1e-30 }) / (count - 1);
+        std::max({ energy - std::norm(sum) / count, least_error * energy, 1e-30 }) /
+        (count - 1);
 }
 
-double user_meter::pilot_error_limit(double noise, double slack) const
-{
-    return noise * (1 + 8 / std::sqrt(d_format->pilots() - 1.0)) +
-           slack * std::norm(d_pilot_gain) * d_format->bit_energy();
-}
-
-double user_meter::pilot_precision() const
-{
-    return 2 * d_format->pilots() * d_format->bit_energy() * std::norm(d_pilot_gain) /
-           d_pilot_noise;
-}
-
-void user_meter::read_slot(double noise, double slack, double amplitude, bool echoing)
+void user_meter::read_slot(double noise, double doubt, double amplitude, double deviation)
 {
     const double mu = d_format->code().mu_inf();
-    const double pilot_energy = d_format->pilots() * d_format->bit_energy();
     d_noise = noise;
-    d_echoing = echoing;
-    d_pilot_noise =
-        d_pilot_error > pilot_error_limit(noise, slack) ? d_pilot_error : noise;
-    const double by_pilots = std::norm(d_pilot_gain) - d_pilot_noise / pilot_energy;
+    d_doubt = doubt;
+    d_oriented = {};
+    const bool pilots_hit = pilots_filled(noise);
+    d_pilot_noise = pilots_hit ? d_pilot_error : noise;
+    const double pilots_variance = d_pilot_noise / pilot_energy();
+    const double by_pilots = std::norm(d_pilot_gain) - pilots_variance;
     const double expected =
-        mu * std::max({ amplitude * amplitude, pilots_usable() ? by_pilots : 0,
-                        echoing ? (d_pilot_power - noise) / d_format->bit_energy() : 0 });
+        mu * std::max(amplitude * amplitude,
+                      by_pilots > trend::jump / 2 * pilots_variance * pilots_hit
+                          ? by_pilots
+                          : 0);
 
-    const double unit = expected + noise; // of power, so that none overflows
-    split::block_moments(d_slot, 1 / std::sqrt(unit), d_qpsk, d_whole, d_moments.data());
+    // A symbol's power has the variance N (2 S + N).
+    const double unit = d_unit = expected + noise; // of power, so that none overflows
+    const double most =
+        std::pow(std::sqrt(expected) + rare * deviation * std::sqrt(mu), 2);
+    const double limit = power_slack * most + noise_limit(noise, 2 * split::block) +
+                         rare * std::sqrt(noise * expected / split::block);
+    split::block_moments(d_slot, 1 / std::sqrt(unit), d_order == 4, d_whole,
+                         d_moments.data());
     std::fill(d_levels.begin(), d_levels.end(), noise);
-    d_slot_hit =
-        find_interference([&](int b) { return d_moments[b].energy * unit; }, d_whole,
-                          expected, power_limit(expected, noise), d_levels.data());
-    d_count = d_energy = d_fourth = 0;
-    for (size_t b = 0; b < d_moments.size(); b++) {
-        const bool clean = d_levels[b] < 3 * noise;
-        d_count += clean * std::min<int>(split::block, d_whole - b * split::block);
-        d_energy += clean * d_moments[b].energy * unit;
-        d_fourth += clean * d_moments[b].fourth * unit * unit;
-        d_stripped[b] = clean ? d_moments[b].stripped : 0;
+    d_slot_hit = find_interference([&](int b) { return d_moments[b].energy * unit; },
+                                   d_whole, expected, limit, d_levels.data());
+    // A neighbour's ISI reaches the first and the last block, and may be far stronger.
+    const int last = d_moments.size() - 1;
+    double& inner = d_inner = 0;
+    for (int b = last > 1; b <= last - (last > 1); b++)
+        inner += d_moments[b].energy * unit / inner_symbols();
+    const double inner_limit =
+        split::block * (inner + rare * std::sqrt(2 * noise * inner / split::block)) /
+        unit;
+    double count = 0, energy = 0;
+    for (slot_piece& piece : d_pieces) {
+        piece = { piece.symbols, piece.middle };
+        const int end = std::min(piece.symbols.end(), d_whole);
+        for (int k = piece.symbols.first; k < end; k += split::block) {
+            split::moments& block = d_moments[k / split::block];
+            if (d_levels[k / split::block] > float(noise) ||
+                ((k == 0 || k == last * split::block) && block.energy > inner_limit)) {
+                block.stripped = 0;
+                continue;
+            }
+            piece.count += std::min(split::block, end - k);
+            piece.energy += block.energy * unit;
+            piece.stripped += block.stripped;
+            if (2 * k + split::block < piece.symbols.first + end)
+                piece.early = piece.stripped;
+        }
+        count += piece.count, energy += piece.energy;
     }
 
-    const double by_slot = d_count ? (d_energy / d_count - noise) / mu : 0;
-    const double guess = std::max(amplitude * amplitude, by_pilots);
-    const double pilots_weight = pilot_energy * noise / d_pilot_noise,
-                 slot_weight = d_count * mu / (1 + noise / (2 * mu * guess + tiny));
-    d_gain_energy = pilots_weight + slot_weight;
-    d_gain_power =
-        std::max((by_pilots * pilots_weight + by_slot * slot_weight) / d_gain_energy,
-                 0.1 * noise / pilot_energy);
+    const double by_slot = count ? (energy / count - noise) / mu : 0;
+    const double pilots_weight = noise / pilots_variance,
+                 slot_weight = count * mu / (1 + noise / (2 * expected + tiny));
+    d_power = std::max((by_pilots * pilots_weight + by_slot * slot_weight) /
+                           (pilots_weight + slot_weight),
+                       0.1 * noise / pilot_energy());
 
-    const double signal = d_gain_power * mu, x = noise / signal;
-    d_precision = d_qpsk ? 2 / (16 * x * (1 + x * (4.5 + x * (6 + 1.5 * x))))
-                         : 2 / (4 * x * (1 + x / 2));
-    const double scale = d_precision * unit / signal * (d_qpsk ? unit / signal : 1);
-    d_stripped_sum = 0;
-    for (cdouble& sum : d_stripped)
-        d_stripped_sum += sum *= scale;
+    const double signal = d_power * mu, x = noise / signal;
+    d_precision = d_order == 4 ? 2 / (16 * x * (1 + x * (4.5 + x * (6 + 1.5 * x))))
+                               : 2 / (4 * x * (1 + x / 2));
+    d_stripped_scale = d_precision * unit / signal * (d_order == 4 ? unit / signal : 1);
 }
 
-int user_meter::symbols_hit() const
+bool user_meter::pilots_filled(double n0) const
 {
-    const auto hit = [&](float level) { return level > 2 * d_noise; };
-    return std::min<int>(
-        split::block * std::count_if(d_levels.begin(), d_levels.end(), hit), d_whole);
+    return d_pilot_error > noise_limit(n0, d_format->pilots() - 1);
 }
 
-bool user_meter::pilots_match() const
+double user_meter::pilot_evidence() const
 {
-    const double explained = pilot_precision() / 2;
-    return explained > to_match &&
-           explained * d_pilot_noise > min_explained * d_pilot_power;
+    const int count = d_format->pilots();
+    const double explained = std::norm(d_pilot_gain) * pilot_energy();
+    return evidence_of(explained / (explained + (count - 1) * d_pilot_error), count);
 }
 
-bool user_meter::pilots_prove() const
+int user_meter::inner_symbols() const
 {
-    return pilots_match() && pilot_precision() / 2 > to_prove;
+    return d_moments.size() > 2 ? (d_moments.size() - 2) * split::block : d_whole;
 }
 
-bool user_meter::occupied() const
+double user_meter::slot_evidence(double n0) const
 {
-    // Scaled so, the few symbols that a neighbour reaches give a nat each at most.
-    const double excess = std::max(d_energy - d_count * d_noise, 0.0);
-    const double evidence = excess * excess / (d_fourth + tiny);
-    return evidence > std::min(to_occupy, d_whole / 2.0) &&
-           (d_pilot_power - d_noise) / d_format->bit_energy() >
-               0.4 * excess / (d_count * d_format->code().mu_inf());
+    const double power = d_inner / n0;
+    return power > 1 ? inner_symbols() * (power - 1 - std::log(power)) : 0;
 }
 
-double user_meter::evidence_for(double amplitude) const
+double user_meter::evidence_for(double amplitude, double most) const
 {
-    const double pilot_energy = d_format->pilots() * d_format->bit_energy();
     const double snr = amplitude * amplitude * d_format->code().mu_inf() / d_noise;
-    return amplitude * (2 * magnitude(d_pilot_gain) - amplitude) * pilot_energy /
+    double slot = 0;
+    for (const slot_piece& piece : d_pieces)
+        slot += piece.energy / d_noise * snr / (1 + snr) - piece.count * std::log1p(snr);
+    return amplitude * (2 * magnitude(d_pilot_gain) - amplitude) * pilot_energy() /
                d_pilot_noise +
-           snr * (d_energy / d_noise - d_count * (1 + snr / 2)) / (1 + snr);
+           std::min(slot, most);
 }
 
-user_meter::measurement user_meter::amplitude() const
+//! Of the whole slot, as read_pilots() has left it.
+double user_meter::oriented_phase() const
 {
-    return { std::sqrt(d_gain_power), d_noise / (2 * d_gain_energy) };
+    cdouble sum = 0;
+    for (const slot_piece& piece : d_pieces)
+        sum += piece.stripped;
+    return std::arg(sum) / d_order + d_oriented.quarters * M_PI / 2;
 }
 
-std::array<cdouble, burst_frequency::terms> user_meter::advances(double frequency) const
+void user_meter::write_llrs(cfloat* out) const
 {
-    const int power = d_qpsk ? 4 : 2, blocks = d_stripped.size();
-    const double energy = d_format->pilots() * d_format->bit_energy();
-    const double by_pilots = 2 * energy * d_gain_power / d_pilot_noise;
-    const double scale =
-        2 * std::sqrt(d_gain_power) * d_format->pilot_level() / d_pilot_noise;
-    std::array<cdouble, burst_frequency::terms> result{};
-    result[burst_frequency::pilot_halves] =
-        advance(d_pilot_halves[1] * scale, d_pilot_halves[0] * scale, by_pilots / 2,
-                by_pilots / 2, wander);
-
-    const double each = d_precision * split::block, all = d_precision * d_count;
-    cdouble steps = 0;
-    for (int b = 0; b + 1 < blocks; b++)
-        steps += d_stripped[b + 1] * std::conj(d_stripped[b]);
-    result[burst_frequency::slot_blocks] =
-        advance(steps, 1, each, each, 0.3 * power * wander);
-    cdouble early = 0;
-    for (int b = 0; b < blocks / 2; b++)
-        early += d_stripped[b];
-    result[burst_frequency::slot_halves] =
-        advance(d_stripped_sum - early, early, all / 2, all / 2, power * wander);
-
-    cdouble pilots = d_pilot_gain * d_pilot_gain / (std::norm(d_pilot_gain) + tiny);
-    pilots *= d_qpsk ? pilots : 1;
-    const double stripped = by_pilots / (power * power);
-    result[burst_frequency::pilots_to_slot] =
-        advance(d_stripped_sum, pilots * stripped, all, stripped, power * wander) *
-        std::polar(1.0, -frequency * power * (d_slot_middle - d_pilots_middle));
-    return result;
+    const int count = d_format->code().slot_symbols(0).size;
+    const double size =
+        4 * d_format->code().slot_amplitude() * std::sqrt(d_power) / d_noise;
+    split::interleave(d_slot, cfloat(std::polar(size, -oriented_phase())), count, out);
+    for (int k = 0; k < count && d_slot_hit; k++)
+        out[k] *= d_noise / d_levels[k / split::block];
 }
 
-user_meter::measurement user_meter::phase(measurement frequency, double expected) const
+carrier_search::evidence user_meter::carrier_evidence() const
 {
-    const int power = d_qpsk ? 4 : 2;
+    carrier_search::evidence found;
+    const double scale = std::sqrt(d_power) * d_format->pilot_level() / d_pilot_noise;
+    found.pilots = { d_pilot_halves[0] * scale, d_pilot_halves[1] * scale };
+    const int blocks = d_moments.size();
+    cdouble before = 0;
+    for (int b = 0; b < blocks; b++) {
+        const cdouble block = cdouble(d_moments[b].stripped) * d_stripped_scale;
+        found.slot[b >= blocks / 2] += block;
+        found.slot_steps += block * std::conj(std::exchange(before, block));
+    }
+    found.slot_steps /= 2 * d_precision * split::block + 2;
+    // A stripped sum has long tails, so none counts for more than the SNR promises.
+    const auto bound = [](cdouble& sum, double most) {
+        sum *= std::min(1.0, most / (magnitude(sum) + tiny));
+    };
     const double way = d_slot_middle - d_pilots_middle;
-    const double reference = pilots_usable() ? std::arg(d_pilot_gain) : expected;
-    const double by_pilots = pilots_usable() ? pilot_precision() : 0;
-    // Weak stripped sums have long tails, and count for less than their variance says.
-    const double stripped = magnitude(d_stripped_sum);
-    const double by_slot =
-        1 / ((stripped + 1) / (power * power * stripped * stripped + tiny) +
-             frequency.variance * way * way);
-    const double differs = std::remainder(std::arg(d_stripped_sum) -
-                                              power * (reference + frequency.value * way),
-                                          2 * M_PI) /
-                           power;
-    const double precision = by_pilots + by_slot + 1e-3;
-    return { reference + differs * by_slot / precision, 1 / precision };
+    for (cdouble& half : found.slot)
+        bound(half *= std::polar(1.0, -d_order * d_mixed.offset * way),
+              d_precision * d_whole / 2);
+    // Its angle is the stripped sum's, which already counts, so it only votes for a side.
+    const cdouble side = std::polar(1.0, oriented_phase() - d_mixed.offset * way);
+    found.axis = side * side * std::min(d_oriented.axis / 2, most_for_side);
+    found.sign = side * std::min(d_oriented.sign / 2, most_for_side);
+    bound(found.slot_steps, d_precision * d_whole / 2);
+    return found;
 }
 
-user_meter::measurement user_meter::align(cdouble gain, cdouble gain_at_pilots)
+//! What the mixers and read_pilots() have taken from the phase of a piece.
+double user_meter::slot_phase(const slot_piece& piece) const
+{
+    return d_mixed.phase_at(piece.middle) +
+           d_mixed.offset * (piece.middle - d_slot_middle);
+}
+
+void user_meter::read_gains(user_gains& user) const
+{
+    const double period = d_format->symbols() + d_format->guard();
+    const double mu = d_format->code().mu_inf();
+    const double variance = d_pilot_noise / (2 * pilot_energy());
+    const double pilots = std::max(std::norm(d_pilot_gain) - variance, variance / 4);
+    user.noise = d_noise / (2 * pilot_energy());
+    user.readings[0] = { d_pilots_middle / period, std::sqrt(pilots), variance,
+                         std::arg(d_pilot_gain) + d_mixed.phase_at(d_pilots_middle),
+                         variance / std::min(pilots, power_slack * d_power) };
+
+    for (size_t i = 0; i < d_pieces.size(); i++) {
+        const slot_piece& piece = d_pieces[i];
+        // An error of the noise level is the same in every piece, so it does not average.
+        const double power =
+            piece.count ? (piece.energy / piece.count - d_noise) / mu : d_power;
+        const double noise = d_noise / mu;
+        const double power_variance =
+            noise * (2 * d_power + noise) / (piece.count + 1e-6) +
+            noise * noise * d_doubt * d_pieces.size();
+        // The root of a weak power is biased, so it is linearised about a surer one.
+        const double sure = d_power * d_power / (d_power * d_power + 4 * power_variance);
+        const double about = std::max(d_power + sure * (power - d_power), d_power / 16);
+        const double sharpness = std::min(magnitude(piece.stripped) * d_stripped_scale,
+                                          d_precision * piece.count);
+        user.readings[i + 1] = { piece.middle / period,
+                                 (power + about) / (2 * std::sqrt(about)),
+                                 power_variance / (4 * d_power),
+                                 std::arg(piece.stripped) / d_order + slot_phase(piece),
+                                 (sharpness + 1) /
+                                     (std::pow(d_order * sharpness, 2) + 1e-9),
+                                 d_order };
+        if (d_oriented.ambiguity < d_order) {
+            const double axis = oriented_phase() + slot_phase(piece);
+            user.readings[i + 1].phase =
+                axis + wrapped(user.readings[i + 1].phase - axis, 2 * M_PI / d_order);
+            user.readings[i + 1].ambiguity = d_oriented.ambiguity;
+        }
+        const cdouble twist = (piece.stripped - piece.early) * std::conj(piece.early);
+        if (!d_slot_hit && twist != 0.0) {
+            user.readings[i + 1].twist = twist.imag() / magnitude(twist) / d_order;
+            user.readings[i + 1].half = piece.symbols.size / (2 * period);
+        }
+    }
+}
+
+user_meter::measurement user_meter::align(const std::vector<gain_estimate>& gains)
 {
     const code& code = d_format->code();
     const int pilots = d_format->pilots();
-    split::rotate(d_slot, 1.0 / gain, 0, code.slot_symbols(0).size, d_slot);
-    split::decide(d_slot, code.slot_amplitude(), d_qpsk, d_whole, d_decided,
+    for (size_t i = 0; i < d_pieces.size(); i++) {
+        const auto [first, count] = d_pieces[i].symbols;
+        const gain_estimate& gain = gains[i + 1];
+        split::rotate(
+            d_slot + first,
+            std::polar(1 / gain.amplitude, slot_phase(d_pieces[i]) - gain.phase), 0,
+            count, d_slot + first);
+    }
+    split::decide(d_slot, code.slot_amplitude(), d_order == 4, d_whole, d_decided,
                   d_errors.data());
     double leaked = 0, energy = tiny;
     if (!d_slot_hit) {
         // Wrong decisions flatten the detector's slope.
-        const double snr =
-            std::norm(gain) * code.mu_inf() / (d_noise * code.bits_per_symbol());
+        const double snr = d_power * code.mu_inf() / (d_noise * code.bits_per_symbol());
         const double slope = snr / (snr + 1 / (snr + 0.3));
         leaked += slope * leakage(d_slot, d_decided, d_whole).real();
         energy += slope * slope * std::max(d_whole - 1, 0) * code.mu_inf();
     }
     const double weight = d_noise / d_pilot_noise;
-    leaked += weight * (leakage(d_pilots, d_known, pilots) / gain_at_pilots).real() *
+    const cdouble inverse = std::polar(
+        1 / gains[0].amplitude, d_mixed.phase_at(d_pilots_middle) - gains[0].phase);
+    leaked += weight * (leakage(d_pilots, d_known, pilots) * inverse).real() *
               d_format->pilot_level();
     energy += weight * (pilots - 1) * d_format->bit_energy();
     return { leaked / (energy * d_timing_slope),
-             d_noise / (std::norm(gain) * energy * d_timing_slope * d_timing_slope) };
+             d_noise / (d_power * energy * d_timing_slope * d_timing_slope) };
 }
 
 void user_meter::check_decisions(double amplitude)
 {
     const double power = amplitude * amplitude;
-    const double limit = 3.3 * d_noise + 0.05 * power * d_format->code().mu_inf();
+    const double limit = noise_limit(d_noise, 2 * split::block) +
+                         harmless * power * d_format->code().mu_inf();
     d_slot_hit |= find_interference([&](int b) { return d_errors[b] * power; }, d_whole,
                                     0, limit, d_levels.data());
+}
+
+void user_meter::trace(const std::vector<gain_estimate>& gains,
+                       int margin,
+                       split::view pilots,
+                       split::view slot) const
+{
+    const auto fill = [&](const gain_estimate& gain, double middle, double first,
+                          int count, split::view out) {
+        const double phase =
+            gain.phase - d_mixed.phase_at(middle) + d_mixed.offset * (first - middle);
+        split::tone(std::polar(gain.amplitude, phase), d_mixed.offset, count, out);
+    };
+    const int count = d_format->pilots();
+    fill(gains[0], d_pilots_middle, d_pilots_middle - (count - 1) / 2.0, count, pilots);
+    const double start = d_slot_middle - (d_whole - 1) / 2.0;
+    for (size_t i = 0; i < d_pieces.size(); i++) {
+        const int first = i ? d_pieces[i].symbols.first : -margin;
+        fill(gains[i + 1], d_pieces[i].middle, start + first,
+             d_pieces[i].symbols.end() + margin - first, slot + first);
+    }
 }
 
 } // namespace gr::paffma

@@ -1,17 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/burst/estimate/frequency.h"
+#include "kernels/burst/estimate/carrier_search.h"
+#include "kernels/burst/estimate/slot_orientation.h"
 
 namespace gr::paffma {
 
 /*!
  * \brief What one burst says of one user, from the symbols in which it is alone.
  *
- * No decision enters the gain. With y = g s + n, S = |g s|^2 and N the noise's power:
+ * No decision enters the gain. With y = g s + n, S = |g s|^2 and N the noise's power, the
+ * pilots give g itself, and each piece of the slot gives
  *
- *     amplitude   from the pilots, and from the slot's power, S = mean |y|^2 - N
- *     phase       from the pilots, and from the slot's sum of y^M, which hides the data
+ *     the amplitude, from S = mean |y|^2 - N
+ *     the phase up to one turn in M, from the sum of y^M, which hides the data
  *
  * For rho = S / N, stripping the data multiplies the phase's variance by 1 + 1 / (2 rho)
  * with BPSK (M = 2), and by 1 + 4.5 / rho + 6 / rho^2 + 1.5 / rho^3 with QPSK (M = 4). So
@@ -24,86 +26,106 @@ public:
     struct measurement {
         double value, variance;
     };
+    //! What the mixers have taken from the symbols, in radians and symbols.
+    struct mixing {
+        double tuning = 0, time = 0; //!< of the window, and of the preamble in it
+        double offset = 0;           //!< the user's frequency, less the tuning
+
+        double phase_at(double position) const { return tuning * (time + position); }
+    };
 
     user_meter(burst_format::sptr format, int user);
 
     //! Where the caller puts the user's symbols, sampled at its delay.
     split::view pilots() const { return d_pilots; }
     split::view slot() const { return d_slot; }
-    //! Positions in the burst.
     double pilots_middle() const { return d_pilots_middle; }
     double slot_middle() const { return d_slot_middle; }
+    int pieces() const { return d_pieces.size(); }
+    //! The symbols of a piece within the slot.
+    section piece(int index) const { return d_pieces[index].symbols; }
 
     // The steps, in their order.
 
-    //! Turns pilots and slot back by \p frequency, each about its middle.
-    void read_pilots(double frequency);
+    //! Turns pilots and slot back by the offset, each about its middle.
+    void read_pilots(const mixing& mixed);
     cdouble pilot_gain() const { return d_pilot_gain; }
     //! The power of a pilot that this gain leaves unexplained.
     double pilot_error() const { return d_pilot_error; }
-    //! The most that noise of this power, and \p slack times the signal, can explain.
-    double pilot_error_limit(double noise, double slack) const;
 
-    //! \p amplitude is the one tracked so far, or zero. With \p echoing, what the pilots
-    //! leave unexplained may be echoes that are not known yet, rather than interference.
-    void read_slot(double noise, double slack, double amplitude, bool echoing);
-    bool pilots_hit() const { return d_pilot_noise > d_noise; }
-    double pilot_noise() const { return d_pilot_noise; }
+    //! \p doubt is the variance of ln(noise). \p amplitude is the one predicted, or zero,
+    //! and may have moved by a \p deviation.
+    void read_slot(double noise, double doubt, double amplitude, double deviation);
     //! The power of noise and interference in each block of the slot.
     const std::vector<float>& levels() const { return d_levels; }
+    //! From the pilots and the slot together.
+    double amplitude() const { return std::sqrt(d_power); }
+    double noise() const { return d_noise; }
     bool slot_hit() const { return d_slot_hit; }
-    int symbols_hit() const;
 
-    //! Whether the pilots alone show the user to be there, and whether they do at all.
-    bool pilots_prove() const;
-    bool pilots_match() const;
-    //! Pilots and slot hold more than noise, and about as much as each other.
-    bool occupied() const;
-    //! The evidence in nats, for or against, that it is there with this amplitude.
-    double evidence_for(double amplitude) const;
+    //! Evidence in nats that the user is there. The first holds at any noise level.
+    double pilot_evidence() const;
+    double slot_evidence(double n0) const;
+    //! The pilots hold more than their gain and noise of this power explain.
+    bool pilots_filled(double n0) const;
+    //! The same, for or against, if it has this amplitude. The slot gives at most \p
+    //! most.
+    double evidence_for(double amplitude, double most) const;
 
-    measurement amplitude() const;
-    //! One over the variance of the pilots' phase.
-    double pilot_precision() const;
-    //! The pilots tell its phase well enough to resolve the slot's ambiguity.
-    bool pilots_usable() const
-    {
-        return pilot_precision() > 12 || !pilots_hit() || d_echoing;
-    }
-    //! For burst_frequency. The symbols still hold an offset of \p frequency.
-    std::array<cdouble, burst_frequency::terms> advances(double frequency) const;
-    /*!
-     * \brief The phase in the middle of the pilots.
-     * \param frequency with its variance, for the way back from the slot
-     * \param expected  stands in for the pilots' phase if they are not usable
-     */
-    measurement phase(measurement frequency, double expected) const;
+    //! The slot's LLRs at one of its possible phases, and what its code says of that.
+    void write_llrs(cfloat* out) const;
+    void orient(slot_orientation::verdict found) { d_oriented = found; }
 
-    //! Divides the slot by its \p gain, decides it, and returns how late the symbols are.
-    measurement align(cdouble gain, cdouble gain_at_pilots);
+    //! All but the preamble's part.
+    carrier_search::evidence carrier_evidence() const;
+    void read_gains(user_gains& user) const;
+
+    //! Divides the slot by its gains, decides it, and returns how late the symbols are.
+    measurement align(const std::vector<gain_estimate>& gains);
     //! Raises levels() where the slot is further from its decisions than noise allows.
     void check_decisions(double amplitude);
+    //! Each symbol's gain in the window: of the pilots, and of the slot and its \p
+    //! margin.
+    void trace(const std::vector<gain_estimate>& gains,
+               int margin,
+               split::view pilots,
+               split::view slot) const;
 
 private:
+    //! Sums over the symbols that were not hit.
+    struct slot_piece {
+        section symbols;
+        double middle; //!< its position in the burst
+        double count = 0, energy = 0;
+        cdouble stripped = 0, early = 0; //!< the latter of its first half
+    };
+
+    double pilot_energy() const { return d_format->pilots() * d_format->bit_energy(); }
+    int inner_symbols() const;
+    double oriented_phase() const;
+    double slot_phase(const slot_piece& piece) const;
+
     burst_format::sptr d_format;
-    bool d_qpsk;
+    int d_order; // M
     int d_whole; // symbols of the slot that carry all their bits
     double d_pilots_middle, d_slot_middle, d_timing_slope;
     split::signal d_known, d_pilots, d_slot, d_decided;
+    mixing d_mixed;
 
     std::array<cdouble, 2> d_pilot_halves;
     cdouble d_pilot_gain;
-    double d_pilot_power = 0, d_pilot_error = 0, d_pilot_noise = 1, d_noise = 1;
+    double d_pilot_error = 0, d_pilot_noise = 1, d_noise = 1, d_doubt = 0;
 
     std::vector<split::moments> d_moments;
     std::vector<float> d_levels, d_errors;
-    bool d_slot_hit = false, d_echoing = false;
-    // Over the symbols that were not hit.
-    double d_count = 0, d_energy = 0, d_fourth = 0;
-    double d_gain_power = 0, d_gain_energy = 0; // |g|^2, and the energy that measures it
-    double d_precision = 0;                     // of one stripped symbol's phase
-    std::vector<cdouble> d_stripped;            // each block's, as for angle_tracker
-    cdouble d_stripped_sum;
+    std::vector<slot_piece> d_pieces;
+    bool d_slot_hit = false;
+    slot_orientation::verdict d_oriented;
+    double d_inner = 0;     // the power of the slot but for its first and last block
+    double d_power = 0;     // |g|^2, from the pilots and the slot together
+    double d_precision = 0; // of one stripped symbol's phase
+    double d_unit = 1,
+           d_stripped_scale = 1; // from d_moments to powers, and to precisions
 };
 
 } // namespace gr::paffma

@@ -44,6 +44,7 @@ public:
     burst_format(paffma::code::sptr code, const burst_spec& spec);
 
     const paffma::code& code() const { return *d_code; }
+    const paffma::code::sptr& shared_code() const { return d_code; }
     const burst_pulse& pulse() const { return d_pulse; }
     int samples_per_symbol() const { return d_spec.samples_per_symbol; }
     double rolloff() const { return d_spec.rolloff; }

@@ -39,12 +39,10 @@ void transform(std::vector<cfloat>& values, const std::vector<cfloat>& twiddles)
 } // namespace
 
 tone_canceller::tone_canceller(const burst_window& window)
-    : d_symbols(window.symbols()),
-      d_ones(d_symbols),
+    : d_symbols(window.symbols() - 2 * burst_window::margin),
       d_carrier(d_symbols),
       d_since_alert(alert_pause)
 {
-    std::fill_n((d_ones + 0).re, d_symbols, 1.f);
     for (int n = 0; n < orders; n++) { // Gram-Schmidt on t times the one before
         auto& p = d_polynomials[n];
         for (int b = 0; b < blocks; b++)
@@ -57,12 +55,12 @@ tone_canceller::tone_canceller(const burst_window& window)
         }
     }
     size_t size = 1;
-    for (d_twiddles.emplace_back(); int(size) < window.samples(); size *= 2)
+    for (d_twiddles.emplace_back(); int(size) < 2 * d_symbols; size *= 2)
         for (size_t i = 0; i < size; i++)
             d_twiddles.emplace_back(std::polar(1.0, -M_PI * i / size));
-    for (int i = 0; i < window.samples(); i++) // Hann's, with unit energy
-        d_taper.push_back(std::pow(std::sin(M_PI * (i + 0.5) / window.samples()), 2) /
-                          std::sqrt(0.375 * window.samples()));
+    for (int i = 0; i < 2 * d_symbols; i++) // Hann's, with unit energy
+        d_taper.push_back(std::pow(std::sin(M_PI * (i + 0.5) / (2 * d_symbols)), 2) /
+                          std::sqrt(0.375 * 2 * d_symbols));
     d_bins.resize(size);
     d_spectrum.resize(size);
     d_prominence.resize(size);
@@ -97,17 +95,25 @@ void tone_canceller::clean(const burst_window& window)
     }
     std::sort(d_lines.begin(), d_lines.end(),
               [](const line& a, const line& b) { return a.power > b.power; });
-    d_tones.assign(d_lines.begin(), d_lines.end());
+}
+
+std::vector<tone> tone_canceller::tones(const burst_window& window) const
+{
+    std::vector<tone> all(d_lines.begin(), d_lines.end());
+    for (tone& one : all)
+        one.power /= std::max(window.power_gain(one.frequency - window.tuning()), tiny);
+    std::sort(all.begin(), all.end(),
+              [](const tone& a, const tone& b) { return a.power > b.power; });
+    return all;
 }
 
 //! Also leaves the tone's carrier in d_carrier.
 tone_canceller::projection tone_canceller::project(const burst_window& window,
                                                    const line& tone)
 {
-    const std::vector<split::view>& phases = window.phases();
-    const int step = phases.size();
-    const cdouble sample_step = std::polar(1.0, -tone.frequency / step);
-    split::rotate(d_ones, 1, tone.frequency, d_symbols, d_carrier);
+    const double offset = tone.frequency - window.tuning();
+    const cdouble half_step = std::polar(1.0, -offset / 2);
+    split::tone(1, offset, d_symbols, d_carrier);
 
     projection result{};
     std::array<cdouble, 8> parts{};
@@ -115,10 +121,10 @@ tone_canceller::projection tone_canceller::project(const burst_window& window,
     for (int b = 0; b < blocks; b++) {
         const int first = block_start(b), size = block_start(b + 1) - first;
         cdouble mean = 0;
-        for (int p = step - 1; p >= 0; p--)
-            mean = mean * sample_step +
-                   cdouble(split::dot(phases[p] + first, d_carrier + first, size));
-        mean /= size * step;
+        for (int h : { 1, 0 })
+            mean = mean * half_step +
+                   cdouble(split::dot(half(window, h) + first, d_carrier + first, size));
+        mean /= 2 * size;
         all += std::norm(mean);
         parts[b / (blocks / parts.size())] += mean / double(blocks / parts.size());
         for (int n = 0; n < orders; n++)
@@ -149,13 +155,12 @@ void tone_canceller::subtract(const burst_window& window,
                               const line& tone,
                               const envelope& levels)
 {
-    const std::vector<split::view>& phases = window.phases();
-    const cdouble sample_step = std::polar(1.0, tone.frequency / phases.size());
+    const cdouble half_step = std::polar(1.0, (tone.frequency - window.tuning()) / 2);
     for (int b = 0; b < blocks; b++) {
         const int first = block_start(b), size = block_start(b + 1) - first;
         cdouble level = -levels[b];
-        for (size_t p = 0; p < phases.size(); p++, level *= sample_step)
-            split::add(d_carrier + first, cfloat(level), size, phases[p] + first);
+        for (int h = 0; h < 2; h++, level *= half_step)
+            split::add(d_carrier + first, cfloat(level), size, half(window, h) + first);
     }
 }
 
@@ -193,23 +198,22 @@ void tone_canceller::fit(const burst_window& window, line& tone, bool settled)
 
 void tone_canceller::measure_spectrum(const burst_window& window)
 {
-    const int step = window.phases().size();
     const size_t size = d_bins.size();
     std::fill(d_bins.begin(), d_bins.end(), 0);
-    for (int p = 0; p < step; p++)
-        for (int k = 0; k < d_symbols; k++)
-            d_bins[k * step + p] = window.phases()[p][k] * d_taper[k * step + p];
+    for (int i = 0; i < 2 * d_symbols; i++)
+        d_bins[i] = half(window, i % 2)[i / 2] * d_taper[i];
     transform(d_bins, d_twiddles);
     for (size_t i = 0, reversed = 0; i < size; i++) {
         d_spectrum[reversed] = std::norm(cdouble(d_bins[i]));
         for (size_t bit = size / 2; bit && !((reversed ^= bit) & bit); bit /= 2)
             continue;
     }
-    // Every eighth bin is enough for a median, which is ln 2 of white noise's mean.
-    for (size_t i = 0; i < size / 8; i++)
-        d_sums[i] = d_spectrum[8 * i];
-    std::nth_element(&d_sums[0], &d_sums[size / 16], &d_sums[size / 8]);
-    d_floor = d_sums[size / 16] / M_LN2;
+    // The middle half of the signal's band is flat, and has twice a sample's power. A
+    // median is ln 2 of white noise's mean.
+    for (size_t i = 0; i < size / 4; i++)
+        d_sums[i] = d_spectrum[(i - size / 8) & (size - 1)];
+    std::nth_element(&d_sums[0], &d_sums[size / 8], &d_sums[size / 4]);
+    d_floor = d_sums[size / 8] / (2 * M_LN2);
 
     d_sums[0] = 0;
     for (size_t i = 1; i < d_sums.size(); i++)
@@ -221,14 +225,16 @@ bool tone_canceller::search(const burst_window& window)
 {
     measure_spectrum(window);
     const int size = d_bins.size();
-    const double bin_width = 2 * M_PI * window.phases().size() / size;
-    const double least = negligible * d_sums.back() * window.samples() / (1.5 * size);
+    const double bin_width = 4 * M_PI / size;
+    const double least = std::max(
+        negligible * d_sums.back() * 2 * d_symbols / (1.5 * size), 2 * to_use * d_floor);
     // Noise passes this in one search of 10^5, and so do the bursts' known symbols.
     d_averaged = std::min(d_averaged + 1, memory);
     const float threshold = 10 + 16.f / d_averaged;
     const auto is_known = [&](int bin) {
         return std::any_of(d_lines.begin(), d_lines.end(), [&](const line& tone) {
-            return std::abs(std::remainder(tone.frequency / bin_width - bin, size)) <
+            return std::abs(std::remainder(
+                       (tone.frequency - window.tuning()) / bin_width - bin, size)) <
                    line_width;
         });
     };
@@ -249,7 +255,7 @@ bool tone_canceller::search(const burst_window& window)
         return false;
 
     line& tone = d_lines.emplace_back();
-    tone.frequency = std::remainder(best, size) * bin_width;
+    tone.frequency = window.tuning() + std::remainder(best, size) * bin_width;
     tone.power = 0;
     fit(window, tone, false);
     fit(window, tone, false);

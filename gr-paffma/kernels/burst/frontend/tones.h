@@ -9,14 +9,15 @@ namespace gr::paffma {
 
 struct tone {
     double frequency; //!< radians per symbol
-    double power;     //!< of a sample
+    double power;     //!< of a sample, ahead of the window's filter
 };
 
 /*!
  * \brief Finds steady tones, such as DC, carrier leakage and spurs, and subtracts them.
  *
- * A tone is a line that stands far above its neighbours in the windows' spectrum. A
- * window is about one period long, so what repeats from burst to burst makes no lines.
+ * A tone is a line that stands far above its neighbours in the spectrum of the windows'
+ * filtered signal, and above the signal's band as a whole. A window is about one period
+ * long, so what repeats from burst to burst makes no lines.
  *
  * Only a tone's frequency w is carried from one window to the next. Its envelope is
  * fitted anew in each, as a sum of orthonormal polynomials P_n:
@@ -40,13 +41,14 @@ public:
     void alert();
 
     //! Strongest first.
-    const std::vector<tone>& tones() const { return d_tones; }
-    //! The power of a sample of white noise at the spectrum's median.
+    std::vector<tone> tones(const burst_window& window) const;
+    //! The power of a sample of white noise at the median of the signal's band.
     double floor() const { return d_floor; }
 
 private:
     static constexpr int blocks = 48, orders = 16;
 
+    //! Its power is that behind the filter.
     struct line : tone {
         //! Each |c_n|^2 over that of noise, averaged over the windows.
         std::array<double, orders> strength{};
@@ -62,6 +64,10 @@ private:
     using envelope = std::array<cdouble, blocks>;
 
     int block_start(int block) const { return long(block) * d_symbols / blocks; }
+    static split::view half(const burst_window& window, int index)
+    {
+        return window.half(index) + burst_window::margin;
+    }
     projection project(const burst_window& window, const line& tone);
     envelope envelope_of(const line& tone, const projection& found) const;
     void subtract(const burst_window& window, const line& tone, const envelope& levels);
@@ -72,8 +78,7 @@ private:
     int d_symbols;
     std::array<std::array<double, blocks>, orders> d_polynomials;
     std::vector<line> d_lines;
-    std::vector<tone> d_tones;
-    split::signal d_ones, d_carrier;
+    split::signal d_carrier;
 
     std::vector<float> d_taper;
     std::vector<cfloat> d_twiddles, d_bins;
