@@ -11,7 +11,8 @@ namespace gr::paffma {
  * \brief Decides in each burst whether one user has sent.
  *
  * A user is present if its pilots and its slot prove it, or if it is known from earlier
- * bursts and its predicted amplitude is likelier than silence. Interference can fill a
+ * bursts and is far likelier than silence: at its predicted amplitude, or with twice the
+ * evidence at any. Interference can fill a
  * slot too, so the slot's evidence is capped, and only pilots make a user known.
  */
 class user_presence
@@ -40,9 +41,10 @@ public:
         // Echoes that are not learned yet leave the pilots weak evidence, but it adds up.
         const double earlier =
             slot > slot_evidence && meter.pilots_filled(n0) ? d_belief : 0;
-        d_present = pilots + std::min(slot, slot_evidence) + earlier > proof ||
-                    (known() && amplitude > 0 &&
-                     meter.evidence_for(amplitude, slot_evidence) > 0);
+        d_present =
+            pilots + std::min(slot, slot_evidence) + earlier > proof ||
+            (known() && (meter.evidence_for(amplitude, proof) > proof / 2 ||
+                         meter.evidence_for(meter.amplitude(), slot_evidence) > proof));
         d_unexplained = !d_present && slot > slot_evidence;
         if (d_present || d_unexplained)
             d_belief = std::clamp(d_belief + pilots - chance, 0.0, proof);
