@@ -89,6 +89,11 @@ void bind_burst(py::module_& module)
         .def("_watch_swaps", &burst_synchronizer::watch_swaps)
         .def("_take_swaps", &burst_synchronizer::take_swaps)
         .def("_timeline", &burst_synchronizer::over_time)
+        .def("_spectrum",
+             [](const burst_synchronizer& synchronizer) {
+                 const spectrum_meter::reading reading = synchronizer.spectrum();
+                 return py::make_tuple(reading.sums, reading.weight);
+             })
         .def("tell", &burst_synchronizer::tell)
         .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");
 }

@@ -202,6 +202,17 @@ py::dict packet_counts_of(const mud_block& block)
                     "users"_a = users);
 }
 
+py::list packets_of(const mud_block& block)
+{
+    py::list users;
+    for (const packet_counts& user : block.packets())
+        users.append(py::dict("user"_a = users.size(), "delivered"_a = user.delivered,
+                              "lost"_a = user.lost, "bytes"_a = user.bytes,
+                              "timed"_a = user.timed, "max_latency"_a = user.max_latency,
+                              "total_latency"_a = user.total_latency));
+    return users;
+}
+
 py::tuple residual_of(const mud_block& block)
 {
     const residual_log log = block.residual();
@@ -230,6 +241,7 @@ void bind_receive(py::module_& module)
         .def("counts", &frame_counts_of,
              "Frames decoded so far, and how many did not fit, were cut short by `live`, "
              "or were too misaligned for SCL.")
+        .def("_packets", &packets_of)
         .def("_residual", &residual_of)
         .def("_restart_residual", &mud_block::restart_residual, "first_frame"_a = 0)
         .def("packet_counts", &packet_counts_of,

@@ -20,7 +20,14 @@ void bind_transmit(py::module_& module)
         .value("vector", port_layout::vector)
         .value("sum", port_layout::sum);
     bind_block<payload_source>(module, "payload_source");
+    py::class_<pdu_queue>(module, "PduQueue")
+        .def_readonly("user", &pdu_queue::user)
+        .def_readonly("pdus", &pdu_queue::pdus)
+        .def_readonly("frames", &pdu_queue::frames)
+        .def_readonly("dropped", &pdu_queue::dropped);
     bind_block<pdu_source>(module, "pdu_source")
+        .def("_queues", &pdu_source::queues)
+        .def("_limit_queues", &pdu_source::limit_queues)
         .def("unsent", &pdu_source::unsent,
              "PDUs that were taken and have not gone out whole.");
     bind_block<ep_encoder>(module, "ep_encoder");

@@ -132,6 +132,12 @@ public:
         return d_timeline;
     }
 
+    spectrum_meter::reading spectrum() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_spectrum.read();
+    }
+
     void watch_swaps(const std::vector<std::vector<int>>& radios,
                      uint64_t first,
                      uint64_t quiet) override
@@ -196,7 +202,7 @@ private:
         if (d_rescheduled)
             start_afresh();
         while (available() && has_room() && !d_demodulator->finished()) {
-            skip(d_demodulator->push(input<gr_complex>(), untagged_samples()));
+            take_samples();
             while (const auto burst = d_demodulator->next())
                 deliver(*burst);
         }
@@ -210,6 +216,14 @@ private:
             flush();
         }
         count_stream();
+    }
+
+    void take_samples()
+    {
+        const size_t taken = d_demodulator->push(input<gr_complex>(), untagged_samples());
+        const std::lock_guard lock(d_mutex);
+        d_spectrum.push(input<gr_complex>(), taken);
+        skip(taken);
     }
 
     //! What the demodulator knows whether it has found bursts or not.
@@ -442,6 +456,7 @@ private:
     std::atomic<bool> d_rescheduled{ false };
     burst_statistics d_statistics;
     timeline d_timeline;
+    spectrum_meter d_spectrum;
     swap_watch d_swaps{ {}, 0, 0 };
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
     double d_ebn0_at_unit_gain = 0;

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lib/packet_outlet.h"
 
+#include "lib/packet_times.h"
 #include "lib/tags.h"
 
 namespace gr::paffma {
 
 packet_outlet::packet_outlet(gr::block& owner, const code& code)
-    : outlet(owner, "packets"), d_bits(code.bits()), d_log(owner.name())
+    : outlet(owner, "packets"),
+      d_bits(code.bits()),
+      d_log(owner.name()),
+      d_counts(code.users())
 {
     for (int user = 0; user < code.users(); user++)
         d_users.emplace_back(user, code.bits());
@@ -21,6 +25,8 @@ void packet_outlet::take(uint64_t frame, const uint8_t* bits)
         const uint64_t lost_before = reader.lost();
         const std::optional<packet> bytes = reader.read(frame, bits + user * d_bits);
         report_loss(user, lost_before);
+        if (bytes)
+            measure(user, bytes->size());
         if (!bytes || !connected())
             continue;
         pmt::pmt_t meta = pmt::make_dict();
@@ -44,10 +50,23 @@ void packet_outlet::end()
 std::vector<packet_counts> packet_outlet::counts() const
 {
     const std::lock_guard lock(d_mutex);
-    std::vector<packet_counts> counts;
-    for (const packet_reader& reader : d_users)
-        counts.push_back({ .delivered = reader.delivered(), .lost = reader.lost() });
+    std::vector<packet_counts> counts = d_counts;
+    for (size_t user = 0; user < d_users.size(); user++) {
+        counts[user].delivered = d_users[user].delivered();
+        counts[user].lost = d_users[user].lost();
+    }
     return counts;
+}
+
+void packet_outlet::measure(size_t user, size_t bytes)
+{
+    packet_counts& counts = d_counts[user];
+    counts.bytes += bytes;
+    if (const auto seconds = packet_times::latency(d_users[user].fingerprint())) {
+        counts.timed++;
+        counts.total_latency += *seconds;
+        counts.max_latency = std::max(counts.max_latency, *seconds);
+    }
 }
 
 // The first few times, and then ever more rarely.

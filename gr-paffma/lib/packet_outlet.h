@@ -25,13 +25,15 @@ public:
     std::vector<packet_counts> counts() const;
 
 private:
+    void measure(size_t user, size_t bytes);
     void report_loss(size_t user, uint64_t lost_before);
 
     const size_t d_bits;
     gr::logger d_log;
     mutable std::mutex d_mutex;
     std::vector<packet_reader> d_users;
-    uint64_t d_losses = 0; //!< times that a loss was found
+    std::vector<packet_counts> d_counts; //!< but for those that the readers keep
+    uint64_t d_losses = 0;               //!< times that a loss was found
 };
 
 } // namespace gr::paffma

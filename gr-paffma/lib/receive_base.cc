@@ -76,7 +76,7 @@ void receive_base::check_alignment(const frame_tags& tags, const char* consequen
         d_logger->warn(
             "The users are not aligned in gain and phase in frame {:d}, so {:s}. "
             "Use the joint or TopL-BMD decoder, or keep the transmitters aligned, "
-            "as --closed-loop does while it has lock.",
+            "as the closed loop does while it has lock.",
             tags.frame, consequence);
 }
 

@@ -4,12 +4,14 @@
 #include "kernels/packet/packets.h"
 #include "lib/frame_block.h"
 #include "lib/frame_pace.h"
+#include "lib/packet_times.h"
 #include "lib/ports.h"
 
 #include <gnuradio/paffma/sources.h>
 
 #include <algorithm>
 #include <chrono>
+#include <mutex>
 
 namespace gr::paffma {
 
@@ -109,7 +111,7 @@ public:
     void push(const packet& bytes)
     {
         const size_t per_frame = d_bits / 8;
-        d_frames_left.push_back((bytes.size() + per_frame - 1) / per_frame);
+        d_frames_left.push_back(frames_for(bytes.size()));
         d_queue.insert(d_queue.end(), bytes.begin(), bytes.end());
         d_queue.resize((d_queue.size() + per_frame - 1) / per_frame * per_frame);
     }
@@ -117,6 +119,10 @@ public:
     bool pending() const { return !d_queue.empty(); }
     size_t unsent() const { return d_frames_left.size(); }
     size_t queued_bytes() const { return d_queue.size(); }
+    size_t frames_for(size_t bytes) const
+    {
+        return (bytes + d_bits / 8 - 1) / (d_bits / 8);
+    }
 
     void write(uint8_t* bits, bool hold)
     {
@@ -151,8 +157,11 @@ public:
                 "Bare PDUs need a code with at least 8 bits for each user. Packets take "
                 "any code.");
         require(senders >= 1, "senders must be at least 1.");
-        for (int user : d_users)
+        for (int user : d_users) {
             d_writers.emplace_back(user, code.bits());
+            d_queues.push_back({ user });
+        }
+        d_arrivals.resize(d_users.size());
         message_port_register_in(d_port);
         set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { accept(pdu); });
         // GNU Radio's own handler would end the stream when its first sender ends.
@@ -170,14 +179,28 @@ public:
     bool stop() override
     {
         take_pdus();
-        if (d_unsent)
+        if (unsent())
             d_logger->warn("The stream has stopped with {:d} PDUs not yet sent. They go "
                            "out only if the flowgraph runs on.",
                            unsent());
         return true;
     }
 
-    uint64_t unsent() const override { return d_unsent; }
+    uint64_t unsent() const override
+    {
+        uint64_t pdus = 0;
+        for (const pdu_queue& queue : queues())
+            pdus += queue.pdus;
+        return pdus;
+    }
+
+    std::vector<pdu_queue> queues() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_queues;
+    }
+
+    void limit_queues(uint64_t frames) override { d_most_frames = frames; }
 
 private:
     using clock = std::chrono::steady_clock;
@@ -234,13 +257,32 @@ private:
         if (packets && size > max_packet_bytes)
             return drop(fmt::format("a PDU of {} bytes, as a packet holds at most {}",
                                     size, max_packet_bytes));
-        size_t queued = size;
-        for (const Writer& writer : d_writers)
-            queued += writer.queued_bytes();
-        if (queued > capacity)
-            return drop("a PDU, as more than 64 MiB would be waiting to be sent");
+        if (!enqueue(*slot, size))
+            return;
         d_writers[*slot].push(size ? pmt::u8vector_elements(pmt::cdr(pdu)) : packet());
-        d_unsent++;
+        d_arrivals[*slot].push_back(clock::now());
+    }
+
+    //! Counts a PDU of \p size bytes as queued, or else as dropped.
+    bool enqueue(size_t slot, size_t size)
+    {
+        size_t bytes = size;
+        for (const Writer& writer : d_writers)
+            bytes += writer.queued_bytes();
+        const uint64_t frames = d_writers[slot].frames_for(size);
+        const std::lock_guard lock(d_mutex);
+        pdu_queue& queue = d_queues[slot];
+        if (bytes > capacity) {
+            drop("a PDU, as more than 64 MiB would be waiting to be sent");
+        } else if (queue.pdus && queue.frames + frames > d_most_frames) {
+            drop(fmt::format("a PDU of user {}, whose queue is full", queue.user));
+        } else {
+            queue.pdus++;
+            queue.frames += frames;
+            return true;
+        }
+        queue.dropped++;
+        return false;
     }
 
     // A sender's last PDUs may still be queued when its end is already known.
@@ -290,14 +332,28 @@ private:
         Writer& writer = d_writers[slot];
         const size_t before = writer.unsent();
         writer.write(bits, d_hold);
-        d_unsent -= before - writer.unsent();
+        const bool ended = writer.unsent() < before;
+        if (ended) {
+            if constexpr (packets)
+                packet_times::sent(writer.fingerprint(), d_arrivals[slot].front());
+            d_arrivals[slot].pop_front();
+        }
+        if (ended || (before && !d_hold)) {
+            const std::lock_guard lock(d_mutex);
+            pdu_queue& queue = d_queues[slot];
+            queue.pdus -= ended;
+            queue.frames = queue.pdus ? queue.frames - 1 : 0;
+        }
     }
 
     const pmt::pmt_t d_port = pmt::intern("pdus");
     const int d_senders;
     int d_ended = 0;
     std::vector<Writer> d_writers;
-    std::atomic<uint64_t> d_unsent{ 0 };
+    std::vector<std::deque<clock::time_point>> d_arrivals; //!< of each one's PDUs
+    mutable std::mutex d_mutex;
+    std::vector<pdu_queue> d_queues;
+    std::atomic<uint64_t> d_most_frames{ UINT64_MAX };
     frame_pace d_pace;
     clock::time_point d_began;
     bool d_hold = false; //!< the next frame would not be received, so it stays idle

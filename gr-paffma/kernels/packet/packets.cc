@@ -69,6 +69,11 @@ void whiten(std::vector<uint8_t>& record, int user, uint32_t fields)
     }
 }
 
+uint64_t fingerprint_of(int user, uint32_t fields, const uint8_t* crc)
+{
+    return (uint64_t(user) << number_bits | (fields & number_mask)) << 32 | get_word(crc);
+}
+
 size_t in_whole_frames(size_t bits, size_t frame)
 {
     return (bits + frame - 1) / frame * frame;
@@ -92,6 +97,11 @@ void packet_writer::push(packet bytes)
     require(bytes.size() <= max_packet_bytes, "A packet holds at most 65536 bytes.");
     d_queued_bytes += bytes.size() + overhead_bytes;
     d_queue.push_back(std::move(bytes));
+}
+
+size_t packet_writer::frames_for(size_t bytes) const
+{
+    return in_whole_frames(8 * (bytes + overhead_bytes), d_bits) / d_bits;
 }
 
 void packet_writer::write(uint8_t* bits, bool hold)
@@ -126,6 +136,7 @@ void packet_writer::begin(const packet* bytes)
         const size_t covered = header_bytes + length;
         std::copy(bytes->begin(), bytes->end(), &d_record[header_bytes]);
         put_word(crc32(d_record.data(), covered), &d_record[covered]);
+        d_fingerprint = fingerprint_of(d_user, fields, &d_record[covered]);
     }
     whiten(d_record, d_user, fields);
 }
@@ -199,6 +210,7 @@ std::optional<packet> packet_reader::finish()
         return std::nullopt;
     }
     packet bytes(d_record.begin() + header_bytes, d_record.begin() + covered);
+    d_fingerprint = fingerprint_of(d_user, d_fields, &d_record[covered]);
     d_record.clear();
     follow_number();
     d_number = (d_number + 1) & number_mask;

@@ -43,6 +43,10 @@ public:
     size_t unsent() const { return d_queue.size() + d_sending; }
     //! The bytes of the records that have not been begun.
     size_t queued_bytes() const { return d_queued_bytes; }
+    //! The frames that a packet of so many bytes takes.
+    size_t frames_for(size_t bytes) const;
+    //! Tells the packet that was begun last from others: its user, number and CRC.
+    uint64_t fingerprint() const { return d_fingerprint; }
 
     //! Gives the next frame's K bits, one per byte. With \p hold, no packet is begun.
     void write(uint8_t* bits, bool hold = false);
@@ -58,6 +62,7 @@ private:
     bool d_sending = false;           //!< the record holds a packet
     int d_closing = 0;                //!< idle headers still owed
     uint32_t d_number = 0;
+    uint64_t d_fingerprint = 0;
 };
 
 //! Puts one user's packets together again, and counts those that do not arrive whole.
@@ -74,6 +79,8 @@ public:
     uint64_t delivered() const { return d_delivered; }
     //! Packets that the user is known to have sent, and that were not delivered.
     uint64_t lost() const { return d_lost; }
+    //! Of the packet that was delivered last, as its writer had it.
+    uint64_t fingerprint() const { return d_fingerprint; }
 
 private:
     bool find_header(uint64_t frame);
@@ -93,7 +100,7 @@ private:
     //! Other data passes for a header once in 2^33 frames, which a long test reaches. So
     //! nothing counts until a second field or CRC has agreed.
     bool d_carries_packets = false;
-    uint64_t d_delivered = 0, d_lost = 0;
+    uint64_t d_delivered = 0, d_lost = 0, d_fingerprint = 0;
 };
 
 } // namespace gr::paffma

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/base/spectrum.h"
 #include "kernels/base/timeline.h"
 #include "kernels/burst/format/schedule.h"
 
@@ -80,6 +81,8 @@ public:
     virtual burst_statistics statistics() const = 0;
     //! When those things happened, and each user's channel over time.
     virtual timeline over_time() const = 0;
+    //! Of all samples so far, as they came in.
+    virtual spectrum_meter::reading spectrum() const = 0;
 
     //! Looks out for two \p radios, given by their users, that exchange their channels
     //! from frame \p first on. After any step in a gain it rests for \p quiet frames.

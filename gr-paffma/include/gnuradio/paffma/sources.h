@@ -21,6 +21,14 @@ public:
                      uint64_t first_frame = 0);
 };
 
+//! One user's PDUs at a source.
+struct pdu_queue {
+    int user = 0;
+    uint64_t pdus = 0;    //!< that were taken and have not gone out whole
+    uint64_t frames = 0;  //!< that are still to go out for them
+    uint64_t dropped = 0; //!< PDUs that found the queue full
+};
+
 /*!
  * \brief Frames the bytes of the PDUs on message port `pdus`.
  *
@@ -46,6 +54,11 @@ public:
 
     //! PDUs that were taken and have not gone out whole.
     virtual uint64_t unsent() const = 0;
+    //! The same for each of its users. Any thread may ask.
+    virtual std::vector<pdu_queue> queues() const = 0;
+    //! Drops a PDU that would make its user's queue longer than \p frames, unless that
+    //! queue is empty.
+    virtual void limit_queues(uint64_t frames) = 0;
 };
 
 } // namespace gr::paffma
