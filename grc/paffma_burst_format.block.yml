@@ -41,7 +41,7 @@ parameters:
 value: ${ paffma.BurstFormat(code, samples_per_symbol, rolloff=rolloff, pilots=pilots, guard=guard, backoff_db=backoff_db, users_per_radio=users_per_radio) }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     var_make: self.${id} = ${id} = paffma.BurstFormat(${code}, ${samples_per_symbol}, rolloff=${rolloff}, pilots=${pilots}, guard=${guard}, backoff_db=${backoff_db}, users_per_radio=${users_per_radio})
 
 documentation: |-

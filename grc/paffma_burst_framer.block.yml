@@ -54,7 +54,7 @@ asserts:
 - ${ start_time is None or (len(start_time) == 2 and min(start_time) >= 0 if isinstance(start_time, (tuple, list)) else 0 <= start_time <= 2**53) }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     make: paffma.burst_framer(${burst_format}, (${users}), sample_rate=${sample_rate}, start_time=(${start_time}), ports='${ports}', lead_in=${lead_in})
 
 documentation: |-

@@ -78,10 +78,10 @@ parameters:
     default: '0'
     hide: ${ 'part' if source == 'design' else 'all' }
 
-value: ${ paffma.Code.load(path) if source == 'file' else paffma.design(users, bits, length, None if kind == 'slotted' else eps, crc, str(decoder), ebn0_db, pas, seed, optimize=kind == 'optimized', modulation=str(modulation), slotted=kind == 'slotted') }
+value: ${ paffma.Code.load(path) if source == 'file' else paffma._editor.evaluated(paffma.design, users, bits, length, None if kind == 'slotted' else eps, crc, str(decoder), ebn0_db, pas, seed, optimize=kind == 'optimized', modulation=str(modulation), slotted=kind == 'slotted') }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     var_make: |-
         % if source == 'file':
         self.${id} = ${id} = paffma.Code.load(${path})
@@ -90,7 +90,7 @@ templates:
         % endif
 
 documentation: |-
-    All that transmitter and receiver must agree on. Give this variable's ID to the other blocks.
+    All that transmitter and receiver must agree on. The other blocks look for the ID code, which the first Code in a flowgraph gets.
 
     Source: design the code from the parameters below, or load a file from `paffma design --out FILE`. A relative path starts from the working directory.
     Users, Bits per User: J and K. Users x bits must fit the frame.

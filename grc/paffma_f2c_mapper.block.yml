@@ -41,7 +41,7 @@ asserts:
 - ${ paffma._editor.check_users(code, users, ports) }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     make: |-
         paffma.f2c_mapper(${code}, (${users}), ports='${ports}')
 

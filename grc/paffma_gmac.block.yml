@@ -240,7 +240,7 @@ asserts:
 - ${ paffma._editor.check_gmac(locals()) }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     make: |-
         paffma.gmac(
             ${code},

@@ -35,10 +35,10 @@ parameters:
     default: '[]'
     hide: ${ 'none' if faults else 'part' }
 
-value: ${ paffma.RadioPlan(code, rig, closed_loop=closed_loop, seed=seed, ebn0_db=ebn0_db, faults=faults, paced=True) }
+value: ${ paffma._editor.evaluated(paffma.RadioPlan, code, rig, closed_loop=closed_loop, seed=seed, ebn0_db=ebn0_db, faults=faults, paced=True) }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     var_make: |-
         self.${id} = ${id} = paffma.RadioPlan(${code}, ${rig}, closed_loop=${closed_loop}, seed=${seed}, ebn0_db=${ebn0_db}, faults=(${faults}), paced=True, settle=True)
 
@@ -49,7 +49,7 @@ documentation: |-
     Closed Loop: the receiver corrects each transmitter's gain, phase and delay, as SCL needs.
     Seed: of the test payloads, and of the virtual radios' channel and noise.
     Virtual Eb/N0: the users' mean, or None for 7 dB. It must be None on real radios.
-    Virtual Faults: a list such as ['late:tx1@200', 'dead:tx0'], as for `paffma ota --fault`.
+    Virtual Faults: a list such as ['late:tx1@200', 'dead:tx0'], each as KIND:RADIO@FRAME. docs/measuring.md lists the kinds.
 
     Other blocks can read plan.format, plan.first_frame, plan.seed, plan.rig.frequency, plan.rig.sample_rate, plan.rig.receiver and plan.rig.transmitters. Each of these radios has a device, a channel, a gain and users.
 

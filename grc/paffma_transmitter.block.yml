@@ -75,7 +75,7 @@ asserts:
 - ${ paffma._editor.check_bare_pdus(code, payload == 'pdus') }
 
 templates:
-    imports: from gnuradio import paffma
+    imports: from gnuradio import paffma<% getattr(__import__('sys').modules.get('gnuradio.paffma'), '_prepare_block', int)() %>
     make: |-
         paffma.transmitter(
             ${code},

@@ -29,7 +29,7 @@ def python_surface():
         yield from arguments(name, thing)
         ours = [each for each in getattr(thing, "__mro__", ()) if "paffma" in each.__module__]
         members = {key for each in ours for key in vars(each) if not key.startswith("_")}
-        for member in members - {"showEvent"}:  # Qt's own, which a widget overrides
+        for member in members - {"showEvent", "sizeHint"}:  # Qt's own, which a widget overrides
             yield f"python {name}.{member}"
             if inspect.isfunction(getattr(thing, member)):
                 yield from arguments(f"{name}.{member}", getattr(thing, member))

@@ -43,8 +43,12 @@ def program(companion, root, tmp_path):
 
 
 def totals(printed):
-    """The frames and bit errors in the last row of a printed table."""
-    (row,) = re.findall(r"^ +all +([\d,]+) +([\d,]+)\b", printed, re.MULTILINE)
+    """The frames and bit errors in the last row of a printed table, or of a table of bursts."""
+    if decoded := re.search(r"([\d,]+) decoded \+ 0 missed", printed):
+        errors = re.findall(r"^ +\d+ +(\d+) .*°", printed, re.MULTILINE)
+        assert errors
+        return int(decoded[1]), sum(map(int, errors))
+    row = re.findall(r"^ +all +([\d,]+) +([\d,]+)\b", printed, re.MULTILINE)[0]
     return tuple(int(cell.replace(",", "")) for cell in row)
 
 
@@ -100,6 +104,10 @@ def test_two_users_send_their_texts_in_the_same_frames(companion, program):
 def test_what_one_flowgraph_transmits_the_other_receives(companion, program):
     assert "60 bursts" in companion.run(program("transmit", code=SMALL), "--frames", 60)
     assert totals(companion.run(program("receive", code=SMALL))) == (60, 0)
+    printed = companion.run(program("receive", code=SMALL, burst_format={"samples_per_symbol": 5}))
+    assert "No burst was found" in printed and "200,000 symbols per second" in " ".join(
+        printed.split()
+    )
 
 
 def test_the_slider_reaches_the_channel(companion, program):

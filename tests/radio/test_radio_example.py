@@ -16,11 +16,17 @@ import virtual_radios as example
 
 def await_table(pattern):
     deadline = time.monotonic() + 200
-    while not re.search(pattern, window.table.toPlainText()):
-        assert time.monotonic() < deadline, window.table.toPlainText()
+    while not re.search(pattern, shown()):
+        assert time.monotonic() < deadline, shown()
         application.processEvents()
         time.sleep(0.01)
-    print(window.table.toPlainText())
+    print(shown())
+
+def shown():
+    if hasattr(window, "table"):
+        return window.table.toPlainText()
+    rows = [row for table in window.monitor._tables.values() for row in table.cells.rows]
+    return " ".join([window.monitor._totals.text(), *sum(rows, [])])
 
 application = Qt.QApplication([])
 window = example.virtual_radios()
@@ -79,6 +85,29 @@ for user, data in (0, bytes(range(256)) * 3), (1, b"meanwhile"), (1, b"\\0\\x1b[
 flowgraph.stop()
 flowgraph.wait()
 """
+# At 1 MS/s, 1,500 datagrams of 1,000 bytes are 9 minutes of one user's airtime.
+FLOOD = (
+    UDP.partition("for user, data")[0]
+    + """
+import time
+from contextlib import suppress
+for number in range(1500):
+    sender.sendto(bytes(1000), ("127.0.0.1", 52001))
+    time.sleep(0.0005 * (number % 10 == 0))
+for _ in range(400):
+    sender.sendto(b"through", ("127.0.0.1", 52001))
+    packets = flowgraph.radios.report().get("packets")
+    assert not packets or packets["queued_seconds"] < 1.01
+    ends[0].settimeout(0.5)
+    with suppress(TimeoutError):
+        if ends[0].recv(70000) == b"through":
+            break
+else:
+    raise AssertionError("the flood blocks the link")
+flowgraph.stop()
+flowgraph.wait()
+"""
+)
 
 SHIPPED, BY_HAND = "examples/virtual_radios.grc", "tests/samples/radios-by-hand.grc"
 
@@ -117,8 +146,12 @@ def test_the_tick_box_closes_the_loop_of_a_flowgraph_wired_by_hand(drive):
     assert "closed True errors 0 missed 0" in printed and spread(printed) < 10
 
 
-def test_the_plan_decides_the_radios_and_the_loop_and_the_table_is_in_sight(drive, root):
-    sight = "print('in sight', window.table.visibleRegion().boundingRect().height() > 150)"
+def test_the_plan_decides_the_radios_and_the_loop_and_the_table_is_in_sight(
+    drive, root, companion, monkeypatch
+):
+    # This makes a laptop's 1280 x 960 of the 800 x 600 that Qt has without a display.
+    monkeypatch.setitem(companion.environment, "QT_SCALE_FACTOR", "0.625")
+    sight = "print('in sight', window.monitor._tabs.visibleRegion().boundingRect().height() > 100)"
     printed = drive(
         SHIPPED,
         WINDOW.format(steps=f"{COUNT}\n{sight}"),
@@ -147,3 +180,12 @@ def test_datagrams_cross_the_radios_and_are_printed_as_text(drive):
     assert "user 1, 9 bytes: 'meanwhile'" in printed
     assert r"user 1, 5 bytes: '\x00\x1b[2J'" in printed and "\x1b" not in printed
     assert re.search(r"all +3 +0", printed) and "warning" not in printed
+
+
+def test_a_flood_is_dropped_and_counted_and_the_link_stays_usable(drive):
+    with own_network() as permitted:
+        if not permitted:
+            pytest.skip("the example's ports need a network of their own")
+        printed = drive("examples/udp_over_radios.grc", FLOOD)
+    assert "Dropped a PDU of user 0, whose queue is full" in printed
+    assert re.search(r"Packets: \d+ delivered, 0 lost, [\d,]+ dropped from a full queue", printed)

@@ -43,6 +43,7 @@ _MODULES = {
     ".radio.run.session": ["RadioSession"],
     ".radio.run.radios": ["radios"],
     ".gui.printer": ["printer"],
+    ".gui.monitor": ["link_monitor"],
     ".gui.widget": ["radio_table"],
     ".link.burst": ["BurstFormat"],
     ".link.burst_framer": ["burst_framer"],
@@ -55,6 +56,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name == "_editor":  # for the blocks' descriptions in grc/
         return import_module(".link.editor", __name__)
+    if name == "_prepare_block":  # likewise
+        return import_module(".link.new_blocks", __name__).prepare
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(_HOMES[name], __name__), name)

@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Sequence
 
+from ..support.cells import as_text
 from .names import distinct_labels
 from .results import Document, points_of
 
@@ -34,19 +35,11 @@ def to_csv(documents: Sequence[Document], labels: Sequence[str] = ()) -> str:
                 cells = [number, *map(settings.get, _SETTINGS), point["ebn0_db"], user]
                 cells += [point["frames"] - own.get("absent", 0), *(own[k] for k in _COUNTS[1:])]
                 cells += [own["ber"], *own["ber_interval"], own["fer"], *own["fer_interval"]]
-                cells += [point["stopped_by"], _as_text(labels[number])]
+                cells += [point["stopped_by"], as_text(labels[number])]
                 cells += [settings.get("modulation", "bpsk"), settings.get("slot_size")]
-                cells += [settings.get("parities"), _as_text(releases)]
+                cells += [settings.get("parities"), as_text(releases)]
                 cells += [*map(own.get, _ON_THE_AIR), *map(settings.get, _CHANNEL)]
                 gains = settings.get("gains") if isinstance(user, int) else None
                 cells += [gains and math.hypot(*gains[user]), *map(own.get, _TRAFFIC)]
                 table.writerow([*cells, own.get("pupe"), *own.get("pupe_interval", (None, None))])
     return text.getvalue()
-
-
-def _as_text(text: str) -> str:
-    """On one line, and behind an apostrophe where a spreadsheet would run it as a formula."""
-    text = " ".join(text.splitlines()).replace("\t", " ")
-    # Where the list separator is a semicolon, a cell may also begin after one.
-    parts = text.split(";")
-    return ";".join(f"'{p}" if p.lstrip(' "').startswith(tuple("=+-@")) else p for p in parts)

@@ -18,6 +18,7 @@ from .interrupt import interruptible
 if TYPE_CHECKING:
     from ..recording.recording import Recording, Transmission
     from ..recording.source import Tuning
+    from ..report.document import Document
 
 RUN = ("seed", "first_frame", "frames", "decoder", "list_size")
 DEFAULT_STEP = 2
@@ -70,14 +71,14 @@ DEFAULT_STEP = 2
 )
 @options.frames(None, "Count so many frames, found or missed.  [default: all]")
 @options.max_ber
-@options.out()
+@options.link_out()
 @options.as_json
 def command(
     file: Path,
     sample_format: str | None,
     channel: int | None,
     max_ber: float | None,
-    out: Path | None,
+    out: tuple[Path, ...],
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -108,17 +109,17 @@ def _decoded(
     file: Path,
     sample_format: str | None,
     channel: int | None,
-    out: Path | None,
+    out: tuple[Path, ...],
     settings: dict[str, Any],
-) -> dict[str, Any]:
+) -> "Document":
     from rich.text import Text
 
     from ..recording.reader import open_recording
     from ..recording.replay import replay
 
     with open_recording(file, sample_format, channel) as recording:
-        if out is not None:
-            files.check_output(out, files.LINK_REPORT, recording.paths)
+        for path in out:
+            files.check_output(path, files.LINK_REPORT, recording.paths)
         own = recording.link
         tuning = _tuning(recording, settings)
         link = _amended(recording, own, settings) if own else _described(settings)
@@ -130,7 +131,7 @@ def _decoded(
                 )
 
             document = replay(recording, link, tuning, watch, interrupt)
-    return document | {"samples_per_symbol": tuning.step}
+    return document | {"samples_per_symbol": tuning.step, "file": file.name}
 
 
 def _tuning(recording: "Recording", settings: dict[str, Any]) -> "Tuning":

@@ -27,7 +27,7 @@ DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
 @click.option("--true-gains", is_flag=True, help="Tell the receiver the channel's gains.")
 @click.option("--threads", type=options.Count(1), help="Decoding threads.  [default: all cores]")
 @options.max_ber
-@options.out()
+@options.link_out()
 @options.as_json
 def command(
     code: "Code",
@@ -43,7 +43,7 @@ def command(
     true_gains: bool,
     threads: int | None,
     max_ber: float | None,
-    out: Path | None,
+    out: tuple[Path, ...],
     as_json: bool,
 ) -> None:
     """Send test payloads through transmitter, GMAC and receiver, and count the errors."""

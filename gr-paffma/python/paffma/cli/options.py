@@ -22,6 +22,8 @@ from ..code.limits import (
 )
 from ..code.modulation import MODULATIONS
 from ..support import files
+from ..support.optional import require
+from .output import PAGE_SUFFIXES
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
@@ -180,7 +182,16 @@ def out(
     return output_file("out", help, kind)
 
 
-def output_file(name: str, help: str, kind: Kind = None) -> Decorator:
+def link_out(more: str = "", kind: Kind = files.LINK_REPORT) -> Decorator:
+    """The --out of a link run, which gives a tuple of paths."""
+    help = (
+        "Also save a report: FILE.html with pictures, FILE.csv with the history, and any other "
+        "as JSON. May be repeated."
+    )
+    return output_file("out", help + more, kind, multiple=True)
+
+
+def output_file(name: str, help: str, kind: Kind = None, multiple: bool = False) -> Decorator:
     """An option that names a file to write, which may replace only a file of its own `kind`.
 
     It may never be a file that another option names. That is checked before any work is done.
@@ -190,25 +201,31 @@ def output_file(name: str, help: str, kind: Kind = None) -> Decorator:
         @wraps(command)
         def run(**options: Any) -> Any:
             params = click.get_current_context().params
-            if (path := params[name]) is not None:
-                others = [value for key, value in params.items() if key != name]
+            paths = params[name] if multiple else [params[name]] * (params[name] is not None)
+            for place, path in enumerate(paths):
+                others = [*paths[:place], *(value for key, value in params.items() if key != name)]
                 flat = [v for item in others for v in (item if type(item) is tuple else [item])]
                 own = kind(params) if callable(kind) else kind
                 files.check_output(path, own, [item for item in flat if isinstance(item, Path)])
-                if own is not None and path.suffix.lower() == ".csv":
-                    _point_to_csv(path, own, "csv" in params)
+                suffix = path.suffix.lower()
+                if own == files.LINK_REPORT and suffix in PAGE_SUFFIXES:
+                    require("matplotlib", "An HTML report")
+                elif own not in (None, files.LINK_REPORT) and suffix in (".csv", *PAGE_SUFFIXES):
+                    _warn_of_json(path, own, "csv" in params)
             return command(**options)
 
-        return click.option(f"--{name}", type=FILE, metavar="FILE", help=help)(run)
+        return click.option(f"--{name}", type=FILE, metavar="FILE", multiple=multiple, help=help)(
+            run
+        )
 
     return add
 
 
-def _point_to_csv(path: Path, kind: str, has_option: bool) -> None:
+def _warn_of_json(path: Path, kind: str | None, has_option: bool) -> None:
     advice = ""
     if has_option:
         advice = " For a table, use --csv."
-    elif kind in (files.RESULTS, files.LINK_REPORT):
+    elif kind == files.RESULTS:
         advice = " There is no --csv here: `paffma plot FILE.json --out FILE.csv` makes the table."
     click.echo(f"paffma: warning: --out writes JSON, even to {path}.{advice}", err=True)
 

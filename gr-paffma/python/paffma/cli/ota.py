@@ -18,6 +18,7 @@ from .interrupt import interruptible
 
 if TYPE_CHECKING:
     from ..code.ep_code import Code
+    from ..gui.window import Window
 
 _SWEEP_ONLY = ("errors", "target_ber", "overwrite")
 _NOT_IN_A_SWEEP = {
@@ -26,6 +27,7 @@ _NOT_IN_A_SWEEP = {
     "record": "saves counts, not samples",
     "true_gains": "measures the channel as it changes",
     "max_ber": "has a BER for each point",
+    "gui": "moves the level by itself, and shows its points in the terminal",
 }
 
 
@@ -79,8 +81,13 @@ def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
 )
 @click.option("--record", type=options.FILE, metavar="FILE", help="Save the samples as SigMF.")
 @options.max_ber
-@options.out(
-    "Also save the JSON document here. A sweep resumes from it.",
+@click.option(
+    "--gui",
+    is_flag=True,
+    help="Show the Link Monitor. With no --frames or --seconds, run until it is closed.",
+)
+@options.link_out(
+    " A sweep takes one JSON file, and resumes from it.",
     kind=lambda params: files.RESULTS if params["sweep"] else files.LINK_REPORT,
 )
 @sweeps.overwrite
@@ -102,7 +109,12 @@ def command(sweep: list[float], **settings: Any) -> None:
     if sweep:
         from .ota_sweep import run_sweep
 
-        run_sweep(sweep, **settings)
+        if len(out := settings.pop("out")) > 1:
+            raise ValueError(
+                "--sweep saves one JSON file. Give one --out, and make pictures and tables from "
+                "it with `paffma plot`."
+            )
+        run_sweep(sweep, out=out[0] if out else None, **settings)
     else:
         _run(**settings)
 
@@ -117,7 +129,8 @@ def _run(
     true_gains: bool,
     record: Path | None,
     max_ber: float | None,
-    out: Path | None,
+    gui: bool,
+    out: tuple[Path, ...],
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -131,22 +144,35 @@ def _run(
             raise ValueError("--max-ber judges what is received. Give it on the receiver's host.")
         if options.given("frames"):
             _say("--frames is the receiver's. A transmitter runs until Ctrl-C or --seconds.")
-    if not rig.receives or (settings["seconds"] and not options.given("frames")):
+    if not rig.receives or ((settings["seconds"] or gui) and not options.given("frames")):
         frames = None
+    window = _window(rig) if gui else None
     with output.logs_to_stderr(), interruptible() as interrupt, _live_table() as (watch, say):
-        plan = RadioPlan(code, rig, frames=frames, settle=True, **settings)
+        plan = RadioPlan(code, rig, frames=frames, settle=True, paced=gui, **settings)
         link = OverTheAir(
             plan, decoder, list_size, true_gains=true_gains, record=record, notify=say
         )
         if not rig.receives:
             say(f"Sending from {', '.join(rig.local_names)}. Ctrl-C ends it.")
-        document = link.measure(watch, interrupt)
+        if window:
+            document = window.show_during(lambda show: link.measure(show, interrupt), interrupt)
+            document["interrupted"] &= not window.closed
+        else:
+            document = link.measure(watch, interrupt)
     output.link_report(document, as_json=as_json, out=out)
     if document["interrupted"]:
         raise click.Abort
     if document["stalled"] or (rig.receives and not document["frames"]):
         raise RuntimeError("the run failed: see the findings above.")
     output.check_ber(document, max_ber)
+
+
+def _window(rig: Rig) -> "Window":
+    if not rig.receives:
+        raise ValueError("--gui shows what is received. Give it on the receiver's host.")
+    from ..gui.window import Window
+
+    return Window()
 
 
 def _say(line: str) -> None:

@@ -4,8 +4,8 @@
 import json
 import os
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,10 @@ from ..support.files import write_atomically
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
+
+    from ..report.document import Document
+
+PAGE_SUFFIXES = (".html", ".htm")
 
 
 def console(stderr: bool = False) -> "Console":
@@ -43,7 +47,7 @@ def report(
     document: Mapping[str, Any], *readable: "RenderableType", as_json: bool, out: Path | None = None
 ) -> None:
     """Print `document` as JSON or its `readable` form, then save it to `out`."""
-    text = json.dumps(document, indent=2, allow_nan=False)
+    text = _json(document)
     try:
         if as_json:
             click.echo(text)
@@ -55,13 +59,33 @@ def report(
             write_atomically(out, text + "\n")
 
 
-def link_report(document: Mapping[str, Any], *footer: str, as_json: bool, out: Path | None) -> None:
+def link_report(document: "Document", *footer: str, as_json: bool, out: Sequence[Path]) -> None:
     """Print and save the document of a link run. Beside JSON, findings go to standard error."""
     from ..report.text import finding_lines, readable
 
-    report(document, *readable(document), *footer, as_json=as_json, out=out)
-    for line in finding_lines(document) if as_json else ():
-        click.echo(line, err=True)
+    with ExitStack() as saves:  # Each file is tried, whatever becomes of the others.
+        for path in out:
+            saves.callback(_save_link_report, document, path)
+        report(document, *readable(document), *footer, as_json=as_json)
+        for line in finding_lines(document) if as_json else ():
+            click.echo(line, err=True)
+
+
+def _save_link_report(document: "Document", path: Path) -> None:
+    if path.suffix.lower() in PAGE_SUFFIXES:
+        from ..plots.link_page import page
+
+        write_atomically(path, page(document))
+    elif path.suffix.lower() == ".csv":
+        from ..report.history_csv import history_csv
+
+        write_atomically(path, history_csv(document.record))
+    else:
+        write_atomically(path, _json(document) + "\n")
+
+
+def _json(document: Mapping[str, Any]) -> str:
+    return json.dumps(document, indent=2, allow_nan=False)
 
 
 def check_ber(document: Mapping[str, Any], max_ber: float | None) -> None:

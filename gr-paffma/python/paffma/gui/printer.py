@@ -6,7 +6,7 @@ from __future__ import annotations
 import atexit
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,12 +16,8 @@ from rich.console import Console, RenderableType
 from rich.text import Text
 
 from ..link.burst_framer import burst_framer
-from ..link.error_counter import error_counter
-from ..radio.run.radios import radios
-from ..report.document import document_of
-from ..report.record import Setup, blocks_record
-from ..report.text import readable
-from ..support.table import Table
+from ..report.text import finding_lines, readable
+from .links import blocks_in, follow, links_in, worded
 
 _PACKETS = pmt.intern("packets")
 _MOST_BYTES = 200  # of a packet, that are printed
@@ -30,9 +26,9 @@ _MOST_BYTES = 200  # of a packet, that are printed
 class printer(gr.basic_block):
     """Prints each PDU on port ``packets`` as text, and the flowgraph's counts as the program ends.
 
-    It finds the error counters, receivers, framers and radios among the attributes of `flowgraph`,
-    where GNU Radio Companion puts them. With `wait`, a program in a terminal then waits for Enter,
-    because the terminal that GRC opens closes with the program.
+    It finds the error counters, receivers, framers and radios among the attributes of `flowgraph`
+    and of its hierarchical blocks, where GNU Radio Companion puts them. With `wait`, a program in a
+    terminal then waits for Enter, because the terminal that GRC opens closes with the program.
     """
 
     def __init__(self, flowgraph: Any, *, wait: bool = True) -> None:
@@ -41,6 +37,7 @@ class printer(gr.basic_block):
         self._console = Console(highlight=False, soft_wrap=False)
         self.message_port_register_in(_PACKETS)
         self.set_msg_handler(_PACKETS, self._show)
+        follow(flowgraph)
         atexit.register(self._end)
 
     def _show(self, pdu: Any) -> None:
@@ -57,10 +54,9 @@ class printer(gr.basic_block):
         print(line.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding), flush=True)
 
     def _end(self) -> None:
-        for name, block in vars(self._flowgraph).items():
-            if parts := list(_results(block)):
-                for part in (Text(f"\n{name}", "bold"), *parts):
-                    self._console.print(part)
+        for name, parts in _results(self._flowgraph):
+            for part in (Text(f"\n{name}", "bold"), *parts):
+                self._console.print(part)
         if self._wait and _in_terminal():
             with suppress(EOFError, KeyboardInterrupt, SystemExit):
                 input("\nPress Enter to close. ")
@@ -73,23 +69,16 @@ def _in_terminal() -> bool:
         return False
 
 
-def _results(block: Any) -> Iterator[RenderableType]:
-    if isinstance(block, error_counter):
-        document = document_of(blocks_record(Setup(block._code), block))
-        yield from readable(document) if document["frames"] else [Text("No frame has arrived.")]
-    if isinstance(block, burst_framer):
-        yield Text(f"{block.bursts():,} bursts were sent.")
-    if isinstance(block, radios) and (state := block.report()):
-        yield from readable(state)
-    if hasattr(block, "packet_counts"):
-        counts = block.packet_counts()
-        if counts["delivered"] or counts["lost"]:
-            yield _packet_table(counts)
-
-
-def _packet_table(counts: dict[str, Any]) -> Table:
-    rows = [
-        [str(row.get("user", "all")), f"{row['delivered']:,}", f"{row['lost']:,}"]
-        for row in (*counts["users"], counts)
-    ]
-    return Table(["User", "Packets delivered", "Lost"], rows)
+def _results(flowgraph: Any) -> Iterator[tuple[str, Sequence[RenderableType]]]:
+    """Qt's widgets are deleted by now, so blocks are told apart by their types alone."""
+    for name, block in blocks_in(flowgraph):
+        if isinstance(block, burst_framer):
+            yield name, [Text(f"{block.bursts():,} bursts were sent.")]
+    for name, report in links_in(flowgraph, final=True).items():
+        if not (document := report()):
+            continue
+        document = worded(document)
+        if document.record.frames or "radios" in document:
+            yield name, readable(document)
+        else:
+            yield name, [Text(" ".join(["No frame has arrived.", *finding_lines(document)]))]

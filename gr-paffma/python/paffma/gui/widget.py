@@ -8,10 +8,9 @@ from typing import Any
 from ..radio.run.radios import radios
 from ..radio.run.session import RadioSession
 from ..report.text import live_lines
-from ..support.optional import require
-
-require("gnuradio.qtgui", "The radio table")
-from PyQt5 import QtCore, QtGui, QtWidgets  # noqa: E402
+from .links import worded
+from .qt import QtCore, QtGui, QtWidgets
+from .room import make_room
 
 _REFRESH_MILLISECONDS = 250
 _COLUMNS, _LINES = 104, 20
@@ -44,17 +43,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
-        QtCore.QTimer.singleShot(0, self._make_room)
-
-    def _make_room(self) -> None:
-        """GRC puts its widgets into a scroll area, which opens small and hides the rest."""
-        window: Any = self.window()
-        area: Any = window.findChild(QtWidgets.QScrollArea)
-        if area is None or area.widget() is None:
-            return
-        wanted = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize()
-        screen = window.screen().availableGeometry().size()
-        window.resize(window.size().expandedTo(wanted.boundedTo(screen)))
+        QtCore.QTimer.singleShot(0, lambda: make_room(self))
 
     def _refresh(self) -> None:
         if self._watched is None and self._flowgraph is not None:
@@ -65,4 +54,4 @@ class radio_table(QtWidgets.QPlainTextEdit):
             return
         viewport: Any = self.viewport()
         lines = viewport.height() // self.fontMetrics().lineSpacing() - 1
-        self.setPlainText("\n".join(live_lines(document, lines, _COLUMNS)))
+        self.setPlainText("\n".join(live_lines(worded(document), lines, _COLUMNS)))

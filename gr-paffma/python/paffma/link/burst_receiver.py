@@ -46,6 +46,8 @@ class burst_synchronizer(_native.burst_synchronizer):
             integer("frames", 0 if frames is None else frames, 0, MAX_FRAMES) or None,
         )
         super().__init__(checked_format(burst_format), schedule)
+        self._format, self._sample_rate = burst_format, float(sample_rate)
+        self._first_frame = first_frame
 
     def set_start_time(self, start_time: Time | None) -> None:
         """Starts afresh, so call it before samples flow."""
@@ -115,6 +117,9 @@ class burst_receiver(gr.hier_block2):
 
     def packet_counts(self) -> dict[str, Any]:
         return self._detector.packet_counts()
+
+    def _packets(self) -> Any:
+        return self._detector._packets()
 
     def _residual(self) -> Any:
         return self._detector._residual()

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The checks under `asserts` in grc/, which reach this module as `paffma._editor`.
 
-Callbacks use `in_callback`. Use this module nowhere else in a block's description: GNU Radio
-Companion counts ports before it has run the block's imports.
+Callbacks use `in_callback`, and variables `evaluated`. Use this module nowhere else in a block's
+description: GNU Radio Companion counts ports before it has run the block's imports.
 """
 
 import inspect
@@ -15,6 +15,7 @@ from typing import Any
 from .. import _native
 from ..code.decoder import check_decodable, checked_activity
 from ..code.ep_code import Code
+from ..support.advice import for_flowgraphs
 from ..support.checks import integer, number, shown
 from .arguments import MAX_PORTS, number_list
 from .burst import BurstFormat
@@ -41,7 +42,7 @@ def _in_words(check: Callable[..., None]) -> Callable[..., bool]:
                 frame = frame.f_back
             if frame is None:
                 return False
-            frame.f_locals["self"].add_error_message(str(error))
+            frame.f_locals["self"].add_error_message(for_flowgraphs(str(error)))
         return True
 
     return assertion
@@ -153,7 +154,20 @@ def in_callback(expression: object) -> str:
     return re.sub(r"""(?<![\w.'"])([A-Za-z_]\w*)\.""", r"(\1).", str(expression))
 
 
+def evaluated(make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """A variable's value. Its complaints name the editor's parameters, and not flags."""
+    try:
+        return make(*arguments, **options)
+    except ValueError as error:
+        raise ValueError(for_flowgraphs(str(error))) from None
+
+
 @_in_words
-def check_plan(plan: Any) -> None:
+def check_radios(plan: Any, decoder: str, list_size: Any, payload: str, queue: Any) -> None:
     if not hasattr(plan, "rig"):
         raise ValueError("Plan must be the ID of a Radio Plan block that has no error.")
+    size = 1 if list_size is None else integer("List Size", list_size, 1, 2**31 - 1)
+    plan._check_decoder(decoder, size)
+    check_bare_pdus(plan.code, payload == "pdus")
+    if queue is not None:
+        number("Queue", queue, 0, 1e9)

@@ -69,6 +69,7 @@ class scl_mud(_native.scl_mud):
 
     def __init__(self, code: Code, *, select: str = "distance", **options: Any) -> None:
         super().__init__(checked_code(code), _settings("scl", **options), checked_select(select))
+        self._code, self._decoder = code, "scl"
 
 
 class bmd_mud(_native.bmd_mud):
@@ -81,6 +82,7 @@ class bmd_mud(_native.bmd_mud):
         super().__init__(
             checked_code(code), _settings("bmd", **options), integer("norm", norm, 1, 2)
         )
+        self._code, self._decoder = code, "bmd"
 
 
 class joint_mud(_native.joint_mud):
@@ -88,6 +90,7 @@ class joint_mud(_native.joint_mud):
 
     def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(checked_code(code), _settings("joint", **options))
+        self._code, self._decoder = code, "joint"
 
 
 class receiver(gr.hier_block2):
@@ -142,7 +145,7 @@ class receiver(gr.hier_block2):
             mud = bmd_mud(code, norm=norm, **options)
         else:
             mud = joint_mud(code, **options)
-        self._mud = mud
+        self._mud, self._code, self._decoder = mud, code, decoder
 
         super().__init__(
             "receiver",
@@ -174,6 +177,9 @@ class receiver(gr.hier_block2):
     def partial_frames(self) -> int:
         """Incomplete frames dropped."""
         return self._mud.partial_frames()
+
+    def _packets(self) -> Any:
+        return self._mud._packets()
 
     def _residual(self) -> Any:
         return self._mud._residual()

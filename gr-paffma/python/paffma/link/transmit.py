@@ -161,6 +161,13 @@ class transmitter(gr.hier_block2):
         """PDUs that were taken and have not gone out whole."""
         return self._parts[0].unsent() if isinstance(self._parts[0], pdu_source) else 0
 
+    def _queues(self) -> list[Any]:
+        return self._parts[0]._queues() if isinstance(self._parts[0], pdu_source) else []
+
+    def _limit_queues(self, frames: int) -> None:
+        if isinstance(self._parts[0], pdu_source):
+            self._parts[0]._limit_queues(frames)
+
     def malformed(self) -> int:
         """Malformed tags and PDUs dropped."""
         return self._parts[0].malformed()

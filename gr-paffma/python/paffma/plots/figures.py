@@ -25,7 +25,7 @@ _METADATA: dict[str, dict[str, None]] = {
     ".svg": {"Date": None},
     ".pdf": {"CreationDate": None},
 }
-_STYLE = {
+STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "legend.fontsize": 8,
@@ -60,7 +60,7 @@ def figure(
     Unless the size is to be `exact`, the picture is cropped or widened to what was drawn.
     """
     check_picture_path(path)
-    with require("matplotlib", "Plotting").rc_context(_STYLE):
+    with require("matplotlib", "Plotting").rc_context(STYLE):
         drawing = require("matplotlib.figure", "Plotting").Figure(size, constrained_layout=True)
         yield list(drawing.subplots(1, panels, squeeze=False, **sharing)[0])
         picture, kind = io.BytesIO(), path.suffix.lower()

@@ -15,6 +15,7 @@ from ..report.finding import Finding
 from ..report.findings import findings
 from ..report.record import Record, Setup, over_time
 from ..report.residual import Residual
+from ..report.spectrum import Spectrum
 from .probe import Misreading, Probe, excerpt_bytes
 from .receiver import Receiver
 from .recording import Recording, Transmission
@@ -113,6 +114,7 @@ def _decoded(
         events=noted,
         histories=histories,
         residual=Residual.of(receiver.detector, origin),
+        spectrum=Spectrum.of(receiver.synchronizer),
         notes=notes,
     )
 

@@ -2,7 +2,7 @@
 """Writes what a radio receives as a SigMF recording that holds all it takes to decode it."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..link.burst import BurstFormat, Time, checked_format, split_time
 from ..support import files
 from ..support.optional import require
+from .annotations import annotations
 from .formats import SampleFormat
 from .metadata import describe, sigmf_paths, tuned_to
 from .recording import Stamp, Transmission
@@ -82,6 +83,7 @@ class Recorder(gr.sync_block):
         self._tuning = tuned_to(frequency)
         self._stamps: dict[int, Stamp] = {}  # by the number of their sample in the file
         self._began = ""
+        self._annotations: list[dict[str, Any]] = []
         self._file: Any = None
         self._bytes = 0
         self._described: float | None = None
@@ -129,6 +131,12 @@ class Recorder(gr.sync_block):
                 f"samples: {self._error.strerror}",
             )
 
+    def annotate(self, episodes: Sequence[Mapping[str, Any]]) -> None:
+        """Adds a report's ``episodes`` to a recording that has been closed."""
+        if samples := self._bytes // SAMPLE_BYTES:
+            self._annotations = annotations(episodes, self._link, self._rate, self._stamps, samples)
+            self._describe(samples)
+
     def _append(self, samples: NDArray[np.complex64]) -> None:
         if self._file is None:
             self._file = self.data_path.open("wb", buffering=0)
@@ -154,6 +162,7 @@ class Recorder(gr.sync_block):
     def _describe(self, samples: int | None) -> None:
         """`samples` is the length, once that is final."""
         document = describe(SAMPLE_FORMAT, self._rate, self._link, self._captures(), samples)
+        document["annotations"] = self._annotations
         write_metadata(self.meta_path, document, validate=samples is not None)
         self._described, self._stale = time.monotonic(), False
 

@@ -4,28 +4,41 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import __version__
 from ..code.ep_code import to_document
 from ..support.files import LINK_REPORT
 from ..support.intervals import CONFIDENCE
+from .episodes import episodes
 from .finding import Finding
 from .findings import findings
+from .packets import packet_report
 from .record import Record, finite
 
 VERSION = 1
 NEWEST_VERSION = 2  # of a loopback with random activity
-Document = dict[str, Any]
 
 _COUNTS = ("bits", "locked", "slips", "frame_offset", "frames_unmatched", "frames_incomplete")
+
+
+class Document(dict[str, Any]):
+    """The JSON document. It keeps its `record`, from which the pictures and the CSV are made."""
+
+    record: Record
+
+    def __or__(self, more: Mapping[str, Any]) -> Document:  # type: ignore[override]
+        """With further keys, and with their record if they have one."""
+        merged = Document({**self, **more})
+        merged.record = getattr(more, "record", self.record)
+        return merged
 
 
 def document_of(record: Record) -> Document:
     """What was not measured has no key. A rate over no frames is 0."""
     setup, found = record.setup, findings(record)
-    document: Document = {
+    document: dict[str, Any] = {
         "format": LINK_REPORT,
         "version": VERSION,
         "paffma_version": __version__,
@@ -47,7 +60,14 @@ def document_of(record: Record) -> Document:
         document["radios"] = [r | {"diagnosis": _texts(found, r["name"])} for r in record.radios]
     if setup.burst_format:
         document |= {"sample_rate_hz": setup.sample_rate_hz, "burst": setup.burst_format.to_dict()}
-    return document | {
+    if record.packets:
+        frames = record.frames + record.frames_missed
+        document["packets"] = packet_report(record.packets, frames, setup.period_seconds)
+    if record.final:
+        document["episodes"] = episodes(record)
+    whole = Document(document)
+    whole.record = record
+    return whole | {
         "findings": [finding.to_dict() for finding in found],
         "diagnosis": _texts(found, None),
         "users": record.users,
@@ -67,7 +87,7 @@ def _event_totals(record: Record) -> dict[str, int]:
     return {kind: count // 2 if kind == "swaps" else count for kind, count in totals.items()}
 
 
-def _of_bursts(record: Record) -> Document:
+def _of_bursts(record: Record) -> dict[str, Any]:
     bursts, burst_format = record.bursts, record.setup.burst_format
     assert bursts and burst_format
     return {

@@ -39,16 +39,17 @@ class History:
     frames_per_bin: int
     link: dict[str, NDArray[np.float64]]
     users: dict[str, NDArray[np.float64]]
+    origin: int = 0  #: the block's own number for frame 0
 
     @classmethod
     def of(cls, timeline: Any, origin: int) -> History:
-        """`origin` is the block's own number for frame 0."""
         sums, link, each = np.array(timeline), timeline.quantities, timeline.user_quantities
         return cls(
             timeline.first_frame - origin,
             timeline.frames_per_bin,
             {name: sums[:, column] for column, name in enumerate(link)},
             {name: sums[:, len(link) + column :: len(each)] for column, name in enumerate(each)},
+            origin,
         )
 
 

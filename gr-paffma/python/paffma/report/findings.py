@@ -7,11 +7,13 @@ those that infer a physical cause of bad frames are in `causes`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from . import causes, radio_findings
 from .events import Event, outside, total
 from .finding import Finding
+from .packets import full_queues
 from .record import Record
 
 _OUTAGE_FRAMES = 16  # more than one passing fault garbles
@@ -21,7 +23,8 @@ _OF_ONE_RADIO = ("silent", "wrong_payload")  # No other radio's fault can bring 
 
 def findings(record: Record) -> list[Finding]:
     """Those of single radios first, and facts before what is inferred."""
-    found = [*record.notes, *radio_findings.reported(record), *_inferred(record)]
+    found = [*record.notes, *radio_findings.reported(record), *full_queues(record.packets)]
+    found += _inferred(record)
     return sorted(found, key=lambda finding: finding.radio is None)
 
 
@@ -33,7 +36,7 @@ def _inferred(record: Record) -> list[Finding]:
     if not record.bursts:
         return list(_of_lock(record))
     if not record.frames:
-        return [*radio_findings.no_bursts(record), *causes.tones(record)]
+        return [*radio_findings.no_bursts(record), *_of_search(record), *causes.tones(record)]
     found = [*_of_samples(record), *_of_decoder(record), *causes.of_signal(record)]
     found += [*_of_lock(record), *causes.of_payloads(record), *measured]
     if not (found or record.disturbed):
@@ -62,6 +65,26 @@ def _of_lock(record: Record) -> Iterator[Finding]:
             "Payload slips: {slips:,}, as after a sample drop or in a looped file. "
             "The count went on from the new place.",
             slips=counts["slips"],
+        )
+
+
+def _of_search(record: Record) -> Iterator[Finding]:
+    """For a flowgraph with no bursts yet. A rig and a recording have more to go by."""
+    setup, spectrum = record.setup, record.spectrum
+    if setup.medium or not spectrum or not setup.burst_format:
+        return
+    if not spectrum.weight:
+        yield Finding("no_bursts", "No samples have arrived. Check the source or its file.")
+    elif not (power := spectrum.power.sum()):
+        yield Finding("no_bursts", "All samples are zero. Check the source and its gain.")
+    else:
+        yield Finding(
+            "no_bursts",
+            "No burst was found in the samples, whose level is {level:.0f} dBFS. Is the "
+            "transmitter on, at this frequency, with the same Code and Burst Format, and at "
+            "{rate:,.0f} symbols per second?",
+            level=10 * math.log10(power),
+            rate=(setup.sample_rate_hz or 0) / setup.burst_format.samples_per_symbol,
         )
 
 

@@ -22,6 +22,7 @@ from ..support.intervals import Tally
 from .events import Event, History, Span, events_of, outside, total
 from .finding import Finding
 from .residual import Residual
+from .spectrum import Spectrum
 
 Table = dict[str, Any]
 
@@ -76,6 +77,13 @@ class Setup:
     most_ppm: float | None = None  #: that the host can pull in, if the radios share no clock
     date: str = field(default_factory=_now)
 
+    @property
+    def period_seconds(self) -> float | None:
+        """From one frame to the next, on the air."""
+        if self.burst_format and self.sample_rate_hz:
+            return self.burst_format.period / self.sample_rate_hz
+        return None
+
 
 @dataclass(frozen=True)
 class Record:
@@ -92,6 +100,8 @@ class Record:
     events: Sequence[Event] = ()
     histories: Mapping[str, History] = field(default_factory=dict)  #: "errors" and "channel"
     residual: Residual | None = None  #: after decoding: EVM, constellations and taps
+    spectrum: Spectrum | None = None
+    packets: Sequence[Mapping[str, Any]] = ()  #: each user's, if the link carries any
     notes: Sequence[Finding] = ()  #: what the source of the samples has to say
     proven: Sequence[Finding] = ()  #: causes that a closer look at the samples has shown
     recognized: Sequence[str] = ()  #: the radios whose signal that look has found
@@ -282,13 +292,17 @@ def over_time(
 
 
 def blocks_record(
-    setup: Setup, counter: Any = None, receiver: Any = None, seconds: float = 0.0
+    setup: Setup,
+    counter: Any = None,
+    receiver: Any = None,
+    seconds: float = 0.0,
+    synchronizer: Any = None,
 ) -> Record:
     """The record of a flowgraph with no rig: of an error counter, a receiver, or both.
 
-    `receiver` is a MUD block, a `receiver` or a `burst_receiver`.
+    `receiver` is a MUD block, a `receiver` or a `burst_receiver`, which brings its `synchronizer`.
     """
-    synchronizer = getattr(receiver, "synchronizer", None)
+    synchronizer = getattr(receiver, "synchronizer", synchronizer)
     events, histories = over_time(0, counter, synchronizer)
     return Record(
         setup,
@@ -299,4 +313,5 @@ def blocks_record(
         events=events,
         histories=histories,
         residual=receiver and Residual.of(receiver),
+        spectrum=synchronizer and Spectrum.of(synchronizer),
     )

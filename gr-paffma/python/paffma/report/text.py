@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A run's document as people read it in a terminal."""
+"""A run's document in words and tables, for the terminal, the Link Monitor and the HTML report."""
 
 from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from rich.text import Text
@@ -69,21 +70,87 @@ def readable(document: Entry) -> list[Text | Table]:
     parts: list[Text | Table] = [Text(heading(document)), Text()]
     parts += [_user_table(document, users), Text()] if users else []
     parts += [_radio_table(document, radios), Text()] if radios else []
-    return [*parts, *map(Text, [*_summary(document), *(finding_lines(document) or clean)])]
+    parts += [_packet_table(document["packets"]), Text()] if "packets" in document else []
+    return [*parts, *map(Text, [*summary(document), *(finding_lines(document) or clean)])]
+
+
+def tables(document: Entry) -> dict[str, Table]:
+    """By title, with the columns that a terminal has no room for."""
+    found = {}
+    if users := len(document["users"]):
+        found["Users"] = _user_table(document, users, wide=True)
+    if radios := len(document.get("radios", ())):
+        found["Radios"] = _radio_table(document, radios)
+    if "packets" in document:
+        found["Packets"] = _packet_table(document["packets"])
+    return found
+
+
+def verdict(document: Entry) -> tuple[bool, str]:
+    """Whether a run that has ended was clean, and a sentence or two on how it went."""
+    count = len(document["findings"])
+    found = "There is one finding." if count == 1 else f"There are {count or 'no'} findings."
+    if "frames" not in document:
+        return not count, f"This host sent {document['frames_sent']:,} frames. {found}"
+    if not document["frames"]:
+        return False, f"No frame was decoded. {found}"
+    due = document["frames"] + (missed := document.get("frames_missed", 0))
+    outcomes = {
+        "with bit errors": document["frame_errors"],
+        "with a user absent": 0 if document.get("activity") else document["frames_incomplete"],
+        "missed": missed,
+    }
+    if wrong := document.get("missed_detections", 0) + document.get("false_alarms", 0):
+        found = f"Missed detections and false alarms: {wrong:,}. {found}"
+    if not (failed := sum(outcomes.values())):
+        frames = f"All {due:,} frames" if due > 1 else "The one frame"
+        return not (count or wrong), f"{frames} arrived with no bit error. {found}"
+    causes = ", ".join(f"{frames:,} {how}" for how, frames in outcomes.items() if frames)
+    return False, f"{failed:,} of {due:,} frames failed: {causes}. {found}"
+
+
+def ranges(numbers: Iterable[int]) -> str:
+    """As "0–3, 7"."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1][1:] = [number]
+        else:
+            runs.append([number])
+    return ", ".join("–".join(map(str, run)) for run in runs)
+
+
+def event_table(episodes: Sequence[Entry]) -> Table:
+    rows = (
+        [
+            _number(episode.get("seconds"), "{:.3f}"),
+            *(f"{episode[key]:,}" for key in ("first_frame", "last_frame")),
+            episode["kind"].replace("_", " "),
+            _number(episode.get("frames"), "{:,}"),
+            episode.get("radio", ""),
+            ranges(episode.get("users", ())),
+        ]
+        for episode in episodes
+    )
+    return Table(
+        ["Seconds", "First frame", "Last frame", "Event", "Frames", "Radio", "Users"], rows
+    )
 
 
 def live_lines(document: Entry, height: int, width: int) -> list[str]:
     """A run that goes on: its totals and findings, and then the worst radios and users that fit."""
 
     def fitting(table: Callable[[Entry, int], Table], rows: int, room: int) -> list[str]:
-        """A blank line, and the table with as many of its rows as there is room for."""
+        """A blank line, and the table with as many rows and columns as there is room for."""
         for most in range(min(rows, room), 0, -1):
             note = [f"These are the worst {most} of {rows}."] * (most < rows)
-            if len(lines := ["", *table(document, most).lines(width), *note]) <= room:
-                return lines
+            whole = table(document, most).lines(width)
+            for shown in whole, takewhile(bool, whole):  # A blank line ends its first part.
+                if len(lines := ["", *shown, *note]) <= room:
+                    return lines
         return []
 
-    totals = heading(document), *_summary(document), *finding_lines(document)
+    totals = heading(document), *summary(document), *finding_lines(document)
     lines = [line for text in totals for line in textwrap.wrap(text, width)]
     lines += fitting(_radio_table, len(document["radios"]), height - len(lines))
     lines += fitting(_user_table, len(document["users"]), height - len(lines))
@@ -113,7 +180,7 @@ def unproven_limit(document: Entry, max_ber: float, with_missed: bool) -> str | 
     )
 
 
-def _summary(document: Entry) -> list[str]:
+def summary(document: Entry) -> list[str]:
     """The totals, a line each."""
     d, lines = document, []
     if "frames_sent" in d:
@@ -125,6 +192,13 @@ def _summary(document: Entry) -> list[str]:
         lines.append(
             f"With missed frames and undetected users: BER {d['ber_with_missed']:.2e}, "
             f"FER {d['fer_with_missed']:.2e}"
+        )
+    if packets := d.get("packets"):
+        dropped = (
+            f", {packets['dropped']:,} dropped from a full queue" if packets["dropped"] else ""
+        )
+        lines.append(
+            f"Packets: {packets['delivered']:,} delivered, {packets['lost']:,} lost{dropped}"
         )
     if "measured_ebn0_db" in d:
         lines.append(
@@ -152,7 +226,7 @@ def _rate_lines(document: Entry) -> list[str]:
     return lines
 
 
-def _user_table(document: Entry, most: int) -> Table:
+def _user_table(document: Entry, most: int, wide: bool = False) -> Table:
     """The error rates of the `most` users that are worst off, and their channels if measured."""
     users = document["users"]
     radios = {user: r["name"] for r in document.get("radios", ()) for user in r["users"]}
@@ -164,25 +238,27 @@ def _user_table(document: Entry, most: int) -> Table:
     def count(key: str) -> Callable[[Entry], str]:
         return lambda entry: f"{entry[key]:,}" if key in entry else ""
 
+    all_counts = wide or not of_bursts
     missed = any(user.get("ber_with_missed", 0) > user.get("ber", 0) for user in users)
     offered: list[tuple[str, Any, Callable[[Entry], str]]] = [
         ("User", True, lambda entry: str(entry.get("user", "all"))),
         ("Radio", radios, lambda entry: radios[entry["user"]]),
-        ("Frames", counted and not of_bursts, count("frames")),
-        ("Errors" if of_bursts else "Bit errors", counted, count("bit_errors")),
+        ("Frames", counted and all_counts, count("frames")),
+        ("Bit errors" if all_counts else "Errors", counted, count("bit_errors")),
         ("BER", counted, rate("ber")),
         ("With missed", missed, rate("ber_with_missed")),
-        ("Frame errors", counted and not of_bursts, count("frame_errors")),
-        ("FER", counted and not of_bursts, rate("fer")),
+        ("Frame errors", counted and all_counts, count("frame_errors")),
+        ("FER", counted and (all_counts or document["fer"]), rate("fer")),
+        ("Absent", all_counts and any(user.get("absent") for user in users), count("absent")),
         ("EVM %", "evm_percent" in users[0], _evm_cell),
-        ("Absent", not of_bursts and any(user.get("absent") for user in users), count("absent")),
     ]
     columns = {header: cell for header, wanted, cell in offered if wanted}
-    worst = sorted(users, key=lambda user: -user.get("ber_with_missed", user.get("absent", 0)))[
-        :most
-    ]
-    rows = [user for user in users if user in worst] + [document] * (counted and not of_bursts)
+    ranked = sorted(users, key=lambda user: -user.get("ber_with_missed", user.get("absent", 0)))
+    rows = sorted(ranked[:most], key=lambda user: user["user"])
+    rows += [document] * (counted and not of_bursts)
     channel = _CHANNEL_COLUMNS if of_bursts else {}
+    if wide and of_bursts:  # the run's mean, where the terminal has the last burst's
+        channel = {"Eb/N0 dB": ("measured_ebn0_db", "{:.1f}")} | dict([*channel.items()][1:])
     cells = ([*(cell(row) for cell in columns.values()), *_channel(row, channel)] for row in rows)
     return Table([*columns, *channel], cells)
 
@@ -207,9 +283,34 @@ def _radio_table(document: Entry, most: int) -> Table:
     return table
 
 
+def _packet_table(packets: Entry) -> Table:
+    """A column is left out where nothing is known of it, as of a queue in another process."""
+    offered = {
+        "Packets delivered": ("delivered", "{:,}"),
+        "Lost": ("lost", "{:,}"),
+        "Dropped": ("dropped", "{:,}"),
+        "PER": ("per", "{:.3g}"),
+        "Goodput bit/s": ("goodput_bits_per_second", "{:,.0f}"),
+        "Latency s": ("latency_seconds", "{:.3f}"),
+        "Longest s": ("max_latency_seconds", "{:.3f}"),
+        "Queued": ("queued", "{:,}"),
+        "Queue s": ("queued_seconds", "{:.2f}"),
+    }
+    if packets["goodput_bits_per_second"] is None:
+        offered["Goodput bit/frame"] = ("goodput_bits_per_frame", "{:.1f}")
+    columns = {title: column for title, column in offered.items() if packets[column[0]] is not None}
+    rows = [*packets["users"], packets]
+    return Table(
+        ["User", *columns], ([str(r.get("user", "all")), *_channel(r, columns)] for r in rows)
+    )
+
+
 def _channel(entry: Entry, columns: Mapping[str, tuple[str, str]]) -> list[str]:
     return [_number(entry.get(key), form) for key, form in columns.values()]
 
 
 def _number(value: float | None, form: str) -> str:
-    return "-" if value is None else form.format(value)
+    if value is None:
+        return "-"
+    text = form.format(value)
+    return text if text.strip("-0.°") else form.format(abs(value))  # never "-0"

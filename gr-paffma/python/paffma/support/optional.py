@@ -12,6 +12,8 @@ _CURES = {
     "gnuradio.qtgui": "sudo apt install gnuradio python3-pyqt5",
     "gnuradio.uhd": "sudo apt install gnuradio",
     "matplotlib": "sudo apt install python3-matplotlib",
+    "PyQt5": "sudo apt install python3-pyqt5",
+    "pyqtgraph": "sudo apt install python3-pyqtgraph",
     "scipy": "sudo apt install python3-scipy",
     "sigmf": f"{_PIP} sigmf",
 }

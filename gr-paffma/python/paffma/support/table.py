@@ -23,25 +23,37 @@ class Table:
         self._rows.append([*cells, *[""] * (len(self._rows[0]) - len(cells))])
 
     @property
+    def rows(self) -> Sequence[Sequence[str]]:
+        """The headers, and then the cells."""
+        return self._rows
+
+    @property
     def row_count(self) -> int:
         return len(self._rows) - 1
 
-    def lines(self, width: int) -> list[str]:
-        sizes = [max(map(cell_len, column)) for column in zip(*self._rows, strict=True)]
+    def parts(self, width: int) -> list[list[int]]:
+        """The columns of each table that it takes to stay within `width`."""
+        sizes = self._sizes()
         parts: list[list[int]] = [[0]]
         for column in range(1, len(sizes)):
             needed = sum(sizes[n] + _GAP for n in parts[-1]) + sizes[column]
             if needed > width and len(parts[-1]) > 1:
                 parts.append([0])
             parts[-1].append(column)
-        lines = []
-        for part in parts:
+        return parts
+
+    def lines(self, width: int) -> list[str]:
+        sizes, lines = self._sizes(), []
+        for part in self.parts(width):
             head, *body = (
                 (" " * _GAP).join(" " * (sizes[n] - cell_len(row[n])) + row[n] for n in part)
                 for row in self._rows
             )
             lines += ["", head, "─" * cell_len(head), *map(str.rstrip, body)]
         return lines[1:]
+
+    def _sizes(self) -> list[int]:
+        return [max(map(cell_len, column)) for column in zip(*self._rows, strict=True)]
 
     def __rich_console__(self, console: Any, options: Any) -> Iterator[Text]:
         return map(Text, self.lines(options.max_width))

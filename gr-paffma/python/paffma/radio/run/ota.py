@@ -91,6 +91,8 @@ class OverTheAir(gr.top_block):
             document = session.final_report(
                 seconds, notes=notes, proven=proven, recognized=recognized
             )
+        if self._recorder:
+            self._recorder.annotate(document["episodes"])
         return document | {
             "true_gains": self._true_gains,
             "interrupted": interrupt.is_set(),

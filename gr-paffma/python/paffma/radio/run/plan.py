@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ... import _native
+from ...code.decoder import check_decodable
 from ...code.ep_code import Code, checked_code
 from ...code.limits import MAX_EBN0_DB, MAX_SEED
 from ...link.burst import MAX_FRAMES, BurstFormat
@@ -120,6 +121,14 @@ class RadioPlan:
                 "On real ones, set the level with gains and attenuators."
             )
         self.rig = rig
+
+    def _check_decoder(self, decoder: str, list_size: int = 1) -> None:
+        check_decodable(self.code, decoder, list_size)
+        if decoder == "scl" and self.rig.runs_free and len(self.rig.transmitters) > 1:
+            raise ValueError(
+                "SCL needs one phase for all users, which free-running transmitters cannot keep. "
+                "Use --decoder joint, or one transmitter, or a shared 10 MHz with --closed-loop."
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is planned afresh, so that its virtual radios are on an air of their own."""

@@ -11,6 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from ...link.ports import forward_in, forward_out
+from ...link.running import wait_in_turn
 from ...report.document import Document
 from ...support.checks import choice, number, shown
 from .plan import RadioPlan
@@ -73,6 +74,8 @@ class radios(gr.hier_block2):
             on port ``pdus`` as for `transmitter`. Packets go out on port ``packets``, and a
             `receiver`'s PDU for each user and frame on ``payloads``.
         gain_offset: dB on top of each transmitter's gain in the rig file.
+        queue_seconds: the most airtime that may wait for each user. Further PDUs are dropped, and
+            counted. With None, up to 64 MiB wait.
     """
 
     def __init__(
@@ -84,6 +87,7 @@ class radios(gr.hier_block2):
         *,
         payload: str = "test",
         gain_offset: float = 0,
+        queue_seconds: float | None = None,
     ) -> None:
         if not isinstance(flowgraph, gr.top_block):
             raise TypeError("The radios must be part of a top block, not of a hierarchical block.")
@@ -91,6 +95,8 @@ class radios(gr.hier_block2):
             raise TypeError(f"plan must be a paffma.RadioPlan, not {shown(plan)}.")
         payload = choice("payload", payload, ("test", "packets", "pdus"))
         gain_offset = number("gain_offset", gain_offset)
+        if queue_seconds is not None:
+            queue_seconds = number("queue_seconds", queue_seconds, 0, 1e9)
         super().__init__(
             "radios", gr.io_signature(0, 0, 0), gr.io_signature(2, 2, gr.sizeof_gr_complex)
         )
@@ -100,11 +106,15 @@ class radios(gr.hier_block2):
         self._session: Session | None = None
         self._lock = threading.Lock()
         self._connect_ports()
+        if queue_seconds is not None:
+            for transmitter in self._wiring.transmitters:
+                transmitter._limit_queues(plan._bursts_in(queue_seconds))
         if gain_offset:
             self.set_gain_offset(gain_offset)
         # With no wire on any port, nothing else would make this block part of the flowgraph.
         flowgraph.connect(self, blocks.null_sink(gr.sizeof_gr_complex))
         self._time_the_start(flowgraph)
+        wait_in_turn(flowgraph)
 
     def set_gain_offset(self, gain_offset: float) -> None:
         for sink, device in zip(self._wiring.sinks, self._plan.rig.devices, strict=True):

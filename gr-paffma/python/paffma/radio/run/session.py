@@ -18,8 +18,10 @@ from ... import _native
 from ...link.burst import native_time
 from ...report.document import Document, document_of
 from ...report.events import Event, total
+from ...report.packets import packets_of
 from ...report.record import RadioSetup, Record, Setup, over_time
 from ...report.residual import Residual
+from ...report.spectrum import Spectrum
 from ..device.events import AsyncEvents, Subscription
 from ..device.usrps import Usrps
 from ..rig.families import family_of
@@ -50,6 +52,7 @@ class Parts:
     list_size: int | None = None
     unbroken: bool = False
     loop: Any = None
+    transmitters: Sequence[Any] = ()
 
 
 class Session:
@@ -224,6 +227,8 @@ class Session:
             events=[*events, *of_radios, *muted],
             histories=histories,
             residual=residual,
+            spectrum=Spectrum.of(parts.synchronizer),
+            packets=() if parts.counter else packets_of(parts.receiver, parts.transmitters),
         )
 
     def _radio_events(self, origin: int) -> list[Event]:

@@ -6,20 +6,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
-from numpy.typing import NDArray
 
 from ...report.residual import Residual
+from ...report.since import bursts_between
 from ..device.events import Mailbox
 
 _FRAME, _SNR = map(pmt.intern, ("frame", "snr_db"))
 _NEVER = 2**62
-_STATISTICS = (
-    *("bursts", "clipped", "gaps", "seams", "non_finite"),
-    *("misaligned", "dispersive", "interfered"),
-)
-_LEVEL_KEYS = ("present", "mean_snr_db", "snr_spread_db")
 _DECODER_KEYS = ("frames_unfit", "frames_cut_short")
 
 
@@ -99,9 +93,7 @@ class Window:
 
     def statistics(self) -> dict[str, Any]:
         """The synchronizer's, with its counts over the window, to within one poll's frames."""
-        now, before = self._statistics, self._statistics_before
-        counts = {key: now[key] - before[key] for key in _STATISTICS}
-        return now | counts | _levels_between(before, now)
+        return bursts_between(self._statistics_before, self._statistics)
 
     def decoder_counts(self) -> dict[str, int]:
         """The decoder's, likewise."""
@@ -109,16 +101,3 @@ class Window:
             key: min(self._decoder[key] - self._decoder_before[key], self.counts["frames"])
             for key in _DECODER_KEYS
         }
-
-
-def _levels_between(before: dict[str, Any], now: dict[str, Any]) -> dict[str, list[float]]:
-    """Each user's Eb/N0, over the bursts between two readings of the statistics."""
-
-    def sums(statistics: dict[str, Any]) -> NDArray[np.float64]:
-        count, mean, spread = (np.array(statistics[key]) for key in _LEVEL_KEYS)
-        return np.array([count, count * mean, count * (mean**2 + spread**2)])
-
-    count, total, squares = sums(now) - sums(before)
-    mean, square = np.array([total, squares]) / np.maximum(count, 1)
-    levels = count.astype(int), mean, np.sqrt(np.maximum(square - mean**2, 0))
-    return {key: values.tolist() for key, values in zip(_LEVEL_KEYS, levels, strict=True)}

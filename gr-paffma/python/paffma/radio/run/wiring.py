@@ -9,7 +9,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from ... import _native
-from ...code.decoder import check_decodable, checked_list_size
+from ...code.decoder import checked_list_size
 from ...link.burst_framer import burst_framer
 from ...link.burst_receiver import burst_receiver
 from ...link.error_counter import error_counter
@@ -58,13 +58,8 @@ class Wiring:
         align: bool = True,
         notify: Callable[[str], None] = warn,
     ) -> None:
-        check_decodable(plan.code, decoder)
+        plan._check_decoder(decoder)
         self._list_size = checked_list_size(decoder, list_size)
-        if decoder == "scl" and plan.rig.runs_free and len(plan.rig.transmitters) > 1:
-            raise ValueError(
-                "SCL needs one phase for all users, which free-running transmitters cannot keep. "
-                "Use --decoder joint, or one transmitter, or a shared 10 MHz with --closed-loop."
-            )
         self._graph, self._plan, self._decoder = graph, plan, decoder
         rig = plan.rig
         self._usrps = Usrps(rig, *open_blocks(rig), notify)
@@ -107,6 +102,7 @@ class Wiring:
             list_size=self._list_size,
             unbroken=True,
             loop=self.loop,
+            transmitters=self.transmitters,
         )
         plan, usrps = self._plan, self._usrps
         schedule = self.schedule if plan.rig.is_split else plan._schedule(usrps.next_start())

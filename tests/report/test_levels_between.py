@@ -1,7 +1,7 @@
 """What a window of frames takes from statistics that cover the whole run."""
 
 import numpy as np
-from gnuradio.paffma.radio.run.window import _levels_between
+from gnuradio.paffma.report.since import _levels_between
 
 
 def statistics_of(levels):

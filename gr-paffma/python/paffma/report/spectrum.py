@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The spectrum of the samples that a synchronizer has taken (kernels/base/spectrum.h)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Weighted sums, so that the difference of two readings is the spectrum between them."""
+
+    sums: NDArray[np.float64]  #: from half the sample rate below zero on
+    weight: float
+
+    @classmethod
+    def of(cls, synchronizer: Any) -> Spectrum:
+        sums, weight = synchronizer._spectrum()
+        return cls(np.array(sums), weight)
+
+    def since(self, earlier: Spectrum) -> Spectrum:
+        return Spectrum(np.maximum(self.sums - earlier.sums, 0), self.weight - earlier.weight)
+
+    @property
+    def power(self) -> NDArray[np.float64]:
+        """In each bin, where a sample of magnitude one has power one."""
+        return self.sums / (self.weight or 1)
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        """In cycles per sample."""
+        return np.arange(len(self.sums)) / len(self.sums) - 0.5
