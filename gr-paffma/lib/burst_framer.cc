@@ -143,7 +143,8 @@ public:
 
     void steer(uint64_t frame, const burst_steering& steering) override
     {
-        require(std::abs(steering.delay) < 1e15 && std::isfinite(steering.frequency),
+        require(std::abs(steering.delay) < 1e15 &&
+                    std::isfinite(steering.frequency + steering.slope),
                 "a burst's delay and frequency must be finite");
         const std::lock_guard lock(d_mutex);
         d_steerings[frame] = steering;
@@ -260,7 +261,8 @@ private:
         if (d_steering.sends == burst_steering::content::burst) {
             for (size_t slot = 0; slot < d_symbols.size(); slot++)
                 d_symbols[slot] = symbols_of(slot);
-            return d_modulator.modulate(d_symbols.data(), samples, fraction);
+            return d_modulator.modulate(d_symbols.data(), samples, fraction,
+                                        d_steering.slope);
         }
         std::fill_n(samples, d_format->burst_samples(), 0);
         if (d_steering.sends == burst_steering::content::probe)

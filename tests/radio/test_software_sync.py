@@ -51,6 +51,12 @@ def test_oscillators_at_their_limits_are_followed_and_measured(frequency, ppm, d
         assert radio["timing_rms_symbols"] < 0.02 and radio["cfo_rms_hz"] < 25
 
 
+def test_the_sample_clock_offset_is_undone_within_each_burst():
+    """Left in, 40 ppm slides a burst by 0.06 symbol, and no frame fits at this Eb/N0."""
+    document = run(rig_of("ppm=-20", "ppm=20", "ppm=-20", frequency=1e8), frames=100, ebn0_db=35)
+    assert (document["frames_unfit"], kinds(document)) == (0, set())
+
+
 def test_a_run_does_not_depend_on_how_its_streams_are_cut():
     def radios(most_items):
         faults = "dead:tx1@10", "dead:tx1@500"

@@ -235,7 +235,8 @@ const std::vector<burst_steering>& clock_steering::plan()
                               : one.searching->frame == frame ? content::probe
                                                               : content::silence;
         one.status.delay = error.delay * rate;
-        all.push_back({ -error.delay * rate, -error.frequency / rate, sends });
+        all.push_back({ -error.delay * rate, -error.frequency / rate, sends,
+                        1e-6 * one.clock.ppm() });
         if (sends == content::probe)
             one.searching->sent = all.back();
     }

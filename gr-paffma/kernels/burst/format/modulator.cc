@@ -66,6 +66,8 @@ namespace {
 
 constexpr int span = 2 * burst_pulse::reach; // symbols under one pulse
 constexpr int overrun = 16;                  // of filter_row()
+// Symbols: the spacing of the pulse's phases, and what a burst's edge has room for.
+constexpr double slide_step = 1.0 / 256, most_slide = 3;
 
 } // namespace
 
@@ -156,7 +158,8 @@ void burst_modulator::add_known(int user, cfloat gain, cfloat* known) const
 
 void burst_modulator::modulate(const cfloat* const* symbols,
                                cfloat* samples,
-                               double fraction)
+                               double fraction,
+                               double slope)
 {
     const burst_format& format = *d_format;
     cfloat* const row = d_row.data() + span;
@@ -169,19 +172,38 @@ void burst_modulator::modulate(const cfloat* const* symbols,
                  { format.slots_part(), format.shared_part(), format.unused_part() })
                 HWY_DYNAMIC_DISPATCH(add_finite)
         (symbols[input] + in_frame.first, in_frame.size, gain, row + position);
-        add_pulses(users.delay + fraction / format.samples_per_symbol(), samples);
+        add_pulses(users.delay + fraction / format.samples_per_symbol(), slope, samples);
     }
 }
 
-void burst_modulator::add_pulses(double delay, cfloat* samples)
+//! A delay that slides is held over pieces, in each of which it moves by one step at
+//! most.
+void burst_modulator::add_pulses(double delay, double slope, cfloat* samples)
+{
+    const int step = d_format->samples_per_symbol(), count = d_format->burst_samples();
+    const double most = 2.0 * most_slide * step,
+                 slide = std::clamp(slope * count, -most, most);
+    const long pieces = 1 + long(std::abs(slide) / step / slide_step);
+    for (long piece = 0; piece < pieces; piece++)
+        add_piece((d_format->edge + delay) * step +
+                      slide * ((piece + 0.5) / pieces - 0.5),
+                  piece * count / pieces, (piece + 1) * count / pieces, samples);
+}
+
+//! The samples from \p begin to \p end of a burst whose first pulse peaks at \p time.
+void burst_modulator::add_piece(double time, long begin, long end, cfloat* samples)
 {
     const int step = d_format->samples_per_symbol();
-    const int count = d_format->symbols() + span - 1;
-    const auto [first, taps] = d_format->pulse().at((d_format->edge + delay) * step);
+    const auto [first, taps] = d_format->pulse().at(time);
     for (int phase = 0; phase < step; phase++) {
+        const auto outputs_before = [&, start = first + phase](long sample) {
+            return std::clamp<long>((sample - start + step - 1) / step, 0,
+                                    d_format->symbols() + span - 1);
+        };
+        const int skipped = outputs_before(begin), count = outputs_before(end) - skipped;
         HWY_DYNAMIC_DISPATCH(filter_row)
-        (d_row.data() + span, taps + phase, step, count, d_phase.data());
-        cfloat* out = samples + first + phase;
+        (d_row.data() + span + skipped, taps + phase, step, count, d_phase.data());
+        cfloat* out = samples + first + phase + skipped * step;
         for (int n = 0; n < count; n++)
             out[n * step] += d_phase[n];
     }

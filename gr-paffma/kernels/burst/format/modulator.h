@@ -38,8 +38,12 @@ public:
     void clear_correction();
 
     //! From m symbols of each user carried, or of their sum, to burst_samples(). All are
-    //! delayed by \p fraction of a sample more.
-    void modulate(const cfloat* const* symbols, cfloat* samples, double fraction = 0);
+    //! delayed by \p fraction of a sample more, and by \p slope times their time from the
+    //! burst's middle, which undoes a sample clock offset (SFO).
+    void modulate(const cfloat* const* symbols,
+                  cfloat* samples,
+                  double fraction = 0,
+                  double slope = 0);
 
 private:
     struct feed {
@@ -55,7 +59,8 @@ private:
     };
 
     void add_known(int user, cfloat gain, cfloat* known) const;
-    void add_pulses(double delay, cfloat* samples);
+    void add_pulses(double delay, double slope, cfloat* samples);
+    void add_piece(double time, long begin, long end, cfloat* samples);
 
     burst_format::sptr d_format;
     std::vector<int> d_users;

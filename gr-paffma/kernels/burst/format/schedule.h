@@ -45,6 +45,7 @@ struct burst_steering {
     double delay = 0;     //!< samples after the frame's time, of either sign
     double frequency = 0; //!< cycles per sample
     content sends = content::burst;
+    double slope = 0; //!< samples of delay gained per sample, about the burst's middle
 };
 
 //! A user's samples arrive times gain exp(2 pi i frequency t), t seconds after the start.
