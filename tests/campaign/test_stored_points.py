@@ -5,7 +5,7 @@ import json
 import pytest
 from gnuradio import paffma
 from gnuradio.paffma.campaign.result_file import load
-from gnuradio.paffma.campaign.runner import simulate_stretch
+from gnuradio.paffma.campaign.runner import simulate_segment
 from gnuradio.paffma.campaign.schemes.baseline import Load
 from gnuradio.paffma.campaign.schemes.catalog import Choices
 from gnuradio.paffma.code.ep_code import from_document
@@ -23,7 +23,7 @@ def test_the_first_point_of_the_headline_load_replays(root, name):
     point = results.points[index, ebn0_db]
     code = from_document(settings["code"]) if "code" in settings else None
     link = Choices(code, tdma_crc=settings["crc"]).link(settings["scheme"], Load.of(settings))
-    replayed = simulate_stretch(link, ebn0_db, results.parameters["seed"], 0, point.frames)
+    replayed = simulate_segment(link, ebn0_db, results.parameters["seed"], 0, point.frames)
     # The very same frames, but another processor's rounding may decide a few of them otherwise.
     assert len(replayed.failed) == pytest.approx(point.total.frame_errors, abs=4)
     assert replayed.errors.sum() == pytest.approx(point.total.bit_errors, rel=0.1, abs=100)

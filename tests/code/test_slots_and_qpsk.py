@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from codes import noisy
 from gnuradio import paffma
-from gnuradio.paffma.campaign.runner import simulate_stretch
+from gnuradio.paffma.campaign.runner import simulate_segment
 from gnuradio.paffma.campaign.schemes.baseline import Load
 from gnuradio.paffma.campaign.schemes.catalog import Choices
 from gnuradio.paffma.code.arrays import random_frames
@@ -150,7 +150,7 @@ def test_another_process_designs_the_same_slotted_code(cli):
 def test_a_slotted_code_beats_tdma_and_the_optimized_code():
     def errors(scheme, frames=1000, **choices):
         link = Choices(**choices).link(scheme, Load(3, 72, 256, "qpsk"))
-        return simulate_stretch(link, 2.0, 0, 0, frames).errors.sum()
+        return simulate_segment(link, 2.0, 0, 0, frames).errors.sum()
 
     ours = errors("joint", slotted=True, list_size=2048)
     assert ours < errors("tdma", tdma_crc=9)

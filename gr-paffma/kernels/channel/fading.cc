@@ -8,8 +8,8 @@ namespace gr::paffma {
 
 namespace {
 
-//! A line between values of h that are x Doppler cycles apart is off by at most
-//! (2 pi x)^2 / 8, which this holds under -80 dB.
+//! Linear interpolation between values of h that are x Doppler cycles apart is off by at
+//! most (2 pi x)^2 / 8, which this holds under -80 dB.
 constexpr double cycles_between_values = 0.004;
 
 } // namespace
@@ -28,8 +28,8 @@ doppler_fading::doppler_fading(double doppler, double k_factor, random_stream ra
 {
     if (doppler > 0)
         d_spacing = int64_t(std::clamp(cycles_between_values / doppler, 1.0, 65536.0));
-    for (int k = 0; k < waves; k++) {
-        d_frequencies[k] = doppler * std::cos(M_PI * (k + random.uniform()) / waves);
+    for (int k = 0; k < sinusoids; k++) {
+        d_frequencies[k] = doppler * std::cos(M_PI * (k + random.uniform()) / sinusoids);
         d_phases[k] = random.uniform();
     }
 }
@@ -39,11 +39,11 @@ std::complex<double> doppler_fading::at(double n) const
     if (is_ideal())
         return 1;
     std::complex<double> sum = 0;
-    for (int k = 0; k < waves; k++) {
+    for (int k = 0; k < sinusoids; k++) {
         const double cycles = d_frequencies[k] * n + d_phases[k];
         sum += std::polar(1.0f, float(2 * M_PI * (cycles - std::floor(cycles))));
     }
-    return std::sqrt(1 - d_scattered) + std::sqrt(d_scattered / waves) * sum;
+    return std::sqrt(1 - d_scattered) + std::sqrt(d_scattered / sinusoids) * sum;
 }
 
 void doppler_fading::apply(std::complex<float>* samples, size_t count, int64_t first)

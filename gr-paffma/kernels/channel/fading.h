@@ -27,12 +27,13 @@ inline bool is_active(double activity, uint64_t seed, uint64_t frame, int user)
 }
 
 /*!
- * \brief Fading that moves, with Clarke's spectrum up to a Doppler shift f.
+ * \brief Time-varying fading, with Clarke's spectrum up to a Doppler shift f.
  *
  *     g[n] = sum over k of exp(j (2 pi f cos(a_k) n + p_k)) / sqrt(N)
  *
- * Wave k has a random phase p_k, and a random angle a_k in the k-th of N equal sectors.
- * The autocorrelation of g is then J0(2 pi f lag), and its mean power over time is one.
+ * Sinusoid k has a random phase p_k, and a random angle a_k in the k-th of N equal
+ * sectors. The autocorrelation of g is then J0(2 pi f lag), and its mean power over time
+ * is one.
  */
 class doppler_fading
 {
@@ -50,10 +51,10 @@ public:
 
 private:
     //! The share of deep fades is that of a Rayleigh law to within 1 / (2 N), or 1.6%.
-    static constexpr int waves = 32;
+    static constexpr int sinusoids = 32;
 
     double d_scattered;
-    std::array<double, waves> d_frequencies, d_phases; // in cycles
+    std::array<double, sinusoids> d_frequencies, d_phases; // in cycles
     int64_t d_spacing = 0;       // samples between exact values of h
     int64_t d_start = INT64_MIN; // the sample that d_from belongs to
     std::complex<float> d_from, d_to;

@@ -6,7 +6,7 @@
 
 namespace gr::paffma {
 
-//! What happens to one user's signal on its way, its delay aside.
+//! One user's flat channel, apart from its delay.
 struct path {
     cfloat gain = 1;
     double phase = 0;     //!< radians

@@ -17,8 +17,8 @@
 //     carrier()   z = w exp(j phase[n])          CFO, frequency drift and phase noise
 //     fading()    y = g[n] z                     Doppler fading
 //
-// The receiver turns the sum by an oscillator of its own, and adds DC, a tone and a
-// neighbour's packets. All that is random follows from a seed and the sample's number, so
+// The receiver mixes the sum with its local oscillator, and adds a DC offset, a spur and
+// bursty interference. All that is random follows from a seed and the sample's number, so
 // nothing depends on how a stream is cut. A stage that is off costs one comparison.
 
 namespace gr::paffma {
@@ -100,7 +100,7 @@ private:
 };
 
 /*!
- * \brief Turns samples by an oscillator's errors.
+ * \brief Rotates samples by an oscillator's CFO, drift and phase noise.
  *
  *     phase[n] = 2 pi (f n + d n^2 / 2) + q[n] + p[n]
  *
@@ -128,7 +128,7 @@ public:
     //! exp(j phase[n]) without p, whose mean is zero.
     std::complex<double> at(double n) const;
 
-    //! Turns the samples from number \p first on. Calls may leave gaps.
+    //! Rotates the samples from number \p first on. Calls may leave gaps.
     void turn(std::complex<float>* samples, size_t count, int64_t first);
 
 private:
@@ -149,7 +149,7 @@ private:
     double d_latest = -impairments::never;    // the sample that d_phase belongs to
 };
 
-//! One transmitter and its way to the receiver. Each \p index draws its own.
+//! One transmitter and its channel to the receiver. Each \p index draws its own.
 class tx_impairments
 {
 public:
@@ -178,7 +178,7 @@ private:
     doppler_fading d_fading;
 };
 
-//! The receiver, and what else it hears.
+//! The receiver's oscillator, DC offset, spur and interference.
 class rx_impairments
 {
 public:
@@ -200,7 +200,7 @@ private:
     double d_duty;
     int64_t d_packet_length;
     int64_t d_packet_number = std::numeric_limits<int64_t>::min();
-    std::vector<std::complex<float>> d_packet; // empty while the neighbour is silent
+    std::vector<std::complex<float>> d_packet; // empty between interference packets
     std::vector<std::complex<float>> d_scratch;
 };
 

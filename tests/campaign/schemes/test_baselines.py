@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from gnuradio.paffma.campaign.runner import simulate_stretch
+from gnuradio.paffma.campaign.runner import simulate_segment
 from gnuradio.paffma.campaign.schemes.baseline import (
     Load,
     Uncoded,
@@ -29,7 +29,7 @@ def normal_approximation(load, ebn0_db):
 
 
 def ber(link, ebn0_db, frames):
-    errors = simulate_stretch(link, ebn0_db, 0, 0, frames).errors
+    errors = simulate_segment(link, ebn0_db, 0, 0, frames).errors
     return errors.sum() / (frames * link.load.users * link.load.bits)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import gr, paffma
 from gnuradio.paffma.campaign.activity import pupe_rates
-from gnuradio.paffma.campaign.runner import simulate_stretch
+from gnuradio.paffma.campaign.runner import simulate_segment
 from gnuradio.paffma.campaign.schemes.baseline import Load
 from gnuradio.paffma.campaign.schemes.catalog import Choices
 from gnuradio.paffma.campaign.schemes.channel import Channel
@@ -24,7 +24,7 @@ def load(users=3, bits=16, length=128, modulation="bpsk", **channel):
 
 def measure(scheme, where, ebn0_db, frames):
     link = Choices(list_size=256 if scheme == "joint" else 16).link(scheme, where)
-    return simulate_stretch(link, ebn0_db, 0, 0, frames)
+    return simulate_segment(link, ebn0_db, 0, 0, frames)
 
 
 def pupe(found):

@@ -60,7 +60,7 @@ def has_channel(settings: Mapping[str, Any]) -> bool:
     return any(key in settings for key in CHANNEL_KEYS)
 
 
-def channel_words(settings: Mapping[str, Any]) -> list[str]:
+def channel_labels(settings: Mapping[str, Any]) -> list[str]:
     """How a curve's channel differs from that."""
     words = []
     if settings.get("fading") == "rayleigh":
@@ -80,7 +80,7 @@ def channel_words(settings: Mapping[str, Any]) -> list[str]:
     return words
 
 
-def _rig_words(rig: Mapping[str, Any]) -> str:
+def _rig_label(rig: Mapping[str, Any]) -> str:
     """A sweep's rig lists its radios' devices, and that of a single report says its medium."""
     medium, frequency = rig.get("medium"), rig.get("frequency")
     if medium not in MEDIA:
@@ -103,7 +103,7 @@ def title(settings: Mapping[str, Any]) -> str:
         "CRC alone": settings.get("cancel") == "crc",
         "whole list": settings.get("early_exit") is False,
         "random phases": settings.get("random_phases"),
-        _rig_words(settings.get("rig", {})): "rig" in settings,
+        _rig_label(settings.get("rig", {})): "rig" in settings,
         "injected faults": settings.get("faults"),
         "closed loop": settings.get("closed_loop"),
     }
@@ -111,12 +111,12 @@ def title(settings: Mapping[str, Any]) -> str:
     return ", ".join([name, *filter(remarks.get, remarks)])
 
 
-def load_words(settings: Mapping[str, Any]) -> str:
+def load_label(settings: Mapping[str, Any]) -> str:
     return f"J={settings['users']}, K={settings['bits']}"
 
 
 def label(settings: Mapping[str, Any]) -> str:
-    return ", ".join([title(settings), load_words(settings), *channel_words(settings)])
+    return ", ".join([title(settings), load_label(settings), *channel_labels(settings)])
 
 
 def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:

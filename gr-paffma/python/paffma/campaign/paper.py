@@ -93,7 +93,7 @@ CHANNELS: list[tuple[dict[str, Any], float, float]] = [
     ({"activity": 0.1}, -0.125, 0.5),
 ]
 #: What is compared on them: scheme, modulation, and about the Eb/N0 for that PUPE over AWGN.
-_RIVALS = [
+_COMPARED = [
     ("joint", "qpsk", 1.75),
     ("tdma", "qpsk", 2.5),
     ("limit", "qpsk", 0.75),
@@ -193,7 +193,7 @@ def _channels(full: bool, seed: int) -> Campaign:
     curves = []
     for options, shift, step in CHANNELS:
         channel = Channel.checked(HEADLINE_LOAD[0], **options)
-        for scheme, modulation, level in _RIVALS:
+        for scheme, modulation, level in _COMPARED:
             load = Load(*HEADLINE_LOAD, LENGTH, modulation, channel)
             link = Choices(slotted=modulation == "qpsk").link(scheme, load)
             levels = [round(level + shift + step * (n - 1.5), 3) for n in range(4)]

@@ -70,7 +70,7 @@ def search_ratio(
     workers: Workers,
     show: Callable[[Results], None] = lambda results: None,
 ) -> RatioSearch:
-    """Walk downhill from the default ratio, on the same frames, and fit the valley's floor."""
+    """Descend from the default ratio, on the same frames, and fit a parabola to the minimum."""
     load = Load(shape.users, shape.bits, shape.length)
     start = operating_point(shape, decoder).pas
     trials: dict[int, Document] = {}
@@ -97,13 +97,15 @@ def search_ratio(
                 "Search at a lower Eb/N0, or allow more frames."
             )
     near = [step for step in trials if abs(step - best) <= 2]
-    floor = _valley_floor(near, [math.log(trials[step]["ber"]) for step in near], best)
-    return RatioSearch(round(start * _FACTOR**floor, 3), [trials[step] for step in sorted(trials)])
+    minimum = _parabolic_minimum(near, [math.log(trials[step]["ber"]) for step in near], best)
+    return RatioSearch(
+        round(start * _FACTOR**minimum, 3), [trials[step] for step in sorted(trials)]
+    )
 
 
-def _valley_floor(steps: list[int], heights: list[float], lowest: int) -> float:
-    """The vertex of a parabola through noisy heights, within a step of the lowest."""
-    curvature, slope, _ = np.polyfit(steps, heights, 2)
+def _parabolic_minimum(steps: list[int], log_bers: list[float], lowest: int) -> float:
+    """The vertex of a parabola through noisy log BERs, within a step of the lowest."""
+    curvature, slope, _ = np.polyfit(steps, log_bers, 2)
     if curvature <= 0:
         return lowest
     return float(np.clip(-slope / (2 * curvature), lowest - 1, lowest + 1))

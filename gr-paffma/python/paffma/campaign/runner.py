@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a campaign: hands out ranges of frames, and counts them in order.
+"""Runs a campaign: hands out segments of frames, and counts them in order.
 
-A point ends on the very frame that meets its limit, and later frames are thrown away. So the counts
-do not depend on the number of workers, the size of their tasks, or where a run was cut.
+A point ends on the very frame that meets its limit, and later frames are discarded. So the counts
+do not depend on the number of workers, the size of their tasks, or where a run was interrupted.
 """
 
 import math
@@ -27,7 +27,7 @@ from .schemes.scheme import Scheme
 from .workers import Workers
 
 REPORT_SECONDS = 1.0
-# Tasks in hand for each worker: running or queued, and in all, while a late one holds a point up.
+# The most tasks for each worker: running or queued, and with those that wait on a late one.
 _BUSY_TASKS = 2
 _HELD_TASKS = 8
 
@@ -58,8 +58,8 @@ class Campaign:
         return {key: getattr(self, key) for key in keys} | {"curves": curves}
 
 
-class Stretch(NamedTuple):
-    """What a worker found in a range of frames."""
+class Segment(NamedTuple):
+    """The error counts of a range of consecutive frames."""
 
     frames: int
     failed: NDArray[np.intp]  #: the frames with errors, counted from the range's start
@@ -69,8 +69,8 @@ class Stretch(NamedTuple):
     traffic: NDArray[np.bool_] | None  #: of every frame, as in `Outcome`
 
 
-def simulate_stretch(link: Scheme, ebn0_db: float, seed: int, first: int, frames: int) -> Stretch:
-    """A worker's task."""
+def simulate_segment(link: Scheme, ebn0_db: float, seed: int, first: int, frames: int) -> Segment:
+    """A worker's task: simulate `frames` frames from number `first` on, batch by batch."""
     start, done, decoder_seconds = time.perf_counter(), 0, 0.0
     failed, errors, traffic = [], [], []
     while done < frames:
@@ -84,7 +84,7 @@ def simulate_stretch(link: Scheme, ebn0_db: float, seed: int, first: int, frames
         done += count
     seconds = time.perf_counter() - start
     found = np.concatenate(failed), np.concatenate(errors)
-    return Stretch(
+    return Segment(
         frames, *found, decoder_seconds, seconds, np.concatenate(traffic) if traffic else None
     )
 
@@ -94,7 +94,7 @@ class _Job:
 
     def __init__(self, campaign: Campaign, link: Scheme, ebn0_db: float, point: Point) -> None:
         self.campaign, self.link, self.ebn0_db, self.point = campaign, link, ebn0_db, point
-        self.tasks: deque[Future[Stretch]] = deque()
+        self.tasks: deque[Future[Segment]] = deque()
         self._handed_out = point.frames
         self._timed_frames, self._timed_seconds = 0, 0.0
 
@@ -103,13 +103,13 @@ class _Job:
         wanted = self._frames_expected() - self._handed_out
         if wanted <= 0 or (self.tasks and not self._timed_frames):
             return False
-        pace = self._timed_frames / max(self._timed_seconds, 1e-6)
+        frame_rate = self._timed_frames / max(self._timed_seconds, 1e-6)
         seconds = min(workers.task_seconds, (self.campaign.seconds or math.inf) / 8)
-        size = max(int(min(pace * seconds, 4 * self._timed_frames, wanted / count)), 1)
+        size = max(int(min(frame_rate * seconds, 4 * self._timed_frames, wanted / count)), 1)
         end = -(-(self._handed_out + size) // self.link.least_batch) * self.link.least_batch
         end = min(end, self.campaign.frames or MAX_FRAMES)
         task = self.link, self.ebn0_db, self.campaign.seed, self._handed_out, end - self._handed_out
-        self.tasks.append(workers.executor.submit(simulate_stretch, *task))
+        self.tasks.append(workers.executor.submit(simulate_segment, *task))
         self._handed_out = end
         return True
 
@@ -135,23 +135,23 @@ class _Job:
         factor = (self.campaign.errors + 1) / (self.point.total.frame_errors + 1)
         return min(most, max(math.ceil(self.point.frames * factor), self.point.frames + 1))
 
-    def _count(self, stretch: Stretch) -> None:
+    def _count(self, segment: Segment) -> None:
         point = self.point
-        frames, errors = stretch.frames, stretch.errors
+        frames, errors = segment.frames, segment.errors
         missing = (self.campaign.errors or MAX_FRAMES) - point.total.frame_errors
         if 0 < missing <= len(errors):
-            frames, errors = int(stretch.failed[missing - 1]) + 1, errors[:missing]
+            frames, errors = int(segment.failed[missing - 1]) + 1, errors[:missing]
         point.add_frames(frames)
-        point.decoder_seconds += stretch.decoder_seconds * frames / stretch.frames
+        point.decoder_seconds += segment.decoder_seconds * frames / segment.frames
         if len(errors):
             point.total.add(errors.sum(axis=1))
             for tally, own in zip(point.users, errors.T, strict=True):
                 tally.add(own)
-        if stretch.traffic is not None:
-            new = [Traffic(*counts) for counts in stretch.traffic[:frames].sum(axis=0).T.tolist()]
+        if segment.traffic is not None:
+            new = [Traffic(*counts) for counts in segment.traffic[:frames].sum(axis=0).T.tolist()]
             point.traffic = list(map(add, point.traffic, new)) if point.traffic else new
-        self._timed_frames += stretch.frames
-        self._timed_seconds += stretch.seconds
+        self._timed_frames += segment.frames
+        self._timed_seconds += segment.seconds
 
     def _check_counts(self) -> None:
         if self.point.total.frame_errors >= (self.campaign.errors or math.inf):
@@ -160,7 +160,7 @@ class _Job:
             self.point.stopped_by = "frames"
 
 
-def _result(task: Future[Stretch]) -> Stretch:
+def _result(task: Future[Segment]) -> Segment:
     try:
         return task.result()
     except (ValueError, MemoryError):

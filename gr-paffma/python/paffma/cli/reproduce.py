@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..campaign.names import TITLES, channel_words, title
+from ..campaign.names import TITLES, channel_labels, title
 from ..support import files
 from . import options, output, sweeps
 
@@ -161,7 +161,7 @@ def _tables(document: dict[str, Any]) -> Iterator["Table | str"]:
     for entry in document["channels"]:
         ends = " to ".join(map(decibels, entry["pupe_ebn0_db_interval"] or []))
         level = decibels(entry["pupe_ebn0_db_at_target"])
-        channels.add_row(", ".join(channel_words(entry)), entry["title"], level, ends)
+        channels.add_row(", ".join(channel_labels(entry)), entry["title"], level, ends)
     for heading, table in (
         ("Eb/N0 in dB for BER 1e-5 (-: not given, or not reached)", crossings),
         ("Eb/N0 in dB for PUPE 0.01, with 15 users of 64 bits", channels),

@@ -24,8 +24,8 @@ def construct(shape: Shape, pas: float, ebn0_db: float, seed: int) -> Code:
 
     The index set decides which positions see the parity channel, and that decides which bit
     channels are best. So it starts from a standard order and goes round twice. The last few
-    channels at the edge are near ties, yet one of them can give Q a very light row and several
-    times the errors, so the code's lightest words settle those.
+    channels at the edge are near ties, yet one of them can give Q a low-weight row and several
+    times the errors, so the code's lowest-weight words decide those.
     """
     if shape.modulation != "bpsk":
         real = construct(shape.as_bpsk(), pas, ebn0_db, seed)
@@ -63,7 +63,7 @@ def _near_ties(
 
 
 def _light_word_bound(code: Code, ebn0_db: float) -> float:
-    """The log of the union bound on bit errors from each user's lightest codewords."""
+    """The log of the union bound on bit errors from each user's lowest-weight codewords."""
     flips, toggles = np.array(_native.light_word_weights(code)).T
     snr = (flips * code.mu_inf + toggles * code.mu_red) / code.n0(ebn0_db)
     return round(float(np.logaddexp.reduce(np.log(flips) - snr)), 6)
@@ -91,7 +91,7 @@ def bit_channel_loss(code: Code, ebn0_db: float, frames: int, seed: int) -> NDAr
         bits, y = random_frames(code, ebn0_db, seed, first, min(batch, frames - first))
         payload = bits.reshape(len(bits), -1)
         llrs = np.clip(c2f_llr(code, y, code.n0(ebn0_db)), -_CERTAIN, _CERTAIN)
-        # With every LLR turned to point at the truth, the genie's codeword is all zeros.
+        # With every LLR signed by the sent bit, the genie's codeword is all zeros.
         llrs[:, : payload.shape[1]] *= 1 - 2 * payload.view(np.int8)
         llrs[:, code.eps :] *= 1 - 2 * (payload @ rows % 2)
         natural = np.empty((code.length, len(bits)), np.float32)
@@ -118,7 +118,7 @@ def _decay(llrs: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 def _entropy(llrs: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The bits of doubt that an LLR leaves: one minus the paper's C_BSC."""
+    """The conditional entropy of a bit given its LLR: one minus the paper's C_BSC."""
     odds = _decay(llrs)
-    doubt = np.log(1 + odds) + np.minimum(np.abs(llrs), 60) * odds / (1 + odds)
-    return doubt / np.float32(np.log(2))
+    nats = np.log(1 + odds) + np.minimum(np.abs(llrs), 60) * odds / (1 + odds)
+    return nats / np.float32(np.log(2))

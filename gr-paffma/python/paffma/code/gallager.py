@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 
-#: Up to 1, rho bounds the chance that a rival wins. Beyond, that a whole list of them does.
+#: Up to 1, rho bounds the error rate of maximum likelihood (ML). Beyond, that of a list.
 RHO = np.concatenate([np.linspace(0.1, 1, 10), np.geomspace(1.25, 16, 12)])
 _SNRS = np.geomspace(1e-4, 40, 96)
 
@@ -27,8 +27,8 @@ def interpolated(table: Floats, grid: Floats, at: Floats) -> Floats:
     return table[below] + (place - below)[..., None] * (table[below + 1] - table[below])
 
 
-def log_rivals(log_moment: Floats) -> Floats:
-    """The log of a moment of the truth's rank, less the one that the truth itself adds."""
+def log_rank_moment(log_moment: Floats) -> Floats:
+    """The log of a moment of the sent word's rank, less the one that it adds itself."""
     moment = np.maximum(log_moment, 1e-30)
     return moment + np.log(-np.expm1(-moment)) * (RHO >= 1)
 
@@ -38,8 +38,8 @@ def probability(log_bounds: Floats) -> Floats:
     return np.exp(np.clip(log_bounds.min(axis=-1), -200, 0))
 
 
-def lost_to_rivals(users: int, moments: Floats, parities: int, snr: Floats, odds: float) -> Floats:
-    """The share of users whose payload loses to a rival, in failures of t users at once.
+def ml_error_rate(users: int, moments: Floats, parities: int, snr: Floats, odds: float) -> Floats:
+    """The share of users that ML decodes wrongly, in error events of t users at once.
 
     `moments` (..., rho) are the log moments of a payload's rank by its user's own symbols, and
     `snr` (...) is the Es/N0 of a shared parity. The sum of several users counts as Gaussian.
@@ -64,8 +64,8 @@ def _group_sizes(users: int) -> list[int]:
     return np.unique(np.geomspace(1, users, 12).round().astype(int)).tolist()
 
 
-def tail(snr: Floats) -> Floats:
-    """About Q(sqrt(2 snr)): how often noise favours a rival that differs in energy snr N0."""
+def q_tail(snr: Floats) -> Floats:
+    """About Q(sqrt(2 snr)): the pairwise error probability at a distance of energy snr N0."""
     return np.exp(-np.minimum(snr, 600)) / np.sqrt(4 * np.pi * snr + 4)
 
 

@@ -2,7 +2,7 @@
 """Codes for the joint decoder, which needs no polar structure.
 
 The index set, the CRC and the assignment of element pairs reach that decoder only through Q, and
-a polar Q has light rows and light sums of rows whatever they are. So this chooses Q itself: the
+a polar Q has rows and sums of rows of low weight in any case. So this chooses Q itself: the
 limit of precoding in which every parity bit is a free choice.
 """
 

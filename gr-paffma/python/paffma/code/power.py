@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The default power ratio: the one at which a model of the decoder needs the least Eb/N0.
 
-A decoder fails in two ways. Its list misses the truth, which more power on the information
-symbols cures. Or a rival in the list fits the parity better, which more parity power cures.
+A decoder fails in two ways. The sent word is not in its list, which calls for more information
+power. Or a wrong word in the list is likelier (an ML error), which calls for more parity power.
 Gallager's bounds estimate both for any load, with no simulation, so every machine gets the
 same ratio. The bounds are loose by a roughly constant factor, which the constants below absorb.
 """
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .ep_code import Code
-from .gallager import RHO, Floats, exponent, log_rivals, lost_to_rivals, probability, tail
+from .gallager import RHO, Floats, exponent, log_rank_moment, ml_error_rate, probability, q_tail
 from .shape import Shape
 from .slot_model import TARGET_BER, BerModel, SlotModel, best_plan, power_ratio, threshold_db
 
@@ -23,8 +23,8 @@ class _Fit(NamedTuple):
 
     list_size: float
     miss_odds: float  # the list's chance to miss, over the bound's
-    rival_odds: float  # a rival's chance to win, over the bound's
-    crosstalk: float = 0  # the share of the others' doubt that message passing fails to remove
+    ml_error_odds: float  # the ML error rate, over the bound's
+    crosstalk: float = 0  # the share of multiuser interference that message passing leaves
 
 
 _FITS = {
@@ -32,7 +32,7 @@ _FITS = {
     "scl": _Fit(2**9, 0.3, 0.4),
     "bmd": _Fit(2**11, 0.02, 0.22),
 }
-# The joint decoder on a dense Q, where no light word cuts a long search short.
+# The joint decoder on a dense Q, where no low-weight word cuts a long search short.
 _DENSE_FIT = _Fit(2**24, 1, 0.01, 0.15)
 
 # The model's error is some tenths of a decibel, so a smaller loss may not be real.
@@ -62,9 +62,9 @@ def operating_point(shape: Shape, decoder: str, dense: bool = False) -> Operatin
 def _fit(shape: Shape, decoder: str, dense: bool) -> _Fit:
     if dense:
         return _DENSE_FIT if decoder == "joint" else _FITS[decoder]
-    # The longer a polar code's parity section, the lighter its words beside a random code's.
-    lightness = (min(max(shape.parities, 16), 128) / 32) ** 2
-    return _FITS[decoder]._replace(rival_odds=_FITS[decoder].rival_odds * lightness)
+    # The longer a polar code's parity section, the lower its weights beside a random code's.
+    weight_penalty = (min(max(shape.parities, 16), 128) / 32) ** 2
+    return _FITS[decoder]._replace(ml_error_odds=_FITS[decoder].ml_error_odds * weight_penalty)
 
 
 def _model_ber(
@@ -75,25 +75,29 @@ def _model_ber(
     information = (1 - shares) * ebn0
     parity = shares * ebn0 * shape.bits / shape.parities
     guessing = RHO * np.log(2) - exponent(1, information)
-    raw = tail(information)
+    raw = q_tail(information)
 
     # What single flips cost any decoder. It counts with few parity symbols, beyond the fit.
     floor = raw * ((1 + np.exp(-parity)) / 2) ** shape.parities
 
     listed = shape.bits * (1 if decoder == "joint" else shape.users)
     miss = (
-        log_rivals(listed * guessing)
+        log_rank_moment(listed * guessing)
         - RHO * np.log(fit.list_size)
         + np.minimum(RHO, 1) * np.log(fit.miss_odds)
     )
     if decoder == "scl":
         miss -= (shape.parities - shape.crc) * exponent(shape.users, parity)
 
-    # Users that are still in doubt are noise to the others.
-    in_doubt = (shape.users - 1) * -np.expm1(-shape.bits * raw)
-    parity = parity / (1 + fit.crosstalk * in_doubt * parity)
-    lost = lost_to_rivals(
-        shape.users, log_rivals(shape.bits * guessing), shape.parities, parity, fit.rival_odds
+    # Users with errors in their hard decisions are interference to the others.
+    interferers = (shape.users - 1) * -np.expm1(-shape.bits * raw)
+    parity = parity / (1 + fit.crosstalk * interferers * parity)
+    lost = ml_error_rate(
+        shape.users,
+        log_rank_moment(shape.bits * guessing),
+        shape.parities,
+        parity,
+        fit.ml_error_odds,
     )
 
     # A failure costs the raw errors and a few more, but no decoder is much worse than none.

@@ -118,7 +118,7 @@ def checked_load(users: int, bits: int, length: int, modulation: str) -> tuple[i
 
 
 def longest_slot(users: int, bits: int, length: int, modulation: str) -> int:
-    """The code bits that each user has when they take turns. Refuses too few for the payload."""
+    """The code bits in each user's TDMA slot. Refuses too few for the payload."""
     size = length // users * BITS_PER_SYMBOL[modulation]
     if size >= bits:
         return size

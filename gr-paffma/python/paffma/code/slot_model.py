@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A model of the joint decoder on a slotted code, and the search for the sizes that it likes best.
+"""A model of the joint decoder on a slotted code, and the search for its best sizes.
 
 A user's payload is lost in three ways:
 
 - SCL drops it from the slot's list. A longer slot, a shorter CRC and more slot power cure that.
-- One of the polar code's light words fits better. A CRC and the shared parities cure that.
+- One of the polar code's low-weight words fits better. A CRC and the shared parities cure that.
 - One of the bulk of the words does, as in a random code, perhaps for several users at once.
 
 Each has a bound, which is loose by a roughly constant factor. Nothing is simulated, so every
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .ep_code import Slot
-from .gallager import RHO, Floats, exponent, interpolated, lost_to_rivals, probability, tail
+from .gallager import RHO, Floats, exponent, interpolated, ml_error_rate, probability, q_tail
 from .modulation import BITS_PER_SYMBOL
 from .shape import longest_slot
 from .slot_polar import light_words, list_moments, node_exponents, shortened_slot
@@ -29,9 +29,9 @@ BerModel = Callable[[Floats, Floats], Floats]
 
 # Simulated rates over their bounds, fitted for 2 to 31 users of 8 to 200 bits.
 _MISS_ODDS = 0.06  # times the list size to the power −1/4
-_LIGHT_ODDS = 0.5  # more for long payloads, whose codes have many words that are nearly as light
+_LIGHT_ODDS = 0.5  # more for long payloads, whose codes have many words of nearly that weight
 _BULK_ODDS = 0.024  # times the inverse of the rate, up to 4
-_CROSSTALK = 0.1  # the share of the others' doubt that message passing fails to remove
+_CROSSTALK = 0.1  # the share of multiuser interference that message passing leaves
 
 # The decoder's longest list, and that times the polar code's length.
 _LIST_CELLS = 2**22
@@ -41,7 +41,7 @@ _SHARES = np.geomspace(0.01, 0.7, 16)
 _CRCS = (0, 4, 8, 12, 16)
 # Longer slots and more parities take longer to decode, so they must gain more than this.
 _WORTHWHILE_DB = 0.02
-# A slot turned by a wrong phase is nearly a codeword, and only shared parities show that.
+# A slot rotated by a wrong phase is nearly a codeword, and only shared parities show that.
 _FEW = 16
 
 
@@ -70,23 +70,23 @@ class SlotModel:
         """`shares` are the parts of a user's energy that go to the shared parities."""
         ebn0 = 10.0 ** (ebn0_db / 10)
         own = (1 - shares) * ebn0 * self.bits / self.size
-        raw = tail(own)
+        raw = q_tail(own)
         moments = interpolated(self.moments, _SLOT_EBN0, (1 - shares) * ebn0)
         miss = probability(moments - RHO * np.log(self.list_size)) * (not self.listed)
         miss *= _MISS_ODDS / self.list_size**0.25
 
-        # Users whose own slot leaves them in doubt are noise to the others.
+        # Users whose own slot does not decode are interference to the others.
         bulk = RHO * self.bits * np.log(2) - self.size * exponent(1, own)
         bulk[:, RHO == 1] += _log_share_beyond(1.5 * self.weights[0], self.size, own)[:, None]
         light = self.weights * own[:, None]
-        doubt = -np.expm1(-tail(light) @ self.counts - probability(bulk[:, RHO <= 1]) / 2)
+        undecoded = -np.expm1(-q_tail(light) @ self.counts - probability(bulk[:, RHO <= 1]) / 2)
         shared = shares * ebn0 * self.bits / max(self.parities, 1)
-        shared = shared / (1 + _CROSSTALK * (self.users - 1) * doubt * shared)
+        shared = shared / (1 + _CROSSTALK * (self.users - 1) * undecoded * shared)
 
         evidence = self.parities * -np.log((1 + np.exp(-shared)) / 2)
         odds = _BULK_ODDS * min((self.size + self.parities / self.users) / self.bits, 4)
-        lost = lost_to_rivals(self.users, bulk, self.parities, shared, odds)
-        light = tail(light + evidence[:, None]) @ (self.counts * self.weights / self.size)
+        lost = ml_error_rate(self.users, bulk, self.parities, shared, odds)
+        light = q_tail(light + evidence[:, None]) @ (self.counts * self.weights / self.size)
         light *= _LIGHT_ODDS * np.clip(self.bits / 64, 1, 8) ** 2
         # A failure costs the raw errors and a few more.
         cost = np.minimum(raw + 3 / self.bits, 0.5)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The polar code in a slot: its index set, its light words, and how hard it is to list.
+"""The polar code in a slot: its index set, its low-weight words, and the list size it needs.
 
 A node of the decoding tree with channels (a, b) on its two halves passes a check of the two to its
 first child, and their repetition to its second. A channel is known by its Es/N0.
@@ -105,18 +105,18 @@ def _levels(columns: Floats) -> Iterator[Floats]:
 
 def _check(a: Floats, b: Floats) -> Floats:
     """The Gaussian approximation: the means of tanh(LLR / 2) multiply."""
-    table = _log_doubts()
+    table = _log_check_terms()
     total = np.logaddexp(*(np.interp(np.log(x + 1e-30), _LOG_SNRS, table) for x in (a, b)))
     gaussian = np.exp(np.interp(-total, -table, _LOG_SNRS))
     return np.where(np.maximum(a, b) >= _KNOWN, np.minimum(a, b), gaussian)
 
 
 @lru_cache
-def _log_doubts() -> Floats:
+def _log_check_terms() -> Floats:
     """ln(−ln E tanh(LLR / 2)) at each of `_LOG_SNRS`."""
     snr = np.exp(_LOG_SNRS)[:, None]
     deviation = np.sqrt(8 * snr)
     z = np.linspace(-8, 8, 257) * np.minimum(1, 6 / deviation)
     density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * (z[:, 1:2] - z[:, :1])
-    doubt = np.exp(-snr[:, 0]) * (density / np.cosh(deviation * z / 2)).sum(axis=1)
-    return np.log(-np.log1p(-doubt))
+    phi = np.exp(-snr[:, 0]) * (density / np.cosh(deviation * z / 2)).sum(axis=1)
+    return np.log(-np.log1p(-phi))

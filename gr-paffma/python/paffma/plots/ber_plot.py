@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..campaign.names import RATES, channel_words, distinct_labels, load_words
+from ..campaign.names import RATES, channel_labels, distinct_labels, load_label
 from ..campaign.results import Document, formula_rates, points_of, with_pupe
 from .figures import COLOURS, EBN0_AXIS, Axes, figure, nth_style, plain
 
@@ -56,10 +56,10 @@ def plot_results(
         lines = draw_curves(axes, curves, _styles(curves), rate)
         axes.set(xlim=xlim or axes.get_xlim(), ylim=ylim or axes.get_ylim())
         seen = [_visible(axes, *pair, rate) for pair in zip(curves, lines, strict=True)]
-        shared = _shared_words(curves, with_load=bool(size))
+        shared = _legend_title(curves, with_load=bool(size))
         texts = [text.replace(f", {shared}", "") if shared else text for text in labels]
         entries = list(compress(zip(lines, texts, strict=True), seen))
-        if any(_lost_some(point, rate) for series in curves for point in series.points):
+        if any(_has_missed_frames(point, rate) for series in curves for point in series.points):
             (cross,) = axes.plot([], [], color="#777777", **_WITH_MISSED)
             entries.append((cross, "With missed frames and users"))
         letters = max(map(len, [shared, *texts]))
@@ -97,10 +97,10 @@ def _curves_of(documents: Sequence[Document], rate: str) -> list[Series]:
     return [s._replace(points=[with_pupe(s.settings, p) for p in s.points]) for s in curves]
 
 
-def _shared_words(curves: Sequence[Series], with_load: bool) -> str:
+def _legend_title(curves: Sequence[Series], with_load: bool) -> str:
     """What heads the legend in place of ending each line: the channel, and perhaps the load."""
-    loads = {load_words(series.settings) for series in curves}
-    channels = {tuple(channel_words(series.settings)) for series in curves}
+    loads = {load_label(series.settings) for series in curves}
+    channels = {tuple(channel_labels(series.settings)) for series in curves}
     if len(channels) > 1:
         return ""
     return ", ".join([*(loads if with_load and len(loads) == 1 else ()), *channels.pop()])
@@ -124,7 +124,7 @@ def _visible(axes: Axes, series: Series, line: Any, rate: str) -> bool:
     )
 
 
-def _lost_some(point: Document, rate: str) -> bool:
+def _has_missed_frames(point: Document, rate: str) -> bool:
     return bool(point.get(f"{rate}_with_missed", 0) > point[rate])
 
 
@@ -145,7 +145,7 @@ def draw_curves(
         low, high = ([point[f"{rate}_interval"][end] for point in seen] for end in (0, 1))
         axes.vlines(ebn0_db, low, high, color=style["color"], linewidth=0.7)
         for point in series.points:
-            if _lost_some(point, rate):
+            if _has_missed_frames(point, rate):
                 place = point["ebn0_db"], point[f"{rate}_with_missed"]
                 axes.plot(*place, color=style["color"], **_WITH_MISSED)
             if point["frames"] and not point[rate]:
@@ -160,7 +160,9 @@ def draw_curves(
         for point in series.points
         if point["frames"]
     ]
-    shown += [p[f"{rate}_with_missed"] for s in curves for p in s.points if _lost_some(p, rate)]
+    shown += [
+        p[f"{rate}_with_missed"] for s in curves for p in s.points if _has_missed_frames(p, rate)
+    ]
     lowest = 10 ** math.floor(math.log10(min(shown, default=1e-8) / 2))
     axes.set_ylim(min(lowest, floor), min(axes.get_ylim()[1], 1.3))
     return lines

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..campaign.names import TITLES, channel_words, title
+from ..campaign.names import TITLES, channel_labels, title
 from ..campaign.paper import BEST_LOADS, HEADLINE_LOAD, LENGTH, LOADS, PAPER_EBN0_DB, TARGET_BER
 from ..campaign.theory import bit_channel_row, channel_row, frame_row
 from ..code.shape import Shape
@@ -75,7 +75,7 @@ def draw_channels(folder: Path, suffix: str, curves: Sequence[Series]) -> Iterat
     """Draw the PUPE on the first channel of each kind, if any was measured, and give the path."""
     by_kind: dict[str, tuple[str, list[Series]]] = {}
     for series in (series for series in curves if series.points):
-        words = ", ".join(channel_words(series.settings))
+        words = ", ".join(channel_labels(series.settings))
         first, own = by_kind.setdefault(words.split()[0], (words, []))
         own += [series] * (words == first)
     if not by_kind:

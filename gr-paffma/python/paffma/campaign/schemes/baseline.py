@@ -15,15 +15,15 @@ from ... import _native
 from ...code.ep_code import Code
 from ...code.modulation import BITS_PER_SYMBOL
 from ...code.shape import longest_slot
-from .channel import AWGN, Channel, Paths
+from .channel import AWGN, Channel, Realization
 from .scheme import BATCH_SYMBOLS, Outcome, Scheme, outcome
 
 Bits = NDArray[np.uint8]
 Samples = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 
-# The log odds beyond which a user's symbols settle whether it sent, as in kernels/mud/activity.cc.
-_SETTLED = 9
+# The activity LLR beyond which a user's own symbols decide, as in kernels/mud/activity.cc.
+_DECISIVE_LLR = 9
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Load:
         return self.length * BITS_PER_SYMBOL[self.modulation]
 
     def deviation(self, ebn0_db: float) -> float:
-        """Of the noise in one dimension: the root of N0 / 2, with Eb = m / K."""
+        """The noise's standard deviation in one dimension: sqrt(N0 / 2), with Eb = m / K."""
         return math.sqrt(self.length / self.bits / 2) * 10 ** (-ebn0_db / 20)
 
     def slot(self) -> int:
-        """The dimensions that each user has to itself when they take turns of whole symbols."""
+        """The dimensions that each user has to itself in a TDMA slot of whole symbols."""
         return longest_slot(self.users, self.bits, self.length, self.modulation)
 
 
@@ -92,7 +92,7 @@ class Baseline(Scheme):
 
     @abstractmethod
     def transmit(
-        self, bits: Bits, random: np.random.Generator, paths: Paths
+        self, bits: Bits, random: np.random.Generator, paths: Realization
     ) -> tuple[Samples, NDArray[Any]]:
         """Bits (frames, J, K) in. Out: the faded signal, and each user's amplitude or sequence."""
 
@@ -103,7 +103,7 @@ class Baseline(Scheme):
         """The noisy signal and those amplitudes or sequences in; bits and who sent them out."""
 
     def detect(self, llrs: Samples, energy: NDArray[Any], signs: Samples | None = None) -> Flags:
-        """Who sent, by the rule of PA-FFMA's activity detector.
+        """Which users are active, by the rule of PA-FFMA's activity detector.
 
         `llrs` (..., n) assume that a user sent, with `energy` (...) over N0 in those n symbols.
         Without the `signs` of the decoded words, all users pass who are worth decoding.
@@ -112,17 +112,17 @@ class Baseline(Scheme):
             return energy > 0
         prior = math.log(activity / (1 - activity)) - energy
         odds = prior + (np.logaddexp(llrs / 2, -llrs / 2) - math.log(2)).sum(axis=-1)
-        possible = (energy > 0) & (odds > -_SETTLED)
+        possible = (energy > 0) & (odds > -_DECISIVE_LLR)
         if signs is None:
             return possible
         word = prior + (llrs * signs).sum(axis=-1) / 2 - self.load.bits * math.log(2)
-        return possible & ((odds >= _SETTLED) | (word > 0))
+        return possible & ((odds >= _DECISIVE_LLR) | (word > 0))
 
 
-def in_turns(signs: Samples, energy: int, paths: Paths) -> tuple[Samples, Samples]:
-    """Signs (frames, J, n) in, the signal and amplitudes of users who take turns out.
+def tdma_signal(signs: Samples, energy: int, paths: Realization) -> tuple[Samples, Samples]:
+    """Signs (frames, J, n) in, the received signal and amplitude of each TDMA slot out.
 
-    The receiver turns each slot back by its known phase, so only a gain's size matters.
+    The receiver derotates each slot by its known phase, so only a gain's magnitude matters.
     """
     amplitude = math.sqrt(energy / signs.shape[-1])
     arriving, known = (amplitude * np.abs(gains)[..., None] for gains in paths)
@@ -130,7 +130,7 @@ def in_turns(signs: Samples, energy: int, paths: Paths) -> tuple[Samples, Sample
 
 
 def slot_llrs(received: Samples, variance: float, known: Samples) -> tuple[Samples, Samples]:
-    """The LLRs (frames, J, n) of users who take turns, and each one's energy over N0."""
+    """The LLRs (frames, J, n) of the TDMA slots, and each one's energy over N0."""
     return 2 / variance * known * received, received.shape[-1] / (2 * variance) * known[..., 0] ** 2
 
 
@@ -145,9 +145,9 @@ class Uncoded(Baseline):
         return self.load.settings("uncoded")
 
     def transmit(
-        self, bits: Bits, random: np.random.Generator, paths: Paths
+        self, bits: Bits, random: np.random.Generator, paths: Realization
     ) -> tuple[Samples, Samples]:
-        return in_turns(1 - 2 * bits.astype(np.float32), self.load.length, paths)
+        return tdma_signal(1 - 2 * bits.astype(np.float32), self.load.length, paths)
 
     def receive(self, received: Samples, variance: float, known: Samples) -> tuple[Bits, Flags]:
         present = self.detect(*slot_llrs(received, variance, known), np.sign(received))

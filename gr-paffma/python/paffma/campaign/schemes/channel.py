@@ -17,18 +17,18 @@ from ...support.inputs import numeric_array
 MAX_GAIN = 1e6  # as in the GMAC
 
 
-class Paths(NamedTuple):
-    """The channel in some frames. Each array has the shape (frames, J)."""
+class Realization(NamedTuple):
+    """The channel gains in some frames. Each array has the shape (frames, J)."""
 
     gains: NDArray[np.complex64]  #: as the users arrive: zero for one that is silent
-    known: NDArray[np.complex64]  #: as the receiver is told them
+    known: NDArray[np.complex64]  #: the receiver's channel state information (CSI)
 
     @property
     def sent(self) -> NDArray[np.bool_]:
         return self.gains != 0
 
-    def part(self, frames: slice) -> "Paths":
-        return Paths(self.gains[frames], self.known[frames])
+    def part(self, frames: slice) -> "Realization":
+        return Realization(self.gains[frames], self.known[frames])
 
 
 @dataclass(frozen=True)
@@ -51,18 +51,18 @@ class Channel:
         activity: float | None = None,
         known_activity: bool = False,
     ) -> "Channel":
-        """From a user's options, in the one form that equal channels share."""
+        """From a user's options, normalized so that equal channels compare equal."""
         fading = choice("fading", fading, FADINGS)
         if k_factor is None:
             k_factor = DEFAULT_K_FACTOR if fading == "rician" else 0
         elif fading != "rician":
             raise ValueError("Only Rician fading has a K factor. Leave it out, or choose rician.")
         if known_activity and activity is None:
-            raise ValueError("All users are active, so there is no set to tell. Give an activity.")
+            raise ValueError("A known active set needs random activity. Give an activity too.")
         activity = 1.0 if activity is None else checked_activity(activity)
         k_factor = number("k_factor", k_factor, 0, MAX_K_FACTOR)
-        told = bool(known_activity) and activity < 1
-        return cls(fading, k_factor, _checked_gains(gains, users), activity, told)
+        known = bool(known_activity) and activity < 1
+        return cls(fading, k_factor, _checked_gains(gains, users), activity, known)
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Channel":
@@ -88,12 +88,12 @@ class Channel:
         """The activity, if the receiver must decide who sent."""
         return None if self.activity == 1 or self.known_activity else self.activity
 
-    def draw(self, users: int, seed: int, first: int, count: int) -> Paths:
+    def draw(self, users: int, seed: int, first: int, count: int) -> Realization:
         """From the GMAC's own kernel, so every scheme and a loopback meet the same frames."""
         scattered = 0 if self.fading == "none" else 1 / (1 + self.k_factor)
         fades, active = _native.block_channel(scattered, self.activity, seed, first, count, users)
         gains = fades * np.array(self.gains or 1, np.complex64)
-        return Paths(gains * active, gains * active if self.known_activity else gains)
+        return Realization(gains * active, gains * active if self.known_activity else gains)
 
 
 AWGN = Channel()
@@ -105,9 +105,9 @@ def _checked_gains(gains: ArrayLike | None, users: int) -> tuple[complex, ...]:
         raise ValueError(
             f"gains has {array.size} values. Give one for all, or one for each of {users} users."
         )
-    sizes = np.abs(array)
-    if not ((sizes == 0) | ((sizes >= 1 / MAX_GAIN) & (sizes <= MAX_GAIN))).all():
+    magnitudes = np.abs(array)
+    if not ((magnitudes == 0) | ((magnitudes >= 1 / MAX_GAIN) & (magnitudes <= MAX_GAIN))).all():
         raise ValueError(f"gains are amplitudes from {1 / MAX_GAIN:g} to {MAX_GAIN:g}, or 0.")
-    if not sizes.any():
+    if not magnitudes.any():
         raise ValueError("All gains are 0, so nobody sends. Gains are amplitudes, not decibels.")
     return () if (array == 1).all() else tuple(np.broadcast_to(array, users).tolist())

@@ -24,8 +24,8 @@ Floats = NDArray[np.floating[Any]]
 # Samples of the others' powers over all users, and a cap on their size in all. With these, an
 # outage probability is good to about 1%.
 _SAMPLES, _MOST_POWERS = 4096, 2**20
-# The power that stands for a silent user: like a very strong one, it is in no weakest group.
-_SILENT = 1e60
+# The power that stands for an inactive user: like a very strong one, it is in no weakest group.
+_INACTIVE = 1e60
 
 
 class Limit(NamedTuple):
@@ -33,7 +33,7 @@ class Limit(NamedTuple):
     fer: float  #: the share of the frames in which any is
 
 
-class _Peers(NamedTuple):
+class _PowerClass(NamedTuple):
     """The users of one mean power."""
 
     power: float
@@ -42,32 +42,32 @@ class _Peers(NamedTuple):
 
 
 def limit(load: Load, ebn0_db: float) -> Limit:
-    channel, peers = load.channel, _peers(load)
-    counts = np.array([group.users for group in peers])
+    channel, classes = load.channel, _power_classes(load)
+    counts = np.array([group.users for group in classes])
     if channel.fading == "none":
-        rates = np.array([_normal_approximation(load, ebn0_db, group) for group in peers])
+        rates = np.array([_normal_approximation(load, ebn0_db, group) for group in classes])
         fer = rates.max() * (1 - (1 - channel.activity) ** counts.sum())
     else:
-        rates, shares = np.array([_outage(load, ebn0_db, group) for group in peers]).T
+        rates, shares = np.array([_outage(load, ebn0_db, group) for group in classes]).T
         fer = min(channel.activity * (counts @ shares), 1.0)
     return Limit(float(np.average(rates, weights=counts)), float(fer))
 
 
 @lru_cache(maxsize=8)
-def _peers(load: Load) -> list[_Peers]:
+def _power_classes(load: Load) -> list[_PowerClass]:
     channel = load.channel
     means = np.abs(np.broadcast_to(np.array(channel.gains or 1, np.complex64), load.users)) ** 2
     powers, firsts, counts = np.unique(means, return_index=True, return_counts=True)
     samples = max(min(_SAMPLES, _MOST_POWERS // load.users) // len(powers), 1)
     if channel.fading == "none" and channel.activity == 1:
         samples = 1
-    peers = []
+    classes = []
     for seed, (power, user, count) in enumerate(zip(powers, firsts, counts, strict=True)):
         if power:
             gains = np.delete(channel.draw(load.users, seed, 0, samples).gains, user, axis=1)
-            others = np.where(gains == 0, _SILENT, (np.abs(gains) ** 2).astype(float))
-            peers.append(_Peers(float(power), int(count), np.sort(others)))
-    return peers
+            others = np.where(gains == 0, _INACTIVE, (np.abs(gains) ** 2).astype(float))
+            classes.append(_PowerClass(float(power), int(count), np.sort(others)))
+    return classes
 
 
 def _weakest_sums(powers: Floats) -> Floats:
@@ -75,38 +75,38 @@ def _weakest_sums(powers: Floats) -> Floats:
     return np.pad(np.cumsum(powers, axis=1), ((0, 0), (1, 0)))
 
 
-def _normal_approximation(load: Load, ebn0_db: float, peers: _Peers) -> float:
+def _normal_approximation(load: Load, ebn0_db: float, group: _PowerClass) -> float:
     """A user's error rate in its worst group, by Polyanskiy, Poor and Verdú's formula."""
     unit = load.length / load.dimensions / load.deviation(ebn0_db) ** 2
-    sums, sizes = unit * _weakest_sums(peers.others), np.arange(load.users)
+    sums, sizes = unit * _weakest_sums(group.others), np.arange(load.users)
     nats = load.bits * math.log(2)
     # Weaker users who are lost in any case are noise, and their bits need not be carried.
-    weaker = np.pad(peers.others < peers.power, ((0, 0), (1, 0)), constant_values=True)
+    weaker = np.pad(group.others < group.power, ((0, 0), (1, 0)), constant_values=True)
     lost = np.where(weaker, load.dimensions * np.log1p(sums) / 2 - sizes * nats, 0)
-    snr = sums + unit * peers.power
+    snr = sums + unit * group.power
     dispersion = snr / (snr + 1) * (snr + 2) / (2 * (snr + 1))
     margin = (load.dimensions * np.log1p(snr) + math.log(load.dimensions)) / 2
     margin -= (sizes + 1) * nats + lost.min(axis=1, keepdims=True)
     return float(ndtr(-margin / np.sqrt(load.dimensions * dispersion)).max(axis=1).mean())
 
 
-def _outage(load: Load, ebn0_db: float, peers: _Peers) -> tuple[float, float]:
+def _outage(load: Load, ebn0_db: float, group: _PowerClass) -> tuple[float, float]:
     """A user's outage probability, and its part in the frames' if it is active.
 
-    Fading turns the phases, so the capacity is that of m complex symbols, for BPSK too. A frame
+    Fading rotates the phases, so the capacity is that of m complex symbols, for BPSK too. A frame
     in which n users are lost counts 1 / n for each of them.
     """
     unit = 1 / (2 * load.deviation(ebn0_db) ** 2)
-    sums, sizes = unit * _weakest_sums(peers.others), np.arange(load.users)
+    sums, sizes = unit * _weakest_sums(group.others), np.arange(load.users)
     rate = load.bits * math.log(2) / load.length
     lowest = (np.log1p(sums) - sizes * rate).min(axis=1, keepdims=True)
     # The SNR from which every group with this user has more margin than the lowest without it.
     needed = (np.expm1(np.minimum(lowest + (sizes + 1) * rate, 100)) - sums).max(axis=1)
-    outage = _power_cdf(load.channel.k_factor, needed / (unit * peers.power))
+    outage = _power_cdf(load.channel.k_factor, needed / (unit * group.power))
 
     # One power that is in outage for each sample, at quantiles that are spread evenly.
     quantiles = (np.arange(len(outage)) + 0.5) / len(outage) * outage
-    own = unit * peers.power * np.interp(quantiles, *_power_table(load.channel.k_factor))
+    own = unit * group.power * np.interp(quantiles, *_power_table(load.channel.k_factor))
     lost = 1 + (np.log1p(sums + own[:, None]) - sizes * rate).argmin(axis=1)
     return float(outage.mean()), float((outage / lost).mean())
 

@@ -14,7 +14,7 @@ from ... import _native
 from ...code.arrays import random_frames
 from ...code.decoder import Decoder, check_decodable, checked_list_size
 from ...code.ep_code import Code, to_document
-from .channel import AWGN, Channel, Paths
+from .channel import AWGN, Channel, Realization
 
 # Frames are simulated about this many symbols at a time, which keeps the arrays in the cache.
 BATCH_SYMBOLS = 2**16
@@ -23,7 +23,7 @@ _this_thread = threading.local()
 
 
 class Outcome(NamedTuple):
-    """What became of some frames."""
+    """The errors in a batch of frames."""
 
     errors: NDArray[np.int64]  #: (frames, J): wrong bits of each user
     decoder_seconds: float  #: CPU time of the receiver alone
@@ -105,8 +105,8 @@ class FfmaScheme(Scheme):
         paths = self.channel.draw(self.code.users, seed, first, count)
         gains, known = (None, None) if self.channel == AWGN else paths
         if self.random_phases:
-            turns = self._phases(seed, first, count)
-            gains, known = paths.gains * turns, paths.known * turns
+            rotations = self._phases(seed, first, count)
+            gains, known = paths.gains * rotations, paths.known * rotations
         sent, received = random_frames(self.code, ebn0_db, seed, first, count, gains)
         decoder = self._decoder()
         start = time.thread_time()
@@ -116,8 +116,8 @@ class FfmaScheme(Scheme):
 
     def _phases(self, seed: int, first: int, count: int) -> NDArray[np.complex128]:
         batch, offset = divmod(first, self.batch)
-        turns = np.random.default_rng([seed, batch]).random((offset + count, self.code.users))
-        return np.exp(2j * np.pi * turns[offset:])
+        cycles = np.random.default_rng([seed, batch]).random((offset + count, self.code.users))
+        return np.exp(2j * np.pi * cycles[offset:])
 
     def _decoder(self) -> Decoder:
         """This thread's decoder, which is kept for as long as the thread stays on this link."""
@@ -137,7 +137,7 @@ class FfmaScheme(Scheme):
 
 
 def _kind(code: Code) -> dict[str, Any]:
-    """The settings that tell a code from the paper's."""
+    """The settings that distinguish a code from the paper's."""
     kind: dict[str, Any] = {} if code.modulation == "bpsk" else {"modulation": code.modulation}
     if code.slot:
         sizes = {"slot_size": code.slot_size, "parities": code.parities, "crc": code.slot.crc}
@@ -150,7 +150,7 @@ def outcome(
     decided: NDArray[np.uint8],
     present: NDArray[np.bool_],
     start: float,
-    paths: Paths | None,
+    paths: Realization | None,
 ) -> Outcome:
     """Compare payloads (frames, J, K), for a receiver that began at thread time `start`.
 

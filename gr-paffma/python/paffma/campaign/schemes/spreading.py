@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's rival: polar coding with random spreading (section VI-B of arXiv:2506.06796)."""
+"""The paper's baseline: polar coding with random spreading (section VI-B of arXiv:2506.06796)."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ...code.ep_code import Code
 from ...code.modulation import BITS_PER_SYMBOL
 from ...code.nr_order import MAX_NR_LENGTH, nr_order
 from .baseline import Baseline, Bits, Flags, Samples, polar_code, polar_decode, polar_signs
-from .channel import Paths
+from .channel import Realization
 
 Floats = NDArray[np.floating[Any]]
 
@@ -32,10 +32,10 @@ class Spreading(Baseline):
     """Each user spreads a 5G polar codeword of rate about 1/2 over the whole frame.
 
     Its Gaussian sequence is scaled to the exact energy and known to the receiver. It is drawn anew
-    for each frame, or once from `sequence_seed`. The receiver runs MMSE and SCL, cancels users, and
-    repeats until that cancels nobody. With ``cancel="crc"`` it cancels all whose CRC passes, as the
-    paper says. But CRC-8 passes many wrong words, so ``"sure"`` cancels only those of them that
-    also fit their LLRs well or, if none does, the one that fits best.
+    for each frame, or once from `sequence_seed`. The receiver repeats MMSE filtering, SCL and
+    successive interference cancellation (SIC) until no user is cancelled. With ``cancel="crc"`` it
+    cancels all whose CRC passes, as the paper says. But CRC-8 passes many wrong words, so
+    ``"sure"`` cancels only those that also fit their LLRs well or, if none does, the best fit.
 
     If the receiver is not told who sent, each round first estimates the users' powers from the
     chips' covariance, so that the MMSE filters waste nothing on the silent ones.
@@ -54,15 +54,15 @@ class Spreading(Baseline):
                 f"Spreading codes {self.load.bits} bits and their CRC into {self.word_length}, "
                 f"but can use {longest} at most. Use fewer bits."
             )
-        if self._turns and self.chips % BITS_PER_SYMBOL[self.load.modulation]:
+        if self._rotates and self.chips % BITS_PER_SYMBOL[self.load.modulation]:
             raise ValueError(
                 "With QPSK and fading or complex gains, spreading needs a whole symbol for each "
                 "code bit. Use fewer bits, or a greater length."
             )
 
     @property
-    def _turns(self) -> bool:
-        """Whether the channel turns the users' phases."""
+    def _rotates(self) -> bool:
+        """Whether the channel rotates the users' phases."""
         channel = self.load.channel
         return channel.fading != "none" or any(gain.imag for gain in channel.gains)
 
@@ -89,7 +89,7 @@ class Spreading(Baseline):
         return max(min(super().batch, 2**22 // (self.load.users * self.load.dimensions)), 1)
 
     def transmit(
-        self, bits: Bits, random: np.random.Generator, paths: Paths
+        self, bits: Bits, random: np.random.Generator, paths: Realization
     ) -> tuple[Samples, Floats]:
         shape = self.chips, self.load.users
         if self.sequence_seed is None:
@@ -104,7 +104,7 @@ class Spreading(Baseline):
 
     def _faded(self, sequences: Floats, gains: NDArray[np.complex64]) -> Floats:
         """The sequences as they arrive, with a row for each real dimension that they reach."""
-        if not self._turns:
+        if not self._rotates:
             return sequences * gains.real
         qpsk = self.load.modulation == "qpsk"
         symbols = gains * (sequences[:, ::2] + 1j * sequences[:, 1::2] if qpsk else sequences)
@@ -152,7 +152,7 @@ class Spreading(Baseline):
 def mmse_filters(sequences: Floats, variance: float) -> tuple[Floats, Floats]:
     """Sequences (frames, chips, J) in; filters (frames, J, chips) and gains (frames, J, 1) out.
 
-    A filter's output is gain × symbol, plus a disturbance of variance gain × (1 − gain).
+    A filter's output is gain × symbol, plus noise and interference of variance gain × (1 − gain).
     """
     chips, users = sequences.shape[1:]
     rows = sequences.swapaxes(1, 2)

@@ -19,18 +19,18 @@ from .baseline import (
     Flags,
     Load,
     Samples,
-    in_turns,
     polar_code,
     polar_decode,
     polar_signs,
     slot_llrs,
+    tdma_signal,
 )
-from .channel import Paths
+from .channel import Realization
 
 LIST_SIZE = 512
 
 _KNOWN_ZERO = 1e9
-# The lightest codewords are sought in a list of this many symbols in all.
+# The lowest-weight codewords are sought in a list of this many symbols in all.
 _SPECTRUM_SYMBOLS = 2**22
 _TARGET_BER = 1e-5
 
@@ -67,9 +67,9 @@ class Tdma(Baseline):
         return self.load.settings("tdma") | own
 
     def transmit(
-        self, bits: Bits, random: np.random.Generator, paths: Paths
+        self, bits: Bits, random: np.random.Generator, paths: Realization
     ) -> tuple[Samples, Samples]:
-        return in_turns(self._signs(bits), self.load.length, paths)
+        return tdma_signal(self._signs(bits), self.load.length, paths)
 
     def receive(self, received: Samples, variance: float, known: Samples) -> tuple[Bits, Flags]:
         llrs, energy = slot_llrs(received, variance, known)
@@ -87,7 +87,7 @@ class Tdma(Baseline):
         return polar_signs(self.code, bits)[..., : self.load.slot()]
 
     def predicted_ebn0_db(self) -> float:
-        """Where the union bound over the lightest codewords puts BER 1e-5.
+        """Where the union bound over the lowest-weight codewords puts BER 1e-5.
 
         A list decoder that is given the zero word without noise ends with those on its list.
         """
@@ -95,11 +95,11 @@ class Tdma(Baseline):
         llrs = np.where(np.arange(length) < slot, 1, _KNOWN_ZERO).astype(np.float32)
         paths = min(_SPECTRUM_SYMBOLS // length, 2**14)
         words, weights, passed = _native.scl_list(self.code, llrs, paths)
-        rivals = passed & (weights > 0) & (weights <= slot)
+        competing = passed & (weights > 0) & (weights <= slot)
         grid = np.arange(-2, 12, 0.02)
         snr = 2 * bits / slot * 10 ** (grid[:, None] / 10)
-        distinct, which = np.unique(weights[rivals], return_inverse=True)
-        wrong = np.bincount(which, words[rivals, :bits].mean(axis=1), len(distinct))
+        distinct, which = np.unique(weights[competing], return_inverse=True)
+        wrong = np.bincount(which, words[competing, :bits].mean(axis=1), len(distinct))
         return float(grid[np.count_nonzero(ndtr(-np.sqrt(snr * distinct)) @ wrong > _TARGET_BER)])
 
 
