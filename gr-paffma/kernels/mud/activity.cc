@@ -72,14 +72,17 @@ public:
 
 private:
     struct user {
-        float energy = 0;     //!< of its slot, if it sent
-        float odds = 0;       //!< L
+        double energy = 0;    //!< of its slot if it sent, in the fit's units
+        double odds = 0;      //!< L
         bool assumed = false; //!< the decoder is told that it sent
     };
 
+    //! By the frame's own N0. The fit raises N0 for a very strong user's sake, and by
+    //! that N0 a weak user's slot would seem to hold no evidence.
     void weigh_slots()
     {
         const int size = d_code->slot_size();
+        const double excess = d_fit.n0_excess();
         d_doubtful.clear();
         for (int j = 0; j < d_code->users(); j++) {
             const float* llrs = d_fit.llrs(j);
@@ -87,15 +90,17 @@ private:
             double weight = 0, log_cosh = -size * M_LN2, product = 1;
             for (int i = 0; i < size; i++) {
                 weight += precision ? precision[i] : 1;
-                log_cosh += std::abs(llrs[i]) / 2;
-                product *= 1 + std::exp(-std::min(std::abs(llrs[i]), 30.f));
+                const double llr = excess * std::abs(llrs[i]);
+                log_cosh += llr / 2;
+                product *= 1 + std::exp(-float(std::min(llr, 30.0)));
                 // Each factor is at most 2, so a double holds 512 of them.
                 if (i % 512 == 511 || i == size - 1)
                     log_cosh += std::log(std::exchange(product, 1));
             }
             user& u = d_users[j];
             u.energy = weight * std::pow(d_fit.information_amplitude(j), 2);
-            u.odds = d_fit.present(j) ? d_prior + log_cosh - u.energy : -INFINITY;
+            u.odds =
+                d_fit.present(j) ? d_prior + log_cosh - excess * u.energy : -INFINITY;
             u.assumed = u.odds > 0;
             if (std::abs(u.odds) < settled)
                 d_doubtful.push_back(j);
@@ -164,7 +169,8 @@ private:
         double agreement = 0;
         for (int i = 0; i < d_code->slot_size(); i++)
             agreement += bit_at(d_slot.data(), i) ? -llrs[i] : llrs[i];
-        return d_users[j].energy - agreement / 2 + d_code->bits() * M_LN2 - d_prior;
+        const double prior_cost = (d_code->bits() * M_LN2 - d_prior) / d_fit.n0_excess();
+        return d_users[j].energy - agreement / 2 + prior_cost;
     }
 
     bool assumed_too_many(const decision& result) const

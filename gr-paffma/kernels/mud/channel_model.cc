@@ -76,7 +76,10 @@ float channel_model::load_gains(const received& frame)
             include(or_zero(frame.taps.values[i]));
     d_axes = d_dimensions == 2 ? d_code->bits_per_symbol() : 1;
     const double least_n0 = largest * d_code->mu_red() / (max_level * max_level);
-    return 1 / std::sqrt(std::max({ double(frame.n0), least_n0, 1e-60 }));
+    const double own_n0 = std::max(double(frame.n0), 1e-60);
+    const double n0 = std::max(own_n0, least_n0);
+    d_n0_excess = n0 / own_n0;
+    return 1 / std::sqrt(n0);
 }
 
 void channel_model::load_paths(const parity_taps& taps, float scale)

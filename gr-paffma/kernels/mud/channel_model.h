@@ -47,6 +47,8 @@ public:
     bool present(int user) const { return d_users[user].amplitude != 0; }
     //! Whether a sample was not finite, though it was not marked as erased.
     bool spoiled() const { return d_spoiled; }
+    //! The N0 in use over the frame's own. It is above 1 only at an SNR beyond 50 dB.
+    double n0_excess() const { return d_n0_excess; }
 
     //! The LLRs of a user's slot, which opens with its payload; zeros for an absent user.
     const float* llrs(int user) const { return &d_llrs[d_code->slot_bits(user).first]; }
@@ -122,6 +124,7 @@ private:
     mutable std::vector<float> d_levels;
     std::vector<float> d_llrs, d_precision, d_weights;
     float d_weight_energy = 0;
+    double d_n0_excess = 1;
     planes d_parity;
     mutable parity_loops d_loops;
 };

@@ -27,6 +27,19 @@ def test_each_decoder_finds_who_sent(decoder, ebn0_db):
     np.testing.assert_array_equal(paffma.decode(code, y, n0, decoder, activity=0.4), bits)
 
 
+@pytest.mark.parametrize("decoder", ["joint", "bmd"])
+@pytest.mark.parametrize("ebn0_db", [3, 10])
+@pytest.mark.parametrize("strongest", [1e3, 1e5])
+def test_a_very_strong_user_hides_no_weak_one(decoder, ebn0_db, strongest):
+    code, gains = paffma.design(users=3, bits=16, length=128), np.array([1, strongest, 1])
+    active, bits, y, n0 = frames(code, ebn0_db, 600, 0.5, gains)
+    told = paffma.decode(code, y, n0, decoder, 16, gains=active * gains)
+    blind = paffma.decode(code, y, n0, decoder, 16, gains=gains, activity=0.5, details=True)
+    lost = [((decided != bits).any(axis=2) & active).sum() for decided in (told, blind.bits)]
+    assert lost[1] <= 1.3 * lost[0]
+    assert np.mean(blind.present & ~active) < 0.01
+
+
 @pytest.mark.parametrize("activity", [0.1, 0.5, 0.9])
 def test_the_slotted_qpsk_code_loses_little_to_a_receiver_that_is_told(activity):
     code = paffma.design(slotted=True, modulation="qpsk")
