@@ -12,6 +12,7 @@ from gnuradio.paffma.campaign.schemes.catalog import Choices
 from gnuradio.paffma.campaign.schemes.channel import Channel
 from gnuradio.paffma.campaign.schemes.limit import limit
 from scipy import stats
+from scipy.optimize import brentq
 from scipy.special import ndtr
 from streams import data, run, sink, small_code, source
 
@@ -102,7 +103,7 @@ def test_the_gmac_draws_the_channel_of_a_campaign():
 def test_one_users_outage_is_its_closed_form(k, ebn0_db):
     needed = (2 ** (16 / 128) - 1) / (16 / 128 * 10 ** (ebn0_db / 10))
     found = limit(load(1, fading="rician", k_factor=k), ebn0_db)
-    assert found == pytest.approx([power_law(k).cdf(needed)] * 2, rel=1e-6)
+    assert found[:2] == pytest.approx([power_law(k).cdf(needed)] * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +124,23 @@ def test_outage_agrees_with_a_search_of_the_capacity_region(channel):
     sent = (snr > 0).sum(axis=1)
     expected = 1 - decoded.sum() / sent.sum(), np.mean(decoded < sent)
     found = limit(load(4, 96, 128, fading="rayleigh", **channel), 6)
-    assert found == pytest.approx(expected, rel=0.03)
+    assert found[:2] == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("k", [0, 10])
+@pytest.mark.parametrize("ebn0_db", [-3, 5, 25])
+def test_the_limits_ber_is_the_rate_distortion_bound_and_below_uncoded_bpsk(k, ebn0_db):
+    rate, ebn0 = 16 / 128, 10 ** (ebn0_db / 10)
+
+    def distortion(power):
+        lacking = 1 - np.log2(1 + rate * ebn0 * power) / rate
+        return brentq(lambda d: stats.entropy([d, 1 - d], base=2) - lacking, 0, 0.5)
+
+    powers = (np.arange(100) + 0.5) / 100 * (threshold := (2**rate - 1) / (rate * ebn0))
+    expected = threshold * np.mean(power_law(k).pdf(powers) * [*map(distortion, powers)])
+    found = limit(load(fading="rician", k_factor=k), ebn0_db).ber
+    assert found == pytest.approx(expected, rel=0.005)
+    assert found < power_law(k).expect(lambda power: ndtr(-np.sqrt(2 * ebn0 * power)))
 
 
 def test_the_normal_approximation_follows_gains_and_activity():

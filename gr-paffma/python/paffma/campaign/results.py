@@ -156,6 +156,10 @@ class Results:
         ]
         if any(has_channel(c) and "unknown_gains" not in c for c in self.parameters["curves"]):
             notes.append("The receivers know each user's gain, and no energy is spent on pilots.")
+        if any(c["scheme"] == "limit" and "fading" in c for c in self.parameters["curves"]):
+            notes.append(
+                "The outage probability is a PUPE. Its BER is one user's rate-distortion bound."
+            )
         if len(releases) > 1:
             notes.append(
                 f"These counts come from releases {' and '.join(releases)}, whose decoders may "
@@ -271,9 +275,9 @@ def with_pupe(settings: Document, row: Document) -> Document:
 
 
 def formula_rates(settings: Document, ebn0_db: float, with_pupe: bool = True) -> Document:
-    """The limit's rates. A wrong word of a random code has half its bits wrong."""
-    pupe, fer = limit(Load.of(settings), ebn0_db)
-    rates = {"ber": pupe / 2, "fer": fer} | ({"pupe": pupe} if with_pupe else {})
+    """The limit's rates, with the keys of a simulated point."""
+    pupe, fer, ber = limit(Load.of(settings), ebn0_db)
+    rates = {"ber": ber, "fer": fer} | ({"pupe": pupe} if with_pupe else {})
     return (
         asdict(Tally()) | rates | {f"{key}_interval": [rate, rate] for key, rate in rates.items()}
     )

@@ -7,6 +7,10 @@ users who cannot be decoded, even with the others' help, are the group with the 
 
 Each user is taken in turn, with a fixed sample of the others' powers. Its own fading is integrated
 exactly, so the rates are smooth in Eb/N0 and keep their precision however small they get.
+
+Without fading, a lost payload is taken to have half its bits wrong. Under fading that would put the
+limit above uncoded BPSK, since a user just inside outage gets most bits right. There the BER is the
+rate-distortion bound of each user alone.
 """
 
 import math
@@ -15,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chndtr, ndtr
+from scipy.special import chndtr, entr, ndtr
 
 from .baseline import Load
 
@@ -26,11 +30,14 @@ Floats = NDArray[np.floating[Any]]
 _SAMPLES, _MOST_POWERS = 4096, 2**20
 # The power that stands for an inactive user: like a very strong one, it is in no weakest group.
 _INACTIVE = 1e60
+# Steps of the integral for the BER under fading, which make it good to 0.1%.
+_BER_STEPS = 256
 
 
 class Limit(NamedTuple):
     pupe: float  #: the share of the payloads that are lost
     fer: float  #: the share of the frames in which any is
+    ber: float
 
 
 class _PowerClass(NamedTuple):
@@ -47,10 +54,13 @@ def limit(load: Load, ebn0_db: float) -> Limit:
     if channel.fading == "none":
         rates = np.array([_normal_approximation(load, ebn0_db, group) for group in classes])
         fer = rates.max() * (1 - (1 - channel.activity) ** counts.sum())
+        bers = rates / 2
     else:
         rates, shares = np.array([_outage(load, ebn0_db, group) for group in classes]).T
         fer = min(channel.activity * (counts @ shares), 1.0)
-    return Limit(float(np.average(rates, weights=counts)), float(fer))
+        bers = np.array([_least_ber(load, ebn0_db, group.power) for group in classes])
+    pupe, ber = np.average([rates, bers], axis=1, weights=counts)
+    return Limit(float(pupe), float(fer), float(ber))
 
 
 @lru_cache(maxsize=8)
@@ -109,6 +119,19 @@ def _outage(load: Load, ebn0_db: float, group: _PowerClass) -> tuple[float, floa
     own = unit * group.power * np.interp(quantiles, *_power_table(load.channel.k_factor))
     lost = 1 + (np.log1p(sums + own[:, None]) - sizes * rate).argmin(axis=1)
     return float(outage.mean()), float((outage / lost).mean())
+
+
+def _least_ber(load: Load, ebn0_db: float, power: float) -> float:
+    """The mean over the fades of the BER d at which K (1 - H(d)) bits fill the capacity.
+
+    That is the integral over d of the outage probability at so many bits. The grid is cubic,
+    because H is steep near 0.
+    """
+    grid = (np.arange(_BER_STEPS) + 0.5) / _BER_STEPS
+    ber = grid**3 / 2
+    rate = load.bits * (math.log(2) - entr(ber) - entr(1 - ber)) / load.length
+    needed = np.expm1(np.minimum(rate, 100)) * 2 * load.deviation(ebn0_db) ** 2 / power
+    return float(np.mean(_power_cdf(load.channel.k_factor, needed) * 1.5 * grid**2))
 
 
 def _power_cdf(k_factor: float, power: Floats) -> Floats:
