@@ -45,6 +45,7 @@ def test_a_poor_ratio_is_pointed_out_and_really_costs_errors(cli, tmp_path):
     np.savetxt(tmp_path / "rows.txt", designed.index_set)
     words = "--users", 8, "--bits", 24, "--length", 256, "--index-set", "rows.txt", "--json"
     assert json.loads(cli("design", *words).stdout)["pas"] == designed.pas
+    assert "has not seen yours" in cli("design", *words[:-1]).stdout
 
     poor = paffma.Code(*LOAD, designed.index_set)
     poor.save(tmp_path / "poor.json")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..code.ep_code import Code
 
 _UNCODED = "The payloads fill the frame and go uncoded. A greater --length, or QPSK, makes room."
+_OWN_SET = "The model assumes a good index set, and has not seen yours. Measure it with paffma ber."
 
 
 @click.command("design")
@@ -61,6 +62,7 @@ def command(out: Path | None, as_json: bool, **arguments: Any) -> None:
         f"Power ratio {code.pas:g}: mu_inf {code.mu_inf:.4g}, mu_red {code.mu_red:.4g}",
         f"By a model, the {decoder} decoder needs about {needed_ebn0_db(code, decoder):.1f} dB "
         "for BER 1e-5.",
+        *([_OWN_SET] * (path is not None)),
         f"Saved to {out}" if out else "Not saved: add --out FILE to keep it.",
     ]
     output.report(to_document(code), *lines, as_json=as_json)
