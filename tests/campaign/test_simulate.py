@@ -35,7 +35,9 @@ def test_it_gives_what_the_command_gives(cli, tmp_path):
     words = ["--code", "code.json", "--baseline", "tdma,limit", "--ebn0", "4,8", "--errors", 30]
     words += ["--list-size", 32, *FLAGS, "--out", "run.json", "--csv", "run.csv"]
     printed = cli("ber", *words).stdout
-    expected = simulate().to_dict()
+    result = simulate()
+    assert repr(result).split() == printed.split()
+    expected = result.to_dict()
     assert timeless(json.loads((tmp_path / "run.json").read_text())) == timeless(expected)
     assert expected["version"] == 3
     assert [curve["label"] for curve in expected["curves"]] == [

@@ -100,6 +100,7 @@ def command(
     from ..campaign.result_file import resume
     from ..campaign.results import to_json
     from ..campaign.runner import run
+    from ..campaign.tables import tables
     from ..campaign.workers import open_workers
 
     limits = {
@@ -121,7 +122,7 @@ def command(
         for note in document.get("notes", ()):
             click.echo(note, err=True)
     else:
-        output.report(document, *sweeps.tables(document), as_json=False)
+        output.report(document, *tables(document), as_json=False)
     if csv is not None:
         files.write_atomically(csv, to_csv([document]))
 

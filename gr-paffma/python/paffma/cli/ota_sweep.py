@@ -13,6 +13,7 @@ import click
 from ..campaign.air import AirSweep
 from ..campaign.names import point_limits
 from ..campaign.results import to_json
+from ..campaign.tables import tables
 from ..code.ep_code import Code
 from ..code.limits import MAX_EBN0_DB
 from ..radio.device.usrps import settled
@@ -20,7 +21,7 @@ from ..radio.rig.rig import Rig
 from ..radio.run.ota import OverTheAir
 from ..radio.run.plan import RadioPlan
 from ..radio.run.sweep import Sweep
-from . import options, output, sweeps
+from . import options, output
 from .interrupt import interruptible
 
 _LOG_SECONDS = 10
@@ -83,7 +84,7 @@ def run_sweep(
     if as_json:
         click.echo(to_json(document))
     else:
-        output.report(document, *sweeps.tables(document), as_json=False)
+        output.report(document, *tables(document), as_json=False)
     if interrupt.is_set():
         if out is not None:
             click.echo(f"Saved to {out}. Give the same parameters to carry on.", err=True)

@@ -119,9 +119,9 @@ def _gaps(settings: list[Document], curves: list[Document]) -> list[Document]:
 
 
 def _gap_text(gap: Document, names: Sequence[str], curves: list[Document], target: float) -> str:
-    pair = [
-        f"{names[n]}: {sweeps.crossing_text(curves[n], target)}" for n in (gap["air"], gap["model"])
-    ]
+    from ..campaign.tables import crossing_text
+
+    pair = [f"{names[n]}: {crossing_text(curves[n], target)}" for n in (gap["air"], gap["model"])]
     if gap["gap_db"] is None:
         verdict = "The gap is not known there. Measure more, or choose another --target-ber."
     else:

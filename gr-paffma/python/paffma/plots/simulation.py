@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from copy import deepcopy
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from ..campaign import names
 from ..campaign.result_file import resume
-from ..campaign.results import Document, Results, with_pupe
+from ..campaign.results import Document, Results
 from ..campaign.runner import run
 from ..campaign.schemes.baseline import Load
 from ..campaign.schemes.catalog import Choices
 from ..campaign.schemes.channel import Channel
 from ..campaign.study import State, plan, state
+from ..campaign.tables import tables
 from ..campaign.workers import open_workers
 from ..code.decoder import checked_select
 from ..code.ep_code import Code, checked_code
@@ -28,14 +30,14 @@ from ..support import files
 from ..support.checks import choice, integer, number, shown
 from ..support.inputs import numeric_array
 from ..support.optional import require
-from .ber_plot import add_results, series_of
+from .ber_plot import add_results
 from .figures import Axes
 
 _BAR_WIDTH = 20
 
 
 class Simulation:
-    """What `simulate` measured. It prints as a table, and can be pickled."""
+    """What `simulate` measured. It prints as ``paffma ber`` does, and can be pickled."""
 
     def __init__(self, _document: Document) -> None:
         self._document = _document
@@ -68,21 +70,12 @@ class Simulation:
         return ax
 
     def __repr__(self) -> str:
-        lines = []
-        for settings, summary, points in series_of(self._document):
-            lines.append(summary["label"])
-            lines.append(
-                f"{'Eb/N0':>7}{'Frames':>12}{'BER':>10}{'95% interval':>20}{'FER':>10}{'PUPE':>10}"
-            )
-            for point in (with_pupe(settings, point) for point in points):
-                interval = (
-                    "{:.1e}..{:.1e}".format(*point["ber_interval"]) if point["frames"] else ""
-                )
-                lines.append(
-                    f"{point['ebn0_db']:7g}{point['frames'] or '':12}{point['ber']:10.2e}"
-                    f"{interval:>20}{point['fer']:10.2e}{point['pupe']:10.2e}"
-                )
-        return "\n".join([*lines, *self._document.get("notes", ())])
+        width = _terminal_width()
+        parts = (
+            [part] if isinstance(part, str) else part.lines(width)
+            for part in tables(self._document)
+        )
+        return "\n".join(chain.from_iterable(parts))
 
 
 def simulate(
@@ -188,9 +181,13 @@ def simulate(
     return Simulation(results.document())
 
 
+def _terminal_width() -> int:
+    return shutil.get_terminal_size((120, 1)).columns
+
+
 def _bar(now: State) -> str:
     """Plain text of one width, which terminals and notebooks redraw after a carriage return."""
-    width = shutil.get_terminal_size((120, 1)).columns - 1
+    width = _terminal_width() - 1
     return f"[{'#' * int(now.share * _BAR_WIDTH):{_BAR_WIDTH}}] {now.text}".ljust(width)[:width]
 
 
