@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/base/split_complex.h"
 
+#include "kernels/base/angles.h"
+
 #include <algorithm>
 #include <cstring>
 
@@ -121,7 +123,8 @@ void rotate(view in, cdouble scale, double frequency, int count, view out)
     // Each stretch starts from a phase in double precision, so errors do not add up.
     constexpr int stretch = 32 * lanes;
     float re[lanes], im[lanes];
-    const cdouble one_step = std::polar(1.0, frequency);
+    const cdouble one_step =
+        count > stretch ? std::polar(1.0, frequency) : phasor(frequency);
     cdouble step = 1;
     for (int i = 0; i < lanes; i++, step *= one_step)
         re[i] = step.real(), im[i] = step.imag();
@@ -230,6 +233,38 @@ void polyphase_filter(
     }
 }
 
+void polyphase_pair(const view* in,
+                    int phases,
+                    const float* const* taps,
+                    int length,
+                    int count,
+                    const view* out)
+{
+    for (int k = 0; k < count; k += 2 * lanes) {
+        complex_vector sums[2][2] = { { zeros(), zeros() }, { zeros(), zeros() } };
+        for (int p = 0; p < phases; p++) {
+            const view from = in[p] + k;
+#pragma GCC unroll 4
+            for (int t = 0; t < length; t++) {
+                const float_vector tap[] = { hn::Set(d, taps[0][t * phases + p]),
+                                             hn::Set(d, taps[1][t * phases + p]) };
+                for (int part = 0; part < 2; part++) {
+                    const complex_vector x = load(from + (t + part * lanes));
+                    for (int set = 0; set < 2; set++)
+                        sums[set][part] = {
+                            hn::MulAdd(x.re, tap[set], sums[set][part].re),
+                            hn::MulAdd(x.im, tap[set], sums[set][part].im)
+                        };
+                }
+            }
+        }
+        for (int set = 0; set < 2; set++)
+            for (int part = 0; part < 2; part++)
+                store(sums[set][part], out[set] + (k + part * lanes),
+                      count - k - part * lanes);
+    }
+}
+
 void sliding_energy(view in, int length, int count, float* out)
 {
     // Summed afresh for each window: a running sum would not survive one huge sample.
@@ -296,6 +331,7 @@ HWY_EXPORT(add);
 HWY_EXPORT(dot);
 HWY_EXPORT(correlate);
 HWY_EXPORT(polyphase_filter);
+HWY_EXPORT(polyphase_pair);
 HWY_EXPORT(sliding_energy);
 HWY_EXPORT(block_moments);
 HWY_EXPORT(decide);
@@ -371,6 +407,16 @@ void polyphase_filter(
     const view* in, int phases, const float* taps, int length, int count, view out)
 {
     HWY_DYNAMIC_DISPATCH(polyphase_filter)(in, phases, taps, length, count, out);
+}
+
+void polyphase_pair(const view* in,
+                    int phases,
+                    const float* const* taps,
+                    int length,
+                    int count,
+                    const view* out)
+{
+    HWY_DYNAMIC_DISPATCH(polyphase_pair)(in, phases, taps, length, count, out);
 }
 
 void sliding_energy(view in, int length, int count, float* out)

@@ -80,6 +80,13 @@ void correlate(view in, view taps, int length, int count, view out);
 //! out[k] = the sum over t and p of taps[t phases + p] in[p][k + t]
 void polyphase_filter(
     const view* in, int phases, const float* taps, int length, int count, view out);
+//! The same with two sets of taps, which share each load.
+void polyphase_pair(const view* in,
+                    int phases,
+                    const float* const* taps,
+                    int length,
+                    int count,
+                    const view* out);
 //! out[k] = the energy of \p length values from in[k] on. It rounds count up to a block.
 void sliding_energy(view in, int length, int count, float* out);
 

@@ -17,13 +17,23 @@ constexpr double tolerated = 1.15;
 // Noise alone lifts the running mean of e^2 this high once in 50,000 measurements. Beyond
 // it, q1 is far too small to be raised step by step.
 constexpr double surprising = 4;
+// Noise is below this one time in 20. There q1 falls three times as fast.
+constexpr double overstated = 0.5;
 
 } // namespace
+
+trend::trend(double smoothness, double walk)
+    : d_smoothness(smoothness),
+      d_floor(least_noise / smoothness),
+      d_walk(walk),
+      d_span(walk > 0 ? 1 : span)
+{
+}
 
 void trend::set_floor(double unit)
 {
     d_unit = unit;
-    d_walk = std::max(d_walk, least_noise * unit / d_smoothness);
+    d_walk = std::max(d_walk, d_floor * unit);
 }
 
 void trend::set_unit(double unit)
@@ -46,14 +56,15 @@ void trend::predict(double time, double boundaries, const trend* added)
     d_age = std::min(d_age + time, memory);
     // Under a random walk neither is known better than this, whatever the filter believed
     // before it had learned of that walk.
-    p[slope][slope] = std::max(p[slope][slope], q1 / (d_age + 1));
+    if (p[slope][slope] * (d_age + 1) < q1)
+        p[slope][slope] = q1 / (d_age + 1);
     if (boundaries > 0)
         p[step][step] = std::max(p[step][step], q1 / memory);
     state[value] += state[slope] * time + state[step] * boundaries;
     for (int i = 0; i < 3; i++)
         p[value][i] += p[slope][i] * time + p[step][i] * boundaries;
     p[value][value] += p[value][slope] * time + p[value][step] * boundaries +
-                       time * (q1 + q2 * time * time / 3);
+                       time * (q1 + q2 * time * time * (1.0 / 3));
     p[slope][value] = p[value][slope] += q2 * time * time / 2;
     p[step][value] = p[value][step];
     p[slope][slope] += q2 * time;
@@ -61,7 +72,7 @@ void trend::predict(double time, double boundaries, const trend* added)
 
 double trend::wander(double time) const
 {
-    return d_walk * time * (1 + d_smoothness * time * time / 3);
+    return d_walk * time * (1 + d_smoothness * time * time * (1.0 / 3));
 }
 
 double trend::variance_after(double time) const
@@ -107,16 +118,22 @@ void trend::correct(double error, double variance, int index)
         d_covariance[i][i] = std::max(d_covariance[i][i], 0.0);
 }
 
+//! The q1 that would add this \p variance between the latest two tests.
+double trend::explaining(double variance) const
+{
+    return variance / (d_interval * (1 + d_smoothness * d_interval * d_interval));
+}
+
 double trend::test(double error, double variance)
 {
     const double time = std::max(std::exchange(d_elapsed, 0), 1 / span);
     const double expected = d_covariance[value][value] + variance;
     const double square = std::min(error * error / expected, jump);
-    d_explaining = expected / (time * (1 + d_smoothness * time * time));
+    d_expected = expected, d_interval = time;
     const bool jumped = square == jump, moving = jumped && d_calm < 2;
     d_calm = jumped ? 0 : std::min(d_calm + 1, 2);
     if (moving) {
-        d_walk = std::max(d_walk, d_explaining * error * error / expected / span);
+        d_walk = std::max(d_walk, explaining(error * error) / span);
         widen({ 0, 1, 0 }, d_walk * d_smoothness);
     }
     if (jumped)
@@ -127,12 +144,13 @@ double trend::test(double error, double variance)
 
 void trend::learn(double square)
 {
-    d_square += (square - d_square) / d_span;
+    d_square += (square - d_square) * (d_span < span ? 1 / d_span : 1 / span);
     d_span = std::min(d_span + 1, span);
     if (d_square > surprising)
-        d_walk = std::max(d_walk, d_explaining * (d_square + 1 - surprising) / span);
-    const double root = std::sqrt(std::sqrt(d_square / tolerated));
-    d_walk *= d_square * surprising < 2 ? root : std::sqrt(root);
+        d_walk =
+            std::max(d_walk, explaining(d_expected) * (d_square + 1 - surprising) / span);
+    const double factor = (7 * tolerated + 9 * d_square) / (9 * tolerated + 7 * d_square);
+    d_walk *= d_square < overstated ? factor * factor * factor : factor;
     set_floor(d_unit);
 }
 

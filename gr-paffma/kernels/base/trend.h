@@ -17,10 +17,10 @@ namespace gr::paffma {
  * q2 / q1 is fixed by the kind of quantity. The right q1 gives the innovations e, each
  * over its predicted deviation, a variance of one. So with m the running mean of e^2,
  *
- *     q1 *= (m / 1.15)^(1/8)
+ *     q1 *= (7 + 9 x) / (9 + 7 x),    x = m / 1.15
  *
- * after each measurement. For a quantity that keeps still, q1 sinks to a floor, at which
- * the filter averages over about 60 bursts.
+ * after each measurement, which is the eighth root of x near one. For a quantity that
+ * keeps still, q1 sinks to a floor, at which the filter averages over about 60 bursts.
  *
  * An innovation that noise cannot explain is a jump, and the value follows it at once.
  * Two in a row are motion, and the process noise rises to their size at once.
@@ -35,10 +35,7 @@ public:
     static constexpr double jump = 22;
 
     //! \p smoothness is q2 / q1. \p walk is the q1 to start from, if not the floor.
-    explicit trend(double smoothness = 0.1, double walk = 0)
-        : d_smoothness(smoothness), d_walk(walk), d_span(walk > 0 ? 1 : span)
-    {
-    }
+    explicit trend(double smoothness = 0.1, double walk = 0);
 
     //! The caller may move the state, as it must to wrap a phase or to shift an origin.
     vector state{};
@@ -86,10 +83,13 @@ private:
     //! faster loop would ring.
     static constexpr double span = 8;
 
+    double explaining(double variance) const;
+
     std::array<vector, 3> d_covariance{};
-    double d_smoothness, d_walk, d_unit = 0;
+    double d_smoothness, d_floor, d_walk, d_unit = 0;
     double d_span, d_square = 1; // of the running mean so far, and that mean
-    double d_explaining = 0;     // the q1 that alone would give the latest test e^2 = 1
+    double d_expected = 0,
+           d_interval = 1; // the latest test's variance, and time since the last
     double d_elapsed = 0, d_age = 0; // since test(), and since the start
     int d_calm = 2;                  // tests since the latest jump
     bool d_started = false;

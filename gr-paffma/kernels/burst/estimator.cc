@@ -8,7 +8,8 @@ namespace gr::paffma {
 namespace {
 
 // Responses are learned from so many bursts after a change, and then from one in so many.
-constexpr int learning_bursts = 24, learning_interval = 32;
+// While the equalizer runs anyway, a steady one is learned from one in `steady_interval`.
+constexpr int learning_bursts = 24, learning_interval = 64, steady_interval = 4;
 // Passes over one burst, for the responses and for the frequencies. More gain nothing.
 constexpr int most_passes = 5, most_searches = 3;
 // Radians per symbol: half the range of carrier_search. The detector retunes by more only
@@ -318,10 +319,9 @@ void burst_estimator::measure_carriers(const burst& in)
         const user_channel& channel = d_channels[j];
         const cdouble share = main_tap(j, in.found.time - d_trackers.time);
         const double way = (length - 1) / 2.0 - channel.meter.pilots_middle();
-        const cdouble turn = std::polar(1.0, channel.offset * length);
-        cdouble gain =
-            channel.meter.pilot_gain() * share *
-            std::polar(length * d_format->preamble_level(), channel.offset * way);
+        const cdouble turn = phasor(channel.offset * length);
+        cdouble gain = channel.meter.pilot_gain() * share *
+                       phasor(channel.offset * way, length * d_format->preamble_level());
         preamble values;
         for (int s = 0; s < segments; s++, gain *= turn)
             values[s] = gain * cdouble(d_format->segment_phases(j)[s]);
@@ -370,7 +370,7 @@ void burst_estimator::adopt_truth(const burst& in, int user)
                  late = d_trackers.timing.sampled_at(user);
     const auto at = [&](double position) {
         return gain_estimate{ std::abs(gain),
-                              std::arg(gain) + channel.offset * (time + late + position) +
+                              angle_of(gain) + channel.offset * (time + late + position) +
                                   in.window.tuning() * (time + position) };
     };
     for (size_t i = 0; i < d_users[user].readings.size(); i++)
@@ -404,8 +404,8 @@ void burst_estimator::track_gains(const burst& in)
         if (in.context.truth.empty())
             channel.offset = gains.frequency(j) / period() - tuning;
         channel.shared.phase -= tuning * (d_trackers.time + shared_middle());
-        const cdouble gain = std::polar(channel.shared.amplitude / d_format->amplitude(),
-                                        channel.shared.phase);
+        const cdouble gain = phasor(channel.shared.phase,
+                                    channel.shared.amplitude / d_format->amplitude());
         d_result.tracked[j] = { gain, 0, tuning + channel.offset };
         d_result.measured[j] = { gain * user.unfiltered(), 0, tuning + channel.offset };
     }
@@ -503,7 +503,10 @@ bool burst_estimator::separate(const burst& in, bool again)
     }
     bool changed = false;
     for (size_t j = 0; j < d_users.size() && in.context.truth.empty(); j++) {
-        if (!d_users[j].present)
+        const bool rests = d_channels[j].response.steady() && d_learning == 0 &&
+                           d_bursts % steady_interval != 0;
+        if (!d_users[j].present ||
+            (rests && !d_equalizer.pilots_misfit(j, d_trackers.noise.n0())))
             continue;
         const auto lack = d_equalizer.lack_of(j, d_trackers.noise.n0());
         using outcome = user_response::outcome;
@@ -546,8 +549,7 @@ void burst_estimator::finish(const burst& in)
                     in.context.clock_offset);
     if (equalized)
         split::copy(d_equalizer.remainder(first), format.unused_at() - first, out);
-    split::rotate(out, std::polar(1.0, offset * (shared_middle() - first)), -offset,
-                  count, out);
+    split::rotate(out, phasor(offset * (shared_middle() - first)), -offset, count, out);
     d_builder.build(d_channels, d_users, n0, offset, equalized, d_result);
 
     // The responses have room on both sides only while the users' mean delay is near

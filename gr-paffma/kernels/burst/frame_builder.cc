@@ -159,8 +159,7 @@ void frame_builder::build(const std::vector<user_channel>& channels,
         d_noise[slots + r] += mu * (error + turning * place * place);
     }
 
-    const cdouble scale =
-        std::polar(present / std::max(amplitudes, 1e-15), -std::arg(sum));
+    const cdouble scale = phasor(-angle_of(sum), present / std::max(amplitudes, 1e-15));
     const float usual = n0 + mu * (error + turning / 12);
     for (size_t j = 0; j < users.size(); j++) {
         const user_channel& channel = channels[j];

@@ -221,9 +221,14 @@ void burst_detector::match_pilots(int user)
         split::clear(d_sums, split::block);
         split::correlate(symbols, d_pilots + user * count, count, split::block, d_sums);
         split::sliding_energy(symbols, count, split::block, d_energies.data());
+        std::array<float, split::block> powers, shares;
+        for (int i = 0; i < split::block; i++) { // a whole block, so that it vectorises
+            powers[i] = std::norm(d_sums[i]);
+            shares[i] = share(powers[i], d_energies[i], count);
+        }
         for (int lag = half; lag < lags; lag += 2) {
-            power[lag] = std::norm(d_sums[lag / 2]);
-            match.explained[lag] = share(power[lag], d_energies[lag / 2], count);
+            power[lag] = powers[lag / 2];
+            match.explained[lag] = shares[lag / 2];
         }
     }
     // By the share, since a strong neighbour can fill the outer lags with more power.

@@ -315,6 +315,13 @@ double burst_equalizer::energy_left(int position, int count) const
     return split::dot(near, near, count + before + after).real();
 }
 
+bool burst_equalizer::pilots_misfit(int index, double n0) const
+{
+    const int pilots = d_format->pilots();
+    return energy_left(d_format->pilots_at(index), pilots) >
+           2 * (pilots + before + after) * n0;
+}
+
 /*
  * Decisions that rest on a very wrong response may confirm it, even a symbol late. So a
  * gross lack is taken from the pilots alone, by least squares. It is told from
@@ -324,9 +331,9 @@ std::optional<user_response::lack>
 burst_equalizer::gross_lack(int index, double energy, double n0)
 {
     const int pilots = d_format->pilots(), spare = pilots - 1;
-    const double left = energy_left(d_format->pilots_at(index), pilots);
-    if (left < 2 * (spare + taps) * n0)
+    if (!pilots_misfit(index, n0))
         return {};
+    const double left = energy_left(d_format->pilots_at(index), pilots);
     const split::view known = d_pilots + index * pilots;
     std::array<cdouble, taps> column{ 1.05 };
     for (int lag = 1; lag < std::min(taps, pilots); lag++)

@@ -55,6 +55,8 @@ public:
     // After that:
     split::view remainder(int position) const { return d_remainder[0] + position; }
 
+    //! More than twice the noise is left around the user's pilots.
+    bool pilots_misfit(int index, double n0) const;
     //! What the user's response lacks, unless interference hides that.
     std::optional<user_response::lack> lack_of(int index, double n0);
 

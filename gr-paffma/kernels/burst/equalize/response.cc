@@ -139,9 +139,14 @@ void user_response::set_delay(double delay)
     d_stale = true;
 }
 
+bool user_response::steady() const
+{
+    return d_known.bursts >= settled && !d_known.moving && !d_known.disagreed;
+}
+
 void user_response::advance()
 {
-    if (d_known.velocity == values{})
+    if (!d_known.moving)
         return;
     for (int l = 0; l < size; l++)
         d_known.deviation[l] += d_known.velocity[l] *= inertia;
@@ -280,9 +285,7 @@ double user_response::error() const
 
 double user_response::motion() const
 {
-    return d_known.dispersive && d_known.velocity != values{}
-               ? dimensions * d_known.wander / d_snr
-               : 0;
+    return d_known.dispersive && d_known.moving ? dimensions * d_known.wander / d_snr : 0;
 }
 
 user_response::outcome user_response::learn(lack found, double snr, bool again)
@@ -332,6 +335,7 @@ user_response::outcome user_response::learn(lack found, double snr, bool again)
         d_known.velocity[l] =
             moving && !afresh ? d_known.velocity[l] + pace * lacking : 0;
     }
+    d_known.moving = moving && !afresh;
     if (d_known.dispersive && d_known.bursts > 2 && !again) {
         d_known.wander = std::max(
             d_known.wander + (surprise * snr - d_known.wander) / wander_memory, 0.0);

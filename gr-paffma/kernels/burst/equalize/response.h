@@ -52,6 +52,8 @@ public:
 
     bool dispersive() const { return d_known.dispersive; }
 
+    //! It rests on many bursts, and has not moved.
+    bool steady() const;
     //! Moves on by one burst period.
     void advance();
     //! Makes it flat, with nothing learned.
@@ -111,7 +113,7 @@ private:
         double variance = 0; //!< of each of its dimensions
         double wander = 0;   //!< what a burst period adds to that, times Es/N0
         int bursts = 0;      //!< that it rests on
-        bool dispersive = false, disagreed = false;
+        bool dispersive = false, disagreed = false, moving = false;
     };
 
     void update_paths();

@@ -46,7 +46,7 @@ template <typename Baselines>
 void rebase(carrier_search::phasors& sums, const Baselines& baselines, double higher)
 {
     for (size_t i = 0; i < sums.size() && std::abs(higher) > 1e-3; i++)
-        sums[i] *= std::polar(1.0, -higher * baselines[i]);
+        sums[i] *= phasor(-higher * baselines[i]);
 }
 
 bool is_due(long bursts)
@@ -208,8 +208,8 @@ carrier_search::profile carrier_search::profile_of(int index, double centre) con
         if (made.sums[i] == 0.0)
             continue;
         const double turn = spacing() * user.baselines[i];
-        split::tone(made.sums[i] * std::polar(1.0, turn * side()), -turn,
-                    made.values.size(), turned);
+        split::tone(made.sums[i] * phasor(turn * side()), -turn, made.values.size(),
+                    turned);
         std::transform(made.values.begin(), made.values.end(), (turned + 0).re,
                        made.values.begin(), std::plus());
     }
@@ -311,7 +311,7 @@ void carrier_search::tune(const std::vector<const profile*>& radio,
         for (const profile* user : radio)
             for (int i = 0; i < terms; i++) {
                 const double b = d_users[user->user].baselines[i];
-                const cdouble term = user->sums[i] * std::polar(1.0, -offset * b);
+                const cdouble term = user->sums[i] * phasor(-offset * b);
                 first += term.imag() * b;
                 second += std::max(term.real(), 0.0) * b * b;
             }

@@ -62,7 +62,7 @@ cdouble user_gains::unfiltered() const
         phase_weight += 1 / reading.phase_variance;
     }
     // Zero would mean that the user is absent.
-    return std::polar(std::max(amplitude / amplitude_weight, 1e-3), phase / phase_weight);
+    return phasor(phase / phase_weight, std::max(amplitude / amplitude_weight, 1e-3));
 }
 
 //! The share of its velocity that h keeps through half of a \p time. A velocity that is
@@ -90,7 +90,7 @@ void gain_filter::user_state::advance(double to, double boundaries)
     const double size = std::sqrt(std::norm(h));
     along.state[value] = size;
     across.state[value] = 0;
-    angle = wrapped(angle + carrier * elapsed + step * boundaries + std::arg(h));
+    angle = wrapped(angle + carrier * elapsed + step * boundaries + angle_of(h));
     if (size > 0)
         turn_velocity(along, across, std::conj(h) / size);
 }
@@ -254,10 +254,10 @@ void gain_filter::select_pilots()
     if (3 * agree <= d_sorted.size()) {
         cdouble sum = 0;
         for (double phase : d_sorted)
-            sum += std::polar(1.0, phase);
+            sum += phasor(phase);
         for (double& phase : d_sorted)
-            phase = wrapped(phase - std::arg(sum));
-        centre = std::arg(sum) + median(d_sorted);
+            phase = wrapped(phase - angle_of(sum));
+        centre = angle_of(sum) + median(d_sorted);
         spread = 0;
     }
     for (belief& seen : d_seen)
@@ -399,7 +399,7 @@ void gain_filter::take_in(
     // A CFO turns h and nothing else, whereas fading moves it alike in all directions.
     const double turning = user.across.variance(slope) + tiny;
     user.take_up_rotation(turning / (turning + 4 * span * user.along.variance(slope)));
-    turn_velocity(user.along, user.across, std::polar(1.0, -turn));
+    turn_velocity(user.along, user.across, phasor(-turn));
     if (std::exchange(user.started, true))
         user.along.observe(reading.amplitude, reading.amplitude_variance);
     const double size = user.along.state[value] =
@@ -447,7 +447,7 @@ gain_estimate gain_filter::predict(int index, double time) const
     const double power = std::norm(h);
     // A phase that is not known at all leaves an error of twice the power, and no more.
     return { std::sqrt(power),
-             user.angle + user.closure + user.carrier * later + std::arg(h) +
+             user.angle + user.closure + user.carrier * later + angle_of(h) +
                  d_common.state[value] + d_common.state[slope] * common,
              user.along.variance_after(later) +
                  std::min(user.across.variance_after(later) + user.along.wander(later) +

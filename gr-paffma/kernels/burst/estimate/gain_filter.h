@@ -1,18 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/base/angles.h"
 #include "kernels/base/split_complex.h"
 #include "kernels/base/trend.h"
 
 #include <cmath>
 
 namespace gr::paffma {
-
-//! The \p angle less the nearest multiple of \p turn.
-inline double wrapped(double angle, double turn = 2 * M_PI)
-{
-    return angle - turn * std::rint(angle / turn);
-}
 
 //! What some symbols say of their user's gain, and what the filter then makes of it.
 struct gain_reading {

@@ -18,6 +18,7 @@ bool noise_tracker::update(const std::vector<double>& errors, bool level_changed
 {
     d_bursts = level_changed ? 1 : std::min(d_bursts + 1, 2 * span - 1);
     double least = INFINITY;
+    const double step = noise_limit(1, d_degrees);
     for (size_t j = 0; j < errors.size(); j++) {
         user_noise& user = d_users[j];
         if (d_bursts == 1)
@@ -25,11 +26,11 @@ bool noise_tracker::update(const std::vector<double>& errors, bool level_changed
         // The median of three bursts ignores one that is damaged, and follows a step.
         std::array<double, 3> three{ errors[j], user.latest[0], user.latest[1] };
         user.latest = { three[0], three[1] };
-        std::sort(three.begin(), three.end());
-        const double ratio = std::max(three[1] / user.mean, user.mean / three[1]);
-        user.mean +=
-            (three[1] - user.mean) / (ratio > noise_limit(1, d_degrees) ? 1 : span);
-        user.lasting = three[0];
+        user.lasting = std::min({ three[0], three[1], three[2] });
+        const double middle = std::clamp(three[0], std::min(three[1], three[2]),
+                                         std::max(three[1], three[2]));
+        const double ratio = std::max(middle, user.mean) / std::min(middle, user.mean);
+        user.mean += (middle - user.mean) / (ratio > step ? 1 : span);
         least = std::min(least, user.mean);
     }
 

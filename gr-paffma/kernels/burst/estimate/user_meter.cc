@@ -21,6 +21,7 @@ constexpr double harmless = 0.05;
 // The code's vote on a slot's axis or sign counts for at most twice so many nats in one
 // burst.
 constexpr double most_for_side = 3;
+const double block_limit = noise_limit(1, 2 * split::block);
 constexpr double tiny = 1e-60;
 
 double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
@@ -43,6 +44,7 @@ user_meter::user_meter(burst_format::sptr format, int user)
       d_slot_middle(d_format->information_at(user) + (d_whole - 1) / 2.0),
       d_timing_slope((d_format->pulse().response(0.9) - d_format->pulse().response(1.1)) /
                      0.1),
+      d_pilots_limit(noise_limit(1, d_format->pilots() - 1)),
       d_known(d_format->pilot_symbols(user), d_format->pilots()),
       d_pilots(d_format->pilots()),
       d_slot(d_whole + 1),
@@ -68,8 +70,8 @@ void user_meter::read_pilots(const mixing& mixed)
     const int count = d_format->pilots(), half = count / 2;
     const auto turn_back = [&](split::view symbols, int size, double middle) {
         if (std::pow(mixed.offset * size, 2) / 12 > least_error)
-            split::rotate(symbols, std::polar(1.0, mixed.offset * middle), -mixed.offset,
-                          size, symbols);
+            split::rotate(symbols, phasor(mixed.offset * middle), -mixed.offset, size,
+                          symbols);
     };
     turn_back(d_pilots, count, (count - 1) / 2.0);
     turn_back(d_slot, d_format->code().slot_symbols(0).size, (d_whole - 1) / 2.0);
@@ -103,7 +105,7 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
     const double unit = d_unit = expected + noise; // of power, so that none overflows
     const double most =
         std::pow(std::sqrt(expected) + rare * deviation * std::sqrt(mu), 2);
-    const double limit = power_slack * most + noise_limit(noise, 2 * split::block) +
+    const double limit = power_slack * most + noise * block_limit +
                          rare * std::sqrt(noise * expected / split::block);
     split::block_moments(d_slot, 1 / std::sqrt(unit), d_order == 4, d_whole,
                          d_moments.data());
@@ -114,7 +116,8 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
     const int last = d_moments.size() - 1;
     double& inner = d_inner = 0;
     for (int b = last > 1; b <= last - (last > 1); b++)
-        inner += d_moments[b].energy * unit / inner_symbols();
+        inner += d_moments[b].energy;
+    inner *= unit / inner_symbols();
     const double inner_limit =
         split::block * (inner + rare * std::sqrt(2 * noise * inner / split::block)) /
         unit;
@@ -153,7 +156,7 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
 
 bool user_meter::pilots_filled(double n0) const
 {
-    return d_pilot_error > noise_limit(n0, d_format->pilots() - 1);
+    return d_pilot_error > n0 * d_pilots_limit;
 }
 
 double user_meter::pilot_evidence() const
@@ -191,7 +194,7 @@ double user_meter::oriented_phase() const
     cdouble sum = 0;
     for (const slot_piece& piece : d_pieces)
         sum += piece.stripped;
-    return std::arg(sum) / d_order + d_oriented.quarters * M_PI / 2;
+    return angle_of(sum) / d_order + d_oriented.quarters * M_PI / 2;
 }
 
 void user_meter::write_llrs(cfloat* out) const
@@ -199,7 +202,7 @@ void user_meter::write_llrs(cfloat* out) const
     const int count = d_format->code().slot_symbols(0).size;
     const double size =
         4 * d_format->code().slot_amplitude() * std::sqrt(d_power) / d_noise;
-    split::interleave(d_slot, cfloat(std::polar(size, -oriented_phase())), count, out);
+    split::interleave(d_slot, cfloat(phasor(-oriented_phase(), size)), count, out);
     for (int k = 0; k < count && d_slot_hit; k++)
         out[k] *= d_noise / d_levels[k / split::block];
 }
@@ -223,10 +226,9 @@ carrier_search::evidence user_meter::carrier_evidence() const
     };
     const double way = d_slot_middle - d_pilots_middle;
     for (cdouble& half : found.slot)
-        bound(half *= std::polar(1.0, -d_order * d_mixed.offset * way),
-              d_precision * d_whole / 2);
+        bound(half *= phasor(-d_order * d_mixed.offset * way), d_precision * d_whole / 2);
     // Its angle is the stripped sum's, which already counts, so it only votes for a side.
-    const cdouble side = std::polar(1.0, oriented_phase() - d_mixed.offset * way);
+    const cdouble side = phasor(oriented_phase() - d_mixed.offset * way);
     found.axis = side * side * std::min(d_oriented.axis / 2, most_for_side);
     found.sign = side * std::min(d_oriented.sign / 2, most_for_side);
     bound(found.slot_steps, d_precision * d_whole / 2);
@@ -248,7 +250,7 @@ void user_meter::read_gains(user_gains& user) const
     const double pilots = std::max(std::norm(d_pilot_gain) - variance, variance / 4);
     user.noise = d_noise / (2 * pilot_energy());
     user.readings[0] = { d_pilots_middle / period, std::sqrt(pilots), variance,
-                         std::arg(d_pilot_gain) + d_mixed.phase_at(d_pilots_middle),
+                         angle_of(d_pilot_gain) + d_mixed.phase_at(d_pilots_middle),
                          variance / std::min(pilots, power_slack * d_power) };
 
     for (size_t i = 0; i < d_pieces.size(); i++) {
@@ -268,7 +270,7 @@ void user_meter::read_gains(user_gains& user) const
         user.readings[i + 1] = { piece.middle / period,
                                  (power + about) / (2 * std::sqrt(about)),
                                  power_variance / (4 * d_power),
-                                 std::arg(piece.stripped) / d_order + slot_phase(piece),
+                                 angle_of(piece.stripped) / d_order + slot_phase(piece),
                                  (sharpness + 1) /
                                      (std::pow(d_order * sharpness, 2) + 1e-9),
                                  d_order };
@@ -293,10 +295,9 @@ user_meter::measurement user_meter::align(const std::vector<gain_estimate>& gain
     for (size_t i = 0; i < d_pieces.size(); i++) {
         const auto [first, count] = d_pieces[i].symbols;
         const gain_estimate& gain = gains[i + 1];
-        split::rotate(
-            d_slot + first,
-            std::polar(1 / gain.amplitude, slot_phase(d_pieces[i]) - gain.phase), 0,
-            count, d_slot + first);
+        split::rotate(d_slot + first,
+                      phasor(slot_phase(d_pieces[i]) - gain.phase, 1 / gain.amplitude), 0,
+                      count, d_slot + first);
     }
     split::decide(d_slot, code.slot_amplitude(), d_order == 4, d_whole, d_decided,
                   d_errors.data());
@@ -309,8 +310,8 @@ user_meter::measurement user_meter::align(const std::vector<gain_estimate>& gain
         energy += slope * slope * std::max(d_whole - 1, 0) * code.mu_inf();
     }
     const double weight = d_noise / d_pilot_noise;
-    const cdouble inverse = std::polar(
-        1 / gains[0].amplitude, d_mixed.phase_at(d_pilots_middle) - gains[0].phase);
+    const cdouble inverse = phasor(d_mixed.phase_at(d_pilots_middle) - gains[0].phase,
+                                   1 / gains[0].amplitude);
     leaked += weight * (leakage(d_pilots, d_known, pilots) * inverse).real() *
               d_format->pilot_level();
     energy += weight * (pilots - 1) * d_format->bit_energy();
@@ -321,8 +322,8 @@ user_meter::measurement user_meter::align(const std::vector<gain_estimate>& gain
 void user_meter::check_decisions(double amplitude)
 {
     const double power = amplitude * amplitude;
-    const double limit = noise_limit(d_noise, 2 * split::block) +
-                         harmless * power * d_format->code().mu_inf();
+    const double limit =
+        d_noise * block_limit + harmless * power * d_format->code().mu_inf();
     d_slot_hit |= find_interference([&](int b) { return d_errors[b] * power; }, d_whole,
                                     0, limit, d_levels.data());
 }
@@ -336,7 +337,7 @@ void user_meter::trace(const std::vector<gain_estimate>& gains,
                           int count, split::view out) {
         const double phase =
             gain.phase - d_mixed.phase_at(middle) + d_mixed.offset * (first - middle);
-        split::tone(std::polar(gain.amplitude, phase), d_mixed.offset, count, out);
+        split::tone(phasor(phase, gain.amplitude), d_mixed.offset, count, out);
     };
     const int count = d_format->pilots();
     fill(gains[0], d_pilots_middle, d_pilots_middle - (count - 1) / 2.0, count, pilots);

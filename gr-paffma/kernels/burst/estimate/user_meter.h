@@ -108,7 +108,7 @@ private:
     burst_format::sptr d_format;
     int d_order; // M
     int d_whole; // symbols of the slot that carry all their bits
-    double d_pilots_middle, d_slot_middle, d_timing_slope;
+    double d_pilots_middle, d_slot_middle, d_timing_slope, d_pilots_limit;
     split::signal d_known, d_pilots, d_slot, d_decided;
     mixing d_mixed;
 

@@ -62,7 +62,8 @@ void append_sequence(random_stream random, int count, std::vector<cfloat>& all)
 burst_format::burst_format(paffma::code::sptr code, const burst_spec& spec)
     : d_code(std::move(code)),
       d_spec(completed(d_code, spec)),
-      d_pulse(spec.samples_per_symbol, spec.rolloff)
+      d_pulse(spec.samples_per_symbol, spec.rolloff),
+      d_amplitude(find_amplitude())
 {
     for (int segment = 0; segment < segments; segment++)
         append_sequence({ 0, purpose::pilot, 0, uint64_t(segment) }, segment_length,
@@ -84,7 +85,7 @@ double burst_format::preamble_level() const
                      preamble_length);
 }
 
-double burst_format::amplitude() const
+double burst_format::find_amplitude() const
 {
     // No symbol in a slot exceeds a pilot, but for QPSK's two bits.
     const double alone = std::max(pilot_level(), std::sqrt(code().mu_inf()));

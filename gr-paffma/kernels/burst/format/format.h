@@ -99,7 +99,7 @@ public:
     double pilot_level() const;
     double preamble_level() const;
     //! What turns symbols into samples. It is the same on every radio.
-    double amplitude() const;
+    double amplitude() const { return d_amplitude; }
     //! By what factor a correction may raise a user before a radio can clip.
     double headroom() const;
 
@@ -107,9 +107,12 @@ public:
     double energy_overhead_db() const;
 
 private:
+    double find_amplitude() const;
+
     paffma::code::sptr d_code;
     burst_spec d_spec;
     burst_pulse d_pulse;
+    double d_amplitude;
     std::vector<cfloat> d_preamble, d_segment_phases, d_pilots;
 };
 

@@ -10,7 +10,7 @@ namespace gr::paffma {
 namespace {
 
 // A search costs as much as several bursts, so the pauses between them grow to this.
-constexpr int longest_pause = 256, alert_pause = 16;
+constexpr int longest_pause = 512, alert_pause = 16;
 // Bins to each side of a line that belong to it, and that it is compared with.
 constexpr int line_width = 4, neighbours = 40;
 // A term of the envelope is used while its power is so many times that of noise.
@@ -20,27 +20,12 @@ constexpr double negligible = 1e-4;
 constexpr int memory = 8;
 constexpr double tiny = 1e-60;
 
-//! Radix 2, leaving the bins in bit-reversed order. GNU Radio's FFT is not for kernels,
-//! and FFTW's planner must not run beside it.
-void transform(std::vector<cfloat>& values, const std::vector<cfloat>& twiddles)
-{
-    const size_t size = values.size();
-    for (size_t half = size / 2; half > 0; half /= 2)
-        for (size_t first = 0; first < size; first += 2 * half)
-            for (size_t i = 0; i < half; i++) {
-                cfloat &a = values[first + i], &b = values[first + half + i];
-                const cfloat w = twiddles[half + i], c = a - b;
-                a += b;
-                b = { c.real() * w.real() - c.imag() * w.imag(),
-                      c.real() * w.imag() + c.imag() * w.real() };
-            }
-}
-
 } // namespace
 
 tone_canceller::tone_canceller(const burst_window& window)
     : d_symbols(window.symbols() - 2 * burst_window::margin),
       d_carrier(d_symbols),
+      d_fft(2 * d_symbols),
       d_since_alert(alert_pause)
 {
     for (int n = 0; n < orders; n++) { // Gram-Schmidt on t times the one before
@@ -54,14 +39,10 @@ tone_canceller::tone_canceller(const burst_window& window)
                 p[b] = m < n ? p[b] - overlap * q[b] : p[b] / std::sqrt(overlap);
         }
     }
-    size_t size = 1;
-    for (d_twiddles.emplace_back(); int(size) < 2 * d_symbols; size *= 2)
-        for (size_t i = 0; i < size; i++)
-            d_twiddles.emplace_back(std::polar(1.0, -M_PI * i / size));
+    const size_t size = d_fft.size();
     for (int i = 0; i < 2 * d_symbols; i++) // Hann's, with unit energy
         d_taper.push_back(std::pow(std::sin(M_PI * (i + 0.5) / (2 * d_symbols)), 2) /
                           std::sqrt(0.375 * 2 * d_symbols));
-    d_bins.resize(size);
     d_spectrum.resize(size);
     d_prominence.resize(size);
     d_sums.resize(size + 2 * neighbours + 1);
@@ -198,11 +179,11 @@ void tone_canceller::fit(const burst_window& window, line& tone, bool settled)
 
 void tone_canceller::measure_spectrum(const burst_window& window)
 {
-    const size_t size = d_bins.size();
-    std::fill(d_bins.begin(), d_bins.end(), 0);
+    const size_t size = d_fft.size();
+    d_bins.clear();
     for (int i = 0; i < 2 * d_symbols; i++)
-        d_bins[i] = half(window, i % 2)[i / 2] * d_taper[i];
-    transform(d_bins, d_twiddles);
+        d_bins.push_back(half(window, i % 2)[i / 2] * d_taper[i]);
+    d_fft.forward(d_bins);
     for (size_t i = 0, reversed = 0; i < size; i++) {
         d_spectrum[reversed] = std::norm(cdouble(d_bins[i]));
         for (size_t bit = size / 2; bit && !((reversed ^= bit) & bit); bit /= 2)
@@ -224,7 +205,7 @@ void tone_canceller::measure_spectrum(const burst_window& window)
 bool tone_canceller::search(const burst_window& window)
 {
     measure_spectrum(window);
-    const int size = d_bins.size();
+    const int size = d_fft.size();
     const double bin_width = 4 * M_PI / size;
     const double least = std::max(
         negligible * d_sums.back() * 2 * d_symbols / (1.5 * size), 2 * to_use * d_floor);

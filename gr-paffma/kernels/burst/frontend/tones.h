@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/base/fft.h"
 #include "kernels/burst/frontend/window.h"
 
 #include <array>
@@ -81,7 +82,8 @@ private:
     split::signal d_carrier;
 
     std::vector<float> d_taper;
-    std::vector<cfloat> d_twiddles, d_bins;
+    fft d_fft;
+    fft::values d_bins;
     std::vector<double> d_spectrum, d_sums;
     std::vector<float> d_prominence; // each bin over its neighbours, averaged
     int d_averaged = 0;

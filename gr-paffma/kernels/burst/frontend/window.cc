@@ -25,7 +25,9 @@ std::vector<float> channel_filter(const burst_format& format, double late)
     const int step = format.samples_per_symbol(), count = 2 * burst_pulse::reach * step;
     const double edge = std::min(((1 + format.rolloff()) / 2 + transition) / step, 0.5);
     const float* pulse = format.pulse().at(late * step).taps;
-    std::vector<cdouble> column(count), taps(pulse, pulse + count);
+    std::vector<cdouble> column(count), taps(count);
+    const int whole = late * step;
+    std::copy(pulse, pulse + count - whole, taps.begin() + whole);
     column[0] = 1 + stop_weight * (1 - 2 * edge);
     for (int lag = 1; lag < count; lag++)
         column[lag] = -stop_weight * std::sin(2 * M_PI * edge * lag) / (M_PI * lag);
@@ -34,22 +36,6 @@ std::vector<float> channel_filter(const burst_format& format, double late)
     for (cdouble tap : taps)
         real.push_back(tap.real());
     return real;
-}
-
-//! Filters the \p count interleaved signals in \p phases, from their sample \p first on.
-void filter(const split::view* phases,
-            long count,
-            long first,
-            const float* taps,
-            int length,
-            int outputs,
-            split::view out)
-{
-    std::array<split::view, 32> inputs;
-    first += gap * count; // so that no index is negative when it is divided
-    for (long i = 0; i < count; i++)
-        inputs[i] = phases[(first + i) % count] + ((first + i) / count - gap);
-    split::polyphase_filter(inputs.data(), count, taps, length / count, outputs, out);
 }
 
 } // namespace
@@ -88,10 +74,15 @@ void burst_window::load(const cfloat* samples, double frequency)
     for (int p = 0; p < step && frequency != 0; p++)
         split::rotate(d_phases[p], std::polar(1.0, -frequency * p / step), -frequency,
                       d_symbols, d_phases[p]);
-    for (int h = 0; h < 2; h++)
-        filter(d_phases.data(), step,
-               (margin - burst_pulse::reach) * step + h * step / 2 + 1, d_taps[h].data(),
-               d_taps[h].size(), d_symbols - 2 * margin, d_halves[h] + margin);
+    // The taps start one sample after a symbol.
+    std::array<split::view, 32> inputs;
+    for (int i = 0; i < step; i++)
+        inputs[i] =
+            d_phases[(i + 1) % step] + ((i + 1) / step + margin - burst_pulse::reach);
+    const float* taps[] = { d_taps[0].data(), d_taps[1].data() };
+    const split::view out[] = { d_halves[0] + margin, d_halves[1] + margin };
+    split::polyphase_pair(inputs.data(), step, taps, 2 * burst_pulse::reach,
+                          d_symbols - 2 * margin, out);
 }
 
 double burst_window::power_gain(double offset) const
@@ -118,9 +109,12 @@ void burst_window::match(double time,
         }
         const long place = std::lround(2 * (start + gap) * interpolator_phases);
         const long whole = place / interpolator_phases - 2 * gap;
+        const long first = whole + 1 - interpolator_taps / 2;
+        const split::view inputs[] = { d_halves[first & 1] + (first >> 1),
+                                       d_halves[~first & 1] + ((first + 1) >> 1) };
         if (const long phase = place % interpolator_phases)
-            filter(d_halves.data(), 2, whole + 1 - interpolator_taps / 2,
-                   d_interpolators[phase].data(), interpolator_taps, size, out + done);
+            split::polyphase_filter(inputs, 2, d_interpolators[phase].data(),
+                                    interpolator_taps / 2, size, out + done);
         else
             split::copy(d_halves[whole & 1] + (whole >> 1), size, out + done);
     }
