@@ -31,7 +31,7 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
 @_names("decoder", DECODERS, "[default: joint, unless there is a --baseline]")
 @_names("baseline", BASELINES, "")
 @options.channel_options
-@click.option("--known-activity", is_flag=True, help="Tell the receivers who sent.")
+@click.option("--known-activity", is_flag=True, help="Give the receivers the true active set.")
 @options.list_size
 @sweeps.ebn0("4:5.5:0.5")
 @sweeps.errors
@@ -53,14 +53,16 @@ def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     default="distance",
     help="How SCL picks from its list.",
 )
-@click.option("--norm", type=options.Count(1, 2), default=1, help="TopL-BMD's distance.")
+@click.option(
+    "--norm", type=options.Count(1, 2), default=1, help="TopL-BMD's distance: the L1 or L2 norm."
+)
 @click.option("--early-exit/--no-early-exit", default=True, help="Stop a list search early.")
 @click.option("--random-phases", is_flag=True, help="Give PA-FFMA's users random, known phases.")
 @click.option(
     "--cancel",
     type=click.Choice(CANCEL_RULES, case_sensitive=False),
     default="sure",
-    help="Which users spreading cancels: the reliable ones first, or all whose CRC passes.",
+    help="Spreading's interference cancellation: reliable users first, or all whose CRC passes.",
 )
 @click.option(
     "--sequence-seed",
@@ -94,7 +96,7 @@ def command(
     gives the same counts with any workers, and after any interruption. More points, frames or
     errors extend the campaign in --out.
 
-    All schemes meet the same fading, gains and activity, and every receiver knows the gains.
+    All schemes meet the same fading, gains and activity, and every receiver has perfect CSI.
     """
     from ..campaign.csv_export import to_csv
     from ..campaign.result_file import resume

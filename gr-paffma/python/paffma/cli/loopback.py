@@ -24,7 +24,7 @@ DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
 @options.frames(None, f"Number of frames.  [default: {DEFAULT_FRAMES}, fewer for large codes]")
 @options.seed
 @options.channel_options
-@click.option("--true-gains", is_flag=True, help="Tell the receiver the channel's gains.")
+@click.option("--true-gains", is_flag=True, help="Give the receiver the true gains (perfect CSI).")
 @click.option("--threads", type=options.Count(1), help="Decoding threads.  [default: all cores]")
 @options.max_ber
 @options.link_out()
@@ -86,8 +86,8 @@ def command(
         pupe, most = document["pupe"], document["pupe_interval"][1]
         lines += [
             f"PUPE {pupe:.2e}" if pupe else f"PUPE below {most:.1e}",
-            "Activity {activity:g}: {sent:,} payloads sent, {missed_detections:,} missed "
-            "detections, {false_alarms:,} false alarms".format(**document),
+            "Activity {activity:g}: payloads sent {sent:,}, missed detections "
+            "{missed_detections:,}, false alarms {false_alarms:,}".format(**document),
         ]
     throughput = (
         f"Throughput: {document['bits_per_second'] / 1e6:.3g} Mbit/s, "

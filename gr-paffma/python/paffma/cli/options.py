@@ -120,11 +120,19 @@ def _gains(ctx: click.Context, param: click.Parameter, text: str | None) -> list
         return complex(10 ** (float(bare) / 20) if word.lower().endswith("db") else bare)
 
     try:
-        return None if text is None else [gain(word.strip()) for word in text.split(",")]
+        gains = None if text is None else [gain(word.strip()) for word in text.split(",")]
     except (ValueError, OverflowError):
         raise click.BadParameter(
             "write numbers with commas between, such as 1,0.5,1j,0,-6dB."
         ) from None
+    # -1 is a plain phase inversion. Anything lower was more likely meant in dB.
+    if levels := [gain.real for gain in gains or () if gain.real < -1 and not gain.imag]:
+        click.echo(
+            f"paffma: warning: --gains takes {levels[0]:g} as an amplitude. "
+            f"For decibels, give each value its unit, as {levels[0]:g}dB.",
+            err=True,
+        )
+    return gains
 
 
 def channel_options(command: Command) -> Command:
@@ -138,7 +146,7 @@ def channel_options(command: Command) -> Command:
     k_factor = click.option(
         "--k-factor",
         type=Number(0, MAX_K_FACTOR),
-        help=f"Direct over scattered power, not in dB.  [default: {DEFAULT_K_FACTOR:g}]",
+        help=f"Rician K factor, as a power ratio, not in dB.  [default: {DEFAULT_K_FACTOR:g}]",
     )
     gains = click.option(
         "--gains",
@@ -149,7 +157,7 @@ def channel_options(command: Command) -> Command:
     activity = click.option(
         "--activity",
         type=Number(0, 1, min_open=True),
-        help="Probability that a user sends in a frame. The receiver decides who did.",
+        help="Probability that a user is active in a frame. Turns on activity detection.",
     )
     return fading(k_factor(gains(activity(command))))
 
