@@ -112,6 +112,18 @@ def test_it_plots_onto_given_axes_beside_what_they_hold():
         plain.plot(axes, "ber")
 
 
+def test_the_limit_is_named_by_the_rate_that_is_plotted():
+    result = simulate(decoder=(), baseline="limit")
+    for rate, name in ("ber", "Rate-distortion bound"), ("pupe", "Outage probability"):
+        assert result.plot(Figure().subplots(), rate).lines[0].get_label().startswith(name)
+
+
+def test_gains_that_look_like_decibels_draw_a_warning(cli):
+    words = "ber", "--users", 3, "--baseline", "uncoded", "--ebn0", 0, "--frames", 1, "--gains"
+    assert "takes -3 as an amplitude" in cli(*words, "0,-3,-6dB").stderr
+    assert "warning" not in cli(*words, "-1,-3dB,2j").stderr
+
+
 def test_no_two_curves_look_alike_in_grey():
     curves = series_of(simulate(4).to_dict()) * 60
     looks = {

@@ -37,6 +37,7 @@ MAX_TALLIES = 80_000
 MAX_FRAMES = 2**40
 MAX_WORKERS = 1024
 
+_OUTAGE = "Outage probability"
 _DETAILS = {
     "length": "m={}",
     "eps": "M={}",
@@ -94,7 +95,7 @@ def title(settings: Mapping[str, Any]) -> str:
     """The scheme's name, and how it departs from its plain form."""
     name, qpsk = TITLES[settings["scheme"]], settings.get("modulation") == "qpsk"
     if settings["scheme"] == "limit" and "fading" in settings:
-        name = "Outage probability"
+        name = _OUTAGE
     remarks = {
         "optimized code": settings.get("optimized"),
         "slotted code": settings.get("slotted"),
@@ -119,8 +120,11 @@ def label(settings: Mapping[str, Any]) -> str:
     return ", ".join([title(settings), load_label(settings), *channel_labels(settings)])
 
 
-def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Labels that also name the settings in which curves of one scheme and load differ."""
+def distinct_labels(curves: Sequence[Mapping[str, Any]], rate: str | None = None) -> list[str]:
+    """Labels that also name the settings in which curves of one scheme and load differ.
+
+    A plot gives its `rate`, since the limit's BER under fading is not an outage probability.
+    """
     labels = []
     for curve in curves:
         alike = [other for other in curves if label(other) == label(curve)]
@@ -130,4 +134,6 @@ def distinct_labels(curves: Sequence[Mapping[str, Any]]) -> list[str]:
             if key in curve and any(other.get(key) != curve[key] for other in alike)
         ]
         labels.append(", ".join([label(curve), *details]))
+    if rate == "ber":
+        return [text.replace(_OUTAGE, "Rate-distortion bound") for text in labels]
     return labels

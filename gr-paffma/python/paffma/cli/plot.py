@@ -70,8 +70,9 @@ def command(
     settings = [curve for each in results for curve in each.parameters["curves"]]
     if labels and len(labels) != len(curves):
         raise ValueError(f"Give --label for each of the {len(curves)} curves, or for none.")
-    names = labels or _labels(paths, documents, settings)
-    if out.suffix.lower() == ".csv":
+    as_csv = out.suffix.lower() == ".csv"
+    names = labels or _labels(paths, documents, distinct_labels(settings, None if as_csv else rate))
+    if as_csv:
         files.write_atomically(out, to_csv(documents, names))
         hidden = []
     else:
@@ -87,14 +88,12 @@ def command(
     output.report(document, *lines, *notes, f"Saved to {out}", as_json=as_json)
 
 
-def _labels(
-    paths: Sequence[Path], documents: list[Document], settings: list[Document]
-) -> list[str]:
+def _labels(paths: Sequence[Path], documents: list[Document], own: list[str]) -> list[str]:
     """A file's name tells apart curves that are otherwise alike, and names a lone point."""
     stems = [path.stem for path in paths]
     names = stems if len(set(stems)) == len(stems) else map(str, paths)
     sources = [name for name, doc in zip(names, documents, strict=True) for _ in doc["curves"]]
-    own = distinct_labels(settings)
+    settings = [curve for doc in documents for curve in doc["parameters"]["curves"]]
     return [
         f"{text} ({name})" if own.count(text) > 1 or len(curve["ebn0_db"]) == 1 else text
         for text, name, curve in zip(own, sources, settings, strict=True)

@@ -51,7 +51,7 @@ def plot_results(
     curves = _curves_of(documents, rate)
     if not any(series.points for series in curves):
         raise ValueError("There are no points to plot yet. Let the campaign run for longer.")
-    labels = labels or distinct_labels([series.settings for series in curves])
+    labels = labels or distinct_labels([series.settings for series in curves], rate)
     with figure(path, size or _SIZE, exact=bool(size)) as (axes,):
         lines = draw_curves(axes, curves, _styles(curves), rate)
         axes.set(xlim=xlim or axes.get_xlim(), ylim=ylim or axes.get_ylim())
@@ -82,7 +82,7 @@ def add_results(axes: Axes, document: Document, rate: str, labels: Sequence[str]
     if earlier and axes.get_ylabel() in set(RATES.values()) - {RATES[rate]}:
         raise ValueError(f"These axes show another rate than the {rate.upper()}. Use other axes.")
     lines = draw_curves(axes, curves, _styles(curves, len(earlier)), rate)
-    labels = labels or distinct_labels([series.settings for series in curves])
+    labels = labels or distinct_labels([series.settings for series in curves], rate)
     for line, text in zip(lines, labels, strict=True):
         # Matplotlib leaves a label that starts with _ out of its legend.
         line.set(gid=_OUR_CURVE, label=" " * text.startswith("_") + plain(text))
@@ -101,9 +101,8 @@ def _legend_title(curves: Sequence[Series], with_load: bool) -> str:
     """What heads the legend in place of ending each line: the channel, and perhaps the load."""
     loads = {load_label(series.settings) for series in curves}
     channels = {tuple(channel_labels(series.settings)) for series in curves}
-    if len(channels) > 1:
-        return ""
-    return ", ".join([*(loads if with_load and len(loads) == 1 else ()), *channels.pop()])
+    load = loads if with_load and len(loads) == 1 else ()
+    return ", ".join([*load, *(channels.pop() if len(channels) == 1 else ())])
 
 
 def _legend(axes: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> Any:
