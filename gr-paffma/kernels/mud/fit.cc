@@ -5,6 +5,7 @@
 #include "kernels/base/packed.h"
 #include "kernels/base/signs.h"
 #include "kernels/code/light_words.h"
+#include "kernels/code/random_rows.h"
 
 #include <algorithm>
 #include <cmath>
@@ -73,6 +74,8 @@ fit::fit(code::sptr code)
       d_slot_words(size_t(code->users()) * code->slot_words()),
       d_toggled(code->words()),
       d_lightest(code->lightest()),
+      // Other codes' light words are weighed one by one.
+      d_rows_confirm(!code->is_slotted() || has_random_rows(*code)),
       d_slots(code->users()),
       d_slot_costs(code->users()),
       d_weak_bits(code->bits()),
@@ -135,8 +138,9 @@ float fit::noise_factor(float parity_distance) const
 float fit::random_row_odds(int user, float noise)
 {
     flip_costs(d_residual, user, row(user), noise, d_parity_support.data());
-    return log_total_likelihood(d_parity_support.data(), d_code->parities()) -
-           d_code->parities() * M_LN2;
+    const float odds = log_total_likelihood(d_parity_support.data(), d_code->parities()) -
+                       d_code->parities() * M_LN2;
+    return d_rows_confirm ? odds : std::max(odds, 0.f);
 }
 
 // Fills d_slot_support from a user's slot_word().
@@ -314,17 +318,42 @@ void fit::check(decision& result, float parity_distance)
         result.residual = d_slot_residual;
 }
 
+/*
+ * After support_slot() and random_row_odds(): the odds of the single flips that
+ * visit_rivals() leaves out. Noise on a light parity row can repay even a strong bit.
+ */
+float fit::strong_flip_odds(int user)
+{
+    const int bits = d_code->bits();
+    float odds = 0;
+    for (int first = 0; first < bits; first += 64) {
+        uint64_t weak, cheap;
+        mark_weak(&d_slot_support[first], std::min(bits - first, 64), weak_to_matter,
+                  3 * weak_to_matter, &weak, &cheap);
+        for (uint64_t rest = cheap & ~weak; rest; rest &= rest - 1) {
+            const int k = first + __builtin_ctzll(rest);
+            float cost;
+            masked_sums(d_parity_support.data(), d_code->row(user * bits + k),
+                        d_code->words(), 1, &cost);
+            if (d_slot_support[k] > 0)
+                odds += std::exp(-std::clamp(d_slot_support[k] + cost, -40.f, 40.f));
+        }
+    }
+    return odds;
+}
+
 float fit::reliability(int user, float parity_noise)
 {
     const code& code = *d_code;
+    const float random_row = random_row_odds(user, parity_noise);
     float odds = 0;
     if (d_lightest[user].size()) {
         support_slot(user, d_slots[user].noise);
+        odds = strong_flip_odds(user);
         visit_rivals(user, weak_to_matter, parity_noise, [&](int, float cost) {
             odds += std::exp(-std::clamp(cost, -40.f, 40.f));
         });
     }
-    const float random_row = random_row_odds(user, parity_noise);
     const float random_slot =
         d_slots[user].rivals - (code.slot_size() - code.bits()) * M_LN2;
     const float others = std::max(random_slot, std::log(false_slot_odds)) + random_row;

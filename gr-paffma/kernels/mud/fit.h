@@ -43,7 +43,8 @@ public:
     //! The factor, at least one, by which a parity distance says that N0 is understated.
     float noise_factor(float parity_distance) const;
     //! After parity_distance(): the log of the likelihood of a random parity row over
-    //! that of the user's own, where N0 is \p noise.
+    //! that of the user's own, where N0 is \p noise. It is never negative for a slotted
+    //! code whose Q is not like a random one: such parities can contradict, not confirm.
     float random_row_odds(int user, float noise);
     //! Whether words with these J \p costs, the sums of the |LLR| that they contradict,
     //! leave about as much noise in each slot as N0 says.
@@ -79,6 +80,7 @@ private:
     const float* slot_costs(const uint8_t* bits);
     void measure_slots(const float* costs);
     void weigh_slots();
+    float strong_flip_odds(int user);
     float reliability(int user, float parity_noise);
     float ceiling(const decision& result, float parity_distance) const;
 
@@ -86,6 +88,7 @@ private:
     std::vector<uint64_t> d_rows, d_slot_words;
     mutable std::vector<uint64_t> d_toggled;
     const light_words* d_lightest;
+    const bool d_rows_confirm;
     std::vector<slot_fit> d_slots;
     std::vector<float> d_slot_costs;
     float d_slot_residual = 0; // the users' mean

@@ -119,3 +119,23 @@ def test_one_wild_sample_in_a_slot_keeps_the_frame_from_fitting():
     y[:, 3] = -1e30
     right, good, decision = judged("nothing shared", sent, y, n0)
     assert not decision.fits.any() and not (good & ~right).any()
+
+
+@pytest.mark.parametrize("decoder", ["joint", "scl", "bmd"])
+def test_a_strong_bit_is_in_doubt_if_noise_on_its_light_parity_row_repays_it(decoder):
+    code = paffma.design(5, 32, 256, decoder=decoder)
+    n0, ep = code.n0(7), code.parity_rows.sum(1).argmin()
+    words = np.zeros((2, 5, 32), np.uint8)
+    words[1].flat[ep] = 1
+    sent, rival = paffma.transmit(code, words).sum(1).real
+    step = rival - sent
+    own = np.arange(256) == ep
+
+    def with_lead(part, nats):
+        """The noise along `part` of the step that leaves the sent word this far ahead there."""
+        return part * (1 - nats * n0 / (part @ part)) / 2
+
+    y = sent + with_lead(step * own, 7) + with_lead(step * ~own, -4)
+    decision = paffma.decode(code, y, n0, decoder, details=True)
+    assert not decision.bits.any()
+    assert decision.reliability[ep // 32] == pytest.approx(1 / (1 + np.exp(-3)), abs=0.005)

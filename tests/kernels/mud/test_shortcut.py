@@ -141,13 +141,27 @@ def test_it_does_not_improve_on_the_papers_decoders(decoder, pas, list_size, opt
     np.testing.assert_array_equal(quick, searched)
 
 
-def test_parities_that_miss_a_change_of_payload_confirm_nothing():
-    designed = named("slotted qpsk")
-    rows = np.zeros_like(designed.parity_rows)
-    code = paffma.Code(15, 64, 1024, pas=4, parity_rows=rows, modulation="qpsk", slot=designed.slot)
-    sent, y = random_frames(code, 4, 10, 0, 100)
-    quick, searched = (Decoder(code, shortcut=on)(y, code.n0(4)).bits for on in (True, False))
-    assert (quick != sent).any(2).sum() <= (searched != sent).any(2).sum()
+@pytest.mark.parametrize(("slot_size", "parities", "bits"), [(56, 32, 28), (48, 64, 24)])
+@pytest.mark.parametrize("kind", ["zero", "sparse", "nearly equal", "low rank"])
+def test_parities_that_miss_a_change_of_payload_confirm_nothing(slot_size, parities, bits, kind):
+    designed = slotted_code(4, bits, 256, slot_size=slot_size, parities=parities)
+    dense = designed.parity_rows
+    sparse = np.random.default_rng(0).random(dense.shape) < 0.04
+    rows = {
+        "zero": 0 * dense,
+        "sparse": sparse,
+        "nearly equal": sparse ^ dense[0],
+        "low rank": np.resize(dense[:4], dense.shape),
+    }[kind]
+    code = paffma.Code(4, bits, 256, parity_rows=rows.astype(np.uint8), slot=designed.slot)
+    sent, y = random_frames(code, 4, 10, 0, 300)
+    quick, searched = (
+        Decoder(code, list_size=128, shortcut=on, assess=True)(y, code.n0(4))
+        for on in (True, False)
+    )
+    wrong, good = (quick.bits != sent).any(2), quick.reliability >= 0.99
+    assert 5 < wrong.sum() <= (searched.bits != sent).any(2).sum()
+    assert (wrong & good).sum() <= 0.01 * good.sum()
 
 
 def test_a_slot_corrects_its_own_wrong_bit():

@@ -33,32 +33,11 @@ constexpr float sc_handicap = 4;
 // One vector of paths, and then one longer list for a slot that it leaves in doubt.
 constexpr int list_sizes[] = { 8, 32 };
 
-/*
- * Whether a change of payload toggles about half of the shared parities, as the odds
- * above assume. Designed codes have a random Q, but a user can give any. In a random one,
- * a weight falls 6 deviations short once in a billion rows.
- */
-bool has_random_rows(const code& code)
-{
-    const float lightest = code.parities() / 2.f - 3 * std::sqrt(code.parities());
-    std::vector<uint64_t> pair(code.words());
-    for (int ep = 0; ep < code.payload_bits(); ep++) {
-        xor_of(pair.data(), code.row(ep), code.row(ep ? ep - 1 : 0),
-               ep ? code.words() : 0);
-        const int weight = weight_of(code.row(ep), code.words());
-        if (std::min(weight, ep ? weight_of(pair.data(), code.words()) : weight) <
-            lightest)
-            return false;
-    }
-    return true;
-}
-
 class slot_pass final : public first_pass
 {
 public:
     slot_pass(code::sptr code, int list_size)
         : d_code(code),
-          d_random_rows(has_random_rows(*code)),
           d_sc(code),
           d_source(make_slot_search(code, std::min(list_size, list_sizes[1]))),
           d_list(d_source->key_words(), code->words()),
@@ -103,7 +82,7 @@ private:
     float odds_against(fit& frame, int j) const
     {
         const float odds = (d_searches[j] ? 0 : sc_handicap) - std::max(d_leads[j], 0.f);
-        if (d_leads[j] >= negligible || !d_random_rows)
+        if (d_leads[j] >= negligible)
             return odds;
         // Whatever a wrong user leaves behind is more noise for the others.
         return odds + frame.random_row_odds(j, frame.noise_factor(d_distance));
@@ -150,7 +129,6 @@ private:
     }
 
     const code::sptr d_code;
-    const bool d_random_rows;
     parallel_sc d_sc;
     const std::unique_ptr<list_source> d_source;
     candidate d_hard;
