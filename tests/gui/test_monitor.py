@@ -85,6 +85,11 @@ def test_reset_forgets_the_errors_of_a_weak_signal_and_leaves_the_counter_alone(
     assert list(map(float, column(monitor, "EVM %")[:3])) == pytest.approx([evm] * 3, rel=0.1)
     assert monitor._views["measure"].chart.lines[0].y[-1] == pytest.approx(20, abs=0.5)
     assert flowgraph.counter.counts()["bit_errors"] == errors
+    flowgraph.counter.reset()
+    monitor._refresh()
+    run(flowgraph)
+    monitor._refresh()
+    assert column(monitor, "Frames") == ["200"] * 4 and "FER 0" in monitor._latest.text()
 
 
 def test_each_link_is_offered_with_its_own_receiver(watch):
@@ -154,6 +159,7 @@ def test_a_rig_shows_its_radios_and_advice_with_no_flags(watch):
         assert [panel.title for panel in monitor._slots.panels] == ["tx0", "tx1", "tx2", "tx3"]
         monitor._tabs.setCurrentIndex(1)
         assert column(monitor, "Radio", "Radios")[-1] == "rx" and monitor._tabs.count() == 2
+        assert type(flowgraph.radios.report()) is dict
         monitor.reset()
         first = monitor._baseline.frames
         wait_until(lambda: shows("tx1: not detected") and monitor._shown["frames"] > 10)

@@ -70,7 +70,7 @@ def links_in(flowgraph: Any, final: bool = False) -> dict[str, Report]:
     def of_kind(*kinds: type) -> dict[str, Any]:
         return {name: block for name, block in blocks.items() if isinstance(block, kinds)}
 
-    links: dict[str, Report] = {name: b.report for name, b in of_kind(radios, Session).items()}
+    links: dict[str, Report] = {name: b._report for name, b in of_kind(radios, Session).items()}
     in_rigs = [part for rig in of_kind(Session).values() for part in vars(rig._parts).values()]
     decoders = of_kind(receiver, _native.mud_block)
     synchronizers = list(of_kind(burst_synchronizer).values())

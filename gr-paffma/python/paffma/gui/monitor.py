@@ -56,7 +56,7 @@ class link_monitor(QtWidgets.QWidget):
 
     def watch(self, link: Any) -> None:
         """Shows a `radios` block or a `RadioSession`, in place of what it would find."""
-        self._offer({"radios": link.report})
+        self._offer({"radios": link._report})
 
     def reset(self) -> None:
         """Starts the tables, charts and findings afresh. The blocks' own counts go on."""
@@ -163,6 +163,8 @@ class link_monitor(QtWidgets.QWidget):
                 self._heading.setText("This flowgraph has no PA-FFMA Radios, Receiver or MUD.")
         report = self._links.get(self._choice.currentText())
         if document := report and report():
+            if document.record.frames < self._recent.frames:  # The counter itself has been reset.
+                self._recent, self._baseline = Recent(), None
             self._recent.add(time.monotonic(), document.record)
         return document or None
 
@@ -182,7 +184,8 @@ class link_monitor(QtWidgets.QWidget):
         self._latest.setText(self._recent.latest_rates())
         self._heading.setText(text.heading(document))
         period = "Since the reset. " if self._baseline else "Since the start. "
-        self._totals.setText(period + ". ".join(s.rstrip(".") for s in text.summary(document)))
+        totals = text.summary(document) or [f"Frames: {document.record.frames:,} decoded"]
+        self._totals.setText(period + ". ".join(line.rstrip(".") for line in totals))
         found = "\n\n".join(text.finding_lines(document)) or "None."
         if found != self._findings.toPlainText():
             place = self._findings.verticalScrollBar().value()

@@ -49,7 +49,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
         if self._watched is None and self._flowgraph is not None:
             blocks = vars(self._flowgraph).values()
             self._watched = next((block for block in blocks if isinstance(block, radios)), None)
-        document = self._watched.report() if self._watched else None
+        document = self._watched._report() if self._watched else None
         if document is None:
             return
         viewport: Any = self.viewport()

@@ -38,7 +38,7 @@ class Window:
         self._latest: Document | None = None
         self.closed = False
 
-    def report(self) -> Document | None:
+    def _report(self) -> Document | None:
         return self._latest
 
     def show_during(self, run: Callable[[Watch], Document], interrupt: Event) -> Document:

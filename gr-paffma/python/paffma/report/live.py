@@ -24,15 +24,15 @@ class Recent:
 
     def __init__(self) -> None:
         self._readings: deque[tuple[float, Sums, Spectrum | None]] = deque()
-        self._frames, self._frame_time = 0, -np.inf
+        self.frames, self._frame_time = 0, -np.inf
 
     def add(self, seconds: float, record: Record) -> None:
         self._record = record
         self._readings.append((seconds, totals(record), record.spectrum))
         while len(self._readings) > 2 and self._readings[1][0] < seconds - SPAN_SECONDS:
             self._readings.popleft()
-        if record.frames != self._frames:
-            self._frames, self._frame_time = record.frames, seconds
+        if record.frames != self.frames:
+            self.frames, self._frame_time = record.frames, seconds
 
     def forget(self) -> None:
         """Keeps only the latest reading, from which the next is counted."""
@@ -56,7 +56,9 @@ class Recent:
         rows = course.edges[1:] > -_RATE_SECONDS
         sums = {key: values[rows].sum(0, keepdims=True) for key, values in course.sums.items()}
         whole = replace(course, edges=np.array([course.edges[:-1][rows][0], 0]), sums=sums)
-        rates = {"BER": whole.ber(range(len(whole.users)))[0], "FER": whole.fer()[0]}
+        missed = sums["due"] > sums["frames"] or sums["frames_incomplete"]
+        fer = "FER with missed" if missed else "FER"
+        rates = {"BER": whole.ber(range(len(whole.users)))[0], fer: whole.fer()[0]}
         shown = [f"{name} {rate_cell(rate)}" for name, rate in rates.items() if np.isfinite(rate)]
         return f"Last {-whole.edges[0]:.0f} s: {', '.join(shown)}" if shown else ""
 

@@ -121,8 +121,12 @@ class radios(gr.hier_block2):
             for channel, radio in enumerate(device):
                 sink.set_gain(radio.gain + number("gain_offset", gain_offset), channel)
 
-    def report(self) -> Document | None:
+    def report(self) -> dict[str, Any] | None:
         """The counts and diagnosis so far, as `paffma ota --json` has them; None before start."""
+        document = self._report()
+        return None if document is None else dict(document)
+
+    def _report(self) -> Document | None:
         with self._lock:
             return self._session.report() if self._session else None
 

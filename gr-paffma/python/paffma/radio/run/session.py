@@ -117,7 +117,7 @@ class Session:
         """
         if self._plan.rig.runs_free:
             self._follow_muted_clocks()
-        return self._document(self._record(time.perf_counter() - self._began, final=False))
+        return self._document(self._record_so_far())
 
     def final_report(self, seconds: float, **_parts: Any) -> Document:
         """The report once the flowgraph has ended, after `seconds` of running.
@@ -126,6 +126,13 @@ class Session:
         """
         self._await_events()
         return self._document(replace(self._record(seconds, final=True), **_parts))
+
+    def _report(self) -> Document:
+        """For the Link Monitor, which needs the document's record."""
+        return Session._document(self, self._record_so_far())
+
+    def _record_so_far(self) -> Record:
+        return self._record(time.perf_counter() - self._began, final=False)
 
     def frames_sent(self) -> int:
         if self.window:
@@ -349,6 +356,10 @@ class RadioSession(Session):
             calibration=calibration,
         )
         super().__init__(plan, usrps, plan._schedule(usrps.next_start()), parts)
+
+    def _document(self, record: Record) -> Any:
+        """Users get a plain dictionary, which any serializer takes."""
+        return dict(super()._document(record))
 
 
 def _feed(loop: Calibration, synchronizer: Any, as_long_as: object) -> None:
