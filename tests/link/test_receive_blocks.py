@@ -116,7 +116,7 @@ def test_scl_says_when_users_are_not_aligned(gains, aligned, capfd):
     y, n0 = received(CODE, sent, gains)
     bits, _ = run_receiver(paffma.receiver(CODE, "scl", n0=n0), y, [tag(0, "gains", gains)])
     log = "".join(capfd.readouterr())
-    assert ("not aligned" in log and "--closed-loop" in log) != aligned
+    assert ("not aligned" in log and "closed loop" in log) != aligned
     assert np.array_equal(data(bits, 3, 16), sent) == aligned
 
 
