@@ -24,8 +24,8 @@ constexpr float apart = 10;
 // Nats, or three deviations, by which an alias may fall short of the peak.
 constexpr double near_peak = 4.5;
 // Nats by which the recent phasors may fall short of their magnitudes. Noise gives 3.
-constexpr double contradiction = 20;
-constexpr int contradictions = 3; // bursts in a row
+constexpr double contradiction = 10;
+constexpr int contradictions = 2; // bursts in a row
 // Square radians. The sums follow a turn that is known this well. Users whose turns
 // differ by more than `alike` are on two radios, however little is known.
 constexpr double trusted = 0.02, alike = 2;
@@ -34,6 +34,9 @@ constexpr double memory = 128, recent_memory = 4;
 constexpr long settling = 64, rest = 8, searches_apart = 4;
 
 double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
+
+//! The most nats by which any other frequency could be likelier.
+double shortfall_of(cdouble sum) { return magnitude(sum) - sum.real(); }
 
 //! The phasor between two sums, out of a set whose magnitudes add up to \p all.
 cdouble between(cdouble later, cdouble earlier, double all)
@@ -87,10 +90,11 @@ carrier_search::carrier_search(const burst_format& format)
 
 bool carrier_search::wants(const std::vector<user_gains>& users)
 {
-    bool wanted = d_bursts++ % rest == 0;
+    bool wanted = d_bursts++ % rest == 0 || d_contradicted;
     for (size_t j = 0; j < users.size(); j++)
         wanted |=
-            users[j].present && (d_users[j].bursts < settling || d_users[j].contradicted);
+            users[j].present && (d_users[j].bursts < settling || users[j].surprised ||
+                                 2 * d_users[j].shortfall > contradiction);
     return wanted;
 }
 
@@ -174,8 +178,20 @@ bool carrier_search::search(const std::vector<user_gains>& users, gain_filter& g
                 open.push_back(j);
     for (int j : open)
         follow(j, gains);
+    std::vector<double> before;
+    for (size_t j = 0; j < users.size(); j++)
+        before.push_back(gains.frequency(j));
+    const size_t all = open.size();
+    size_t corrected = 0;
     while (!open.empty())
         open = settle(open, gains);
+    for (size_t j = 0; j < users.size(); j++) {
+        const double change = gains.frequency(j) - before[j];
+        rebase(d_users[j].recent, d_users[j].baselines, change);
+        corrected += std::abs(change) > 1; // radians in a period
+    }
+    if (2 * corrected > all)
+        gains.relearn_common();
 
     // The slot's stripped sum holds together while it turns by less than about a radian.
     bool moved = false;
@@ -322,8 +338,11 @@ void carrier_search::tune(const std::vector<const profile*>& radio,
         gains.set_frequency(user->user, user->centre + offset, variance, continuous);
 }
 
-void carrier_search::commit(const std::vector<user_gains>& users, gain_filter& gains)
+void carrier_search::commit(const std::vector<user_gains>& users,
+                            const gain_filter& gains)
 {
+    size_t present = 0, contradicted = 0;
+    phasors together{}; // at the baselines that are the same for all users
     for (size_t j = 0; j < users.size(); j++) {
         user_state& user = d_users[j];
         if (!users[j].present)
@@ -338,7 +357,8 @@ void carrier_search::commit(const std::vector<user_gains>& users, gain_filter& g
         double shortfall = 0;
         for (int i = 0; i < terms; i++) {
             user.recent[i] += user.latest[i] - user.recent[i] / recent_memory;
-            shortfall += magnitude(user.recent[i]) - user.recent[i].real();
+            shortfall += shortfall_of(user.recent[i]);
+            together[i] += i >= quarters && i < pilots_to_slot ? user.recent[i] : 0;
         }
         user.latest = {};
         // What one damaged burst has added fades, while a false lock keeps it up.
@@ -347,10 +367,26 @@ void carrier_search::commit(const std::vector<user_gains>& users, gain_filter& g
               std::max(contradiction, user.shortfall * (1 - 0.5 / recent_memory)));
         user.shortfall = shortfall;
         user.contradicted = lasts ? user.contradicted + 1 : 0;
-        if (user.contradicted == contradictions) {
-            user = { user.baselines };
-            gains.restart(j);
-        }
+        present++;
+        contradicted += user.contradicted >= contradictions;
+    }
+
+    double shortfall = 0;
+    for (cdouble sum : together)
+        shortfall += shortfall_of(sum);
+    d_contradicted = shortfall > contradiction ? d_contradicted + 1 : 0;
+    if (d_contradicted == contradictions)
+        contradicted = present, d_contradicted = 0;
+
+    // A new frequency may happen to suit some users' slots, so they follow the others.
+    for (size_t j = 0; j < users.size() && contradicted; j++) {
+        user_state& user = d_users[j];
+        if (user.contradicted < contradictions && 4 * contradicted < present)
+            continue;
+        user.all = user.recent;
+        rebase(user.all, user.baselines, user.reference - gains.frequency(j));
+        user.bursts = std::min<long>(user.bursts, recent_memory / 2);
+        user.contradicted = 0;
     }
 }
 

@@ -27,7 +27,7 @@ namespace gr::paffma {
  * its frequency on an alias, so an alias that is nearly as likely as the peak is chosen.
  *
  * None of this rests on the gain filter's lock. If the latest bursts contradict a user's
- * frequency, the lock was false, and the user starts afresh.
+ * frequency, it was false or has changed, and the bursts before them are dropped.
  */
 class carrier_search
 {
@@ -63,8 +63,8 @@ public:
     //! Sets the frequencies, if a search is due. Returns whether any has moved so far
     //! that the burst should be measured again.
     bool search(const std::vector<user_gains>& users, gain_filter& gains);
-    //! Adds the evidence to the sums, and restarts each user whom it contradicts.
-    void commit(const std::vector<user_gains>& users, gain_filter& gains);
+    //! Adds the evidence to the sums, and drops what it contradicts.
+    void commit(const std::vector<user_gains>& users, const gain_filter& gains);
     //! Whether the user's frequency rests on so few bursts that it may well be an alias.
     bool is_new(int user) const;
     //! Drops a user's evidence, which was measured through a wrong response.
@@ -100,6 +100,7 @@ private:
     double d_period; // in symbols
     int d_per_alias; // points of the grid
     long d_bursts = 0;
+    int d_contradicted = 0; // bursts in a row, by all users together
 };
 
 } // namespace gr::paffma

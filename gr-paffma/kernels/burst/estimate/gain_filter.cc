@@ -21,8 +21,12 @@ constexpr double span = 8;
 constexpr double fastest = 0.15;
 // The straight line holds for so many periods without a reading.
 constexpr double straight = 2;
+// After a jump between two bursts, a user's turn is in doubt until it has held for so
+// many.
+constexpr int calm_bursts = 3;
 // A jump is reported if it exceeds so many radians, which cost 0.4 dB, and if so many
-// readings before it had none. A filter that is still learning sees jumps all the time.
+// readings before it had none in a slot. A filter that is still learning sees jumps all
+// the time.
 constexpr double reported_jump = 0.3;
 constexpr int calm_readings = 4;
 // Its e^2 must also be one that noise gives once in 10^10 pilots, and more in a slot,
@@ -154,6 +158,8 @@ double gain_filter::amplitude_wander(int index, double time) const
 double gain_filter::phase_variance(int index, double time) const
 {
     const user_state& user = d_users[index];
+    if (user.restless || d_restless)
+        return unknown; // its frequency may have changed
     // The pilots will show where it is, so only what it does after them counts.
     return (user.across.variance(slope) * time * time + user.across.wander(time) +
             user.along.wander(time)) /
@@ -191,11 +197,11 @@ void gain_filter::set_frequency(int index,
     user.knows_turn |= continuous;
 }
 
-void gain_filter::restart(int index)
+void gain_filter::relearn_common()
 {
-    const double carrier = frequency(index) - d_common.state[slope];
-    d_users[index] = { d_users[index].pilots };
-    d_users[index].carrier = carrier;
+    const trend::vector state = d_common.state;
+    d_common = trend(oscillator_smoothness, first_walk);
+    d_common.state = state;
 }
 
 //! Readies the user's filters for its pilots.
@@ -251,7 +257,8 @@ void gain_filter::select_pilots()
         if (seen.variance < ambiguous)
             d_sorted.push_back(seen.value);
     }
-    if (3 * agree <= d_sorted.size()) {
+    const bool moved = 3 * agree <= d_sorted.size();
+    if (moved) {
         cdouble sum = 0;
         for (double phase : d_sorted)
             sum += phasor(phase);
@@ -259,19 +266,30 @@ void gain_filter::select_pilots()
             phase = wrapped(phase - angle_of(sum));
         centre = angle_of(sum) + median(d_sorted);
         spread = 0;
+        agree = std::count_if(d_seen.begin(), d_seen.end(),
+                              [&](const belief& seen) { return near(seen, centre, 0); });
     }
+    // Without a majority, the radios have each gone their own way.
+    const bool common = !moved || 2 * agree > d_sorted.size();
     for (belief& seen : d_seen)
-        seen = near(seen, centre, spread)
+        seen = common && near(seen, centre, spread)
                    ? belief{ centre + wrapped(seen.value - centre), seen.variance }
                    : belief{};
 }
 
+//! Adds an innovation for theta to learn from. It weighs by the square of theta's \p
+//! share in its \p variance, as in Fisher's scoring.
+void gain_filter::note_innovation(double error, double share, double variance)
+{
+    d_squares = d_squares.with({ std::min(square(error) / variance, trend::jump),
+                                 square(variance / (share + tiny)) });
+}
+
 /*
  * Fading can pass for theta from one burst to the next. But it is smooth, and leaves no
- * twist in a slot beyond its slope. So each twist is an innovation too, and all of them
- * weigh by the square of theta's share in their variance, as in Fisher's scoring.
+ * twist in a slot beyond its slope. So each twist is an innovation too.
  */
-void gain_filter::learn_common(const std::vector<user_gains>& users, belief squares)
+void gain_filter::learn_common(const std::vector<user_gains>& users)
 {
     for (size_t j = 0; j < users.size(); j++)
         for (size_t i = 1; i < users[j].readings.size() && users[j].present; i++) {
@@ -286,12 +304,10 @@ void gain_filter::learn_common(const std::vector<user_gains>& users, belief squa
                                 across.wander(reading.half)) /
                                (square(reading.amplitude) + tiny);
             const double variance = common + own + 4 * reading.phase_variance;
-            squares =
-                squares.with({ std::min(square(reading.twist) / variance, trend::jump),
-                               square(variance / (common + tiny)) });
+            note_innovation(reading.twist, common, variance);
         }
-    if (squares.variance < INFINITY)
-        d_common.learn(squares.value);
+    if (d_squares.variance < INFINITY)
+        d_common.learn(d_squares.value);
 }
 
 void gain_filter::advance_common(double time)
@@ -316,7 +332,7 @@ void gain_filter::read_pilots(std::vector<user_gains>& users)
     for (size_t j = 0; j < users.size(); j++) {
         const gain_reading& pilots = users[j].readings[0];
         d_seen[j] = {};
-        if (users[j].present)
+        if (users[j].present && !d_users[j].restless)
             d_seen[j] = { wrapped(pilots.phase - d_users[j].angle - predicted(j)),
                           own(j) + wander(j) + pilots.phase_variance };
     }
@@ -331,14 +347,19 @@ void gain_filter::read_pilots(std::vector<user_gains>& users)
             precision += 1 / d_seen[j].variance;
             shared += (own(j) + wander(j) / 3) / d_seen[j].variance;
         }
-    belief squares;
+    d_squares = {};
     if (precision > 0) {
-        const double variance = (1 + shared) / precision;
+        const double mean = moment / precision, variance = (1 + shared) / precision;
+        const double expected = d_common.variance() + variance;
+        const bool jumped = square(mean) > trend::jump * expected;
         d_common.set_floor(1 / precision);
-        squares.variance = square(1 + variance / (d_common.variance() + tiny));
-        squares.value = d_common.test(moment / precision, variance);
+        d_common.test(jumped ? 0 : mean, variance);
+        if (!jumped && !d_restless)
+            note_innovation(mean, d_common.variance(), expected);
+        d_restless = jumped ? calm_bursts : std::max(d_restless - 1, 0);
+        if (d_restless)
+            d_common.widen({ 1, 0, 0 }, unknown);
     }
-    learn_common(users, squares);
 
     const belief prior{ 0, d_common.variance() };
     for (size_t j = 0; j < users.size(); j++) {
@@ -378,14 +399,22 @@ void gain_filter::take_in(
     const bool informed = user.across.variance() < unknown / 2 * user.power;
     const double expected =
         user.across.variance() / power + common.variance + reading.phase_variance;
-    bool jumped = false;
-    if (informed && is_sharp(reading)) {
-        const double surprise = user.across.test(
-            error * scale, power * (common.variance + reading.phase_variance));
-        user.across.learn(surprise);
-        jumped = user.across.jumped();
+    const bool tested = informed && is_sharp(reading);
+    const bool jumped = tested && square(error) > trend::jump * expected;
+    if (jumped && i == 0) {
+        // What happens between two bursts says nothing of how the phase moves within one.
+        // If it happens again, it is the turn that has changed.
+        user.across.widen({ 1, 0, double(user.restless > 0) }, unknown * power);
+        user.restless = calm_bursts;
+    } else if (tested && i == 0 && user.restless) {
+        user.restless--;
+    } else if (tested) {
+        user.across.learn(user.across.test(
+            error * scale, power * (common.variance + reading.phase_variance)));
     }
     const double own = user.across.variance() / power;
+    if (i > 0 && tested)
+        note_innovation(error, common.variance, expected);
     if (i > 0)
         d_common.correct(error, own + reading.phase_variance);
     const belief phase =
@@ -413,7 +442,8 @@ void gain_filter::take_in(
     gains.jumped |= jumped && user.calm >= calm_readings &&
                     std::abs(error) > reported_jump &&
                     square(error) > certain_jump * reading.ambiguity * expected;
-    user.calm = jumped ? 0 : std::min(user.calm + 1, calm_readings);
+    gains.surprised = jumped || user.restless || d_restless;
+    user.calm = jumped && i > 0 ? 0 : std::min(user.calm + 1, calm_readings);
 }
 
 void gain_filter::update(std::vector<user_gains>& users)
@@ -435,6 +465,7 @@ void gain_filter::update(std::vector<user_gains>& users)
                     { line.state[value] + line.state[slope] * (time - start),
                       line.variance_after(time - start) });
         }
+    learn_common(users);
 }
 
 gain_estimate gain_filter::predict(int index, double time) const

@@ -30,7 +30,8 @@ struct user_gains {
     double noise = 1; //!< the variance of its pilots' amplitude, without interference
     std::vector<gain_reading> readings;   //!< its pilots, then the pieces of its slot
     std::vector<gain_estimate> estimates; //!< at the same times
-    bool jumped = false; //!< its phase has jumped against the other users'
+    bool jumped = false;    //!< its phase has jumped against the other users'
+    bool surprised = false; //!< its phase has lately been far from the prediction
 
     //! The gain by these readings alone, over the filter's.
     cdouble unfiltered() const;
@@ -91,8 +92,12 @@ public:
     double common_frequency() const { return d_common.state[trend::slope]; }
     double common_walk() const { return d_common.walk(); }
 
-    //! Whether two bursts in a row have shown how far the user turns in a period.
-    bool knows_turn(int user) const { return d_users[user].knows_turn; }
+    //! Whether two bursts in a row have shown how far the user turns in a period, and it
+    //! holds.
+    bool knows_turn(int user) const
+    {
+        return d_users[user].knows_turn && !d_users[user].restless;
+    }
     //! The frequency nearest to frequency() that gives that turn with b = 0.
     double alias(int user) const { return frequency(user) + d_users[user].step; }
     //! The variance of the turn.
@@ -102,8 +107,8 @@ public:
 
     //! The user's next pilots set its phase, and are no jump.
     void loosen(int user) { d_users[user].unseen = INFINITY; }
-    //! Drops all that is known of the user but its frequency.
-    void restart(int user);
+    //! theta has been misled by a wrong frequency, and its process noise starts afresh.
+    void relearn_common();
 
 private:
     // q2 / q1. Fading is smooth: its own random walk only counts within a fifth of a
@@ -123,6 +128,7 @@ private:
         double power = 0;          //!< the mean of |h|^2
         double unseen = 0;         //!< periods since its latest reading
         int calm = 0;              //!< readings since its latest jump
+        int restless = 0;          //!< bursts for which its turn is still in doubt
         bool started = false, knows_turn = false;
 
         double damping(double time) const;
@@ -141,7 +147,8 @@ private:
 
     void prepare(user_state& user, const user_gains& gains);
     void select_pilots();
-    void learn_common(const std::vector<user_gains>& users, belief tested);
+    void note_innovation(double error, double share, double variance);
+    void learn_common(const std::vector<user_gains>& users);
     void read_pilots(std::vector<user_gains>& users);
     void advance_common(double time);
     void
@@ -150,6 +157,8 @@ private:
     std::vector<user_state> d_users;
     trend d_common{ oscillator_smoothness, first_walk };
     double d_common_time = 0;
+    int d_restless = 0; // bursts for which theta is taken to start afresh with each
+    belief d_squares;   // the mean e^2 of its innovations in this burst
     std::vector<belief> d_seen; // theta by each user's pilots, less its prediction
     std::vector<double> d_sorted;
 };
