@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The burst format and the synchronizer.
 
+#include "bindings/arrays.h"
 #include "bindings/blocks.h"
 
 #include "kernels/burst/format/modulator.h"
@@ -69,6 +70,25 @@ void bind_format(py::module_& module)
                                "What preamble and pilots add to Eb.");
 }
 
+py::tuple excerpts_of(const burst_synchronizer& block)
+{
+    std::vector<uint64_t> frames;
+    std::vector<cdouble> pilots, silence;
+    std::vector<double> errors;
+    for (const burst_excerpts::row& row : block.excerpts()) {
+        frames.push_back(row.frame);
+        silence.insert(silence.end(), row.silence.begin(), row.silence.end());
+        for (const auto& [value, mixed, error] : row.pilots) {
+            pilots.push_back(value * std::polar(1.0, mixed));
+            errors.push_back(error);
+        }
+    }
+    return py::make_tuple(array<uint64_t>(frames.size(), frames.data()),
+                          array<cdouble>(pilots.size(), pilots.data()),
+                          array<double>(errors.size(), errors.data()),
+                          array<cdouble>(silence.size(), silence.data()));
+}
+
 } // namespace
 
 void bind_burst(py::module_& module)
@@ -94,6 +114,8 @@ void bind_burst(py::module_& module)
                  const spectrum_meter::reading reading = synchronizer.spectrum();
                  return py::make_tuple(reading.sums, reading.weight);
              })
+        .def("_excerpts", &excerpts_of)
+        .def("_restart_excerpts", &burst_synchronizer::restart_excerpts)
         .def("tell", &burst_synchronizer::tell)
         .def("statistics", &statistics_of, "Counts so far, and each user's channel now.");
 }

@@ -18,17 +18,6 @@ namespace {
 
 constexpr int upstream_samples = 1 << 17;
 
-std::optional<device_time> parse_time(const pmt::pmt_t& value)
-{
-    if (!pmt::is_tuple(value) || pmt::length(value) != 2)
-        return {};
-    const auto seconds = parse_index(pmt::tuple_ref(value, 0));
-    const pmt::pmt_t fraction = pmt::tuple_ref(value, 1);
-    if (!seconds || !(pmt::is_real(fraction) || pmt::is_integer(fraction)))
-        return {};
-    return device_time{ *seconds, pmt::to_double(fraction) };
-}
-
 pmt::pmt_t floats(const std::vector<float>& values)
 {
     return values.empty() ? pmt::make_f32vector(0, 0)
@@ -138,6 +127,18 @@ public:
         return d_spectrum.read();
     }
 
+    std::vector<burst_excerpts::row> excerpts() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_excerpts.rows();
+    }
+
+    void restart_excerpts(uint64_t first_frame) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_excerpts = burst_excerpts(first_frame);
+    }
+
     void watch_swaps(const std::vector<std::vector<int>>& radios,
                      uint64_t first,
                      uint64_t quiet) override
@@ -174,6 +175,7 @@ private:
         d_noise = NAN;
         d_tracked.clear();
         d_statistics = {};
+        d_excerpts = burst_excerpts();
         d_statistics.users.resize(d_format->code().users());
         d_timeline = { { "bursts", "frequency_hz" },
                        { "bursts", "ebn0_db", "delay_symbols", "frequency_hz" },
@@ -264,7 +266,7 @@ private:
                 continue;
             if (tag.offset > 0)
                 count = std::min<size_t>(count, tag.offset);
-            else if (const auto time = parse_time(tag.value); !time || !set_time(*time))
+            else if (const auto time = time_in_tag(tag.value); !time || !set_time(*time))
                 drop(
                     "an rx_time tag that is not a tuple of whole seconds and a fraction");
         }
@@ -345,6 +347,8 @@ private:
                  !align(d_format->code(), estimate.gains.data()).aligned } })
             if (happened)
                 d_timeline.note(kind, frame);
+
+        d_excerpts.add(frame, estimate);
 
         // In the order of the names in start_afresh().
         double* sum = d_timeline.bin(frame);
@@ -457,6 +461,7 @@ private:
     burst_statistics d_statistics;
     timeline d_timeline;
     spectrum_meter d_spectrum;
+    burst_excerpts d_excerpts;
     swap_watch d_swaps{ {}, 0, 0 };
     std::vector<user_estimate> d_tracked; // put into words only when someone asks
     double d_ebn0_at_unit_gain = 0;

@@ -1,113 +1,211 @@
-"""The causes that `ota` and `decode` name, on links whose fault is known."""
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The causes that `ota` and `decode` name, on links whose trouble is known."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
+from captures import decode, saved
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.report.events import Event
 from gnuradio.paffma.report.findings import findings
-from gnuradio.paffma.report.record import Record, Setup, mean_db, over_time
+from gnuradio.paffma.report.record import Setup, blocks_record, mean_db
+from gnuradio.paffma.report.since import since
+from twins.air import burst_format
+from twins.troubles import Air
 
-SIZES = {"users": 4, "bits": 32, "length": 256}
-CODE = paffma.design(**SIZES)
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-
-def recorded(ebn0_db=10, sent=CODE, seed=0, levels_db=(0,)):
-    """`levels_db` scale the transmitter, each for an equal part of the run."""
-    bursts, graph = paffma.BurstFormat(CODE, backoff_db=12), gr.top_block()
-    receiver, counter = paffma.burst_receiver(bursts, list_size=64), paffma.error_counter(CODE)
-    gains = np.repeat(10 ** (np.array(levels_db) / 20), 60 * bursts.period // len(levels_db))
-    fader = blocks.multiply_cc()
-    graph.connect(blocks.vector_source_c(gains), (fader, 1))
-    graph.connect(
-        paffma.transmitter(sent, seed=seed, frames=60, ports="sum"),
-        paffma.burst_framer(bursts, ports="sum"),
-        fader,
-        paffma.gmac(
-            CODE, ebn0_db, [0], frame_length=bursts.period, symbol_energy=bursts.amplitude**2
-        ),
-        receiver,
-        counter,
-    )
-    graph.run()
-    events, histories = over_time(0, counter, receiver.synchronizer)
-    return Record(
-        Setup(CODE, decoder="joint", burst_format=bursts, outage_frames=1),
-        counts=counter.counts(),
-        bursts=receiver.statistics(),
-        decoded=receiver.counts(),
-        frames_sent=60,
-        events=events,
-        histories=histories,
-    )
+CODES = {"paper": {}, "slotted": {"slotted": True, "modulation": "qpsk"}}
+SMALL = burst_format(4, 32, 256)
+# These say what was counted, and name no cause.
+COUNTED = {"garbled", "no_lock", "missed", "silence", "silent"}
 
 
-def changed(record, **parts):
-    """With other values for some keys of its parts, and further events."""
-    more = {"events": [*record.events, *parts.pop("events", [])]}
-    return replace(record, **more, **{k: getattr(record, k) | v for k, v in parts.items()})
+@cache
+def code_of(name, **changes):
+    return paffma.design(**CODES[name] | changes)
+
+
+@cache
+def format_of(name):
+    return paffma.BurstFormat(code_of(name))
+
+
+def step(db, at=50.4):
+    return lambda t: db * (t > at)
 
 
 def kinds(record):
     return [finding.kind for finding in findings(record)]
 
 
+def causes(record):
+    return [kind for kind in kinds(record) if kind not in COUNTED]
+
+
+TROUBLES = {
+    "weak_signal": [Air(0.5), Air(10, levels_db=(0, -10, 0, 0))],
+    "interference": [
+        Air(10, interferer=("chirp", 0)),
+        Air(10, interferer=("chirp", 10)),
+        Air(20, interferer=("fsk", 15)),
+        Air(10, interferer=("packets", 15)),
+        Air(10, interferer=("switched", 8)),
+    ],
+    "fading": [
+        Air(35, doppler=0.06),
+        Air(15, doppler=0.3, k_factor=10),
+        Air(25, doppler=0.02, k_factor=4, echo=(0.5, 0.5)),
+    ],
+    "phase_noise": [
+        Air(8, receiver_walk_deg=25),
+        Air(30, receiver_walk_deg=80),
+        Air(12, walks_deg=(25, 25, 25, 25)),
+        Air(20, jitter_deg=12),
+    ],
+    "level_change": [
+        Air(16, gains_db={1: step(-6)}),
+        Air(16, gains_db={2: lambda t: -t / 15}),
+        Air(8, receiver_gain_db=lambda t: -6 * (t // 17.3 % 2)),
+        Air(25, receiver_gain_db=lambda t: 3 * np.sin(t / 3)),
+        Air(12, receiver_gain_db=lambda t: 4 * ((t + 0.005) % 1 < 0.02)),
+    ],
+    "skew": [Air(10, skews=(0, 0.4, 0, 0)), Air(25, skews=(0, 0, -1.6, 0))],
+    "clipping": [Air(20, rms=0.6, clip_rms=1 / 0.6), Air(10, clip_rms=1), Air(30, clip_rms=0.6)],
+    "phase_jump": [Air(12, jumps={1: 40.5})],
+}
+
+
+@pytest.mark.parametrize("name", CODES)
 @pytest.mark.parametrize(
-    ("fault", "expected"),
+    ("kind", "air"), [(kind, air) for kind, airs in TROUBLES.items() for air in airs]
+)
+def test_each_trouble_is_found_as_its_own_kind_and_no_other(name, kind, air):
+    assert causes(air.record(format_of(name))) == [kind]
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize("change", [{"pas": 1.5}, {"bits": 60}, None])
+def test_another_code_is_found_as_that(name, change):
+    other = code_of(name, **change) if change else code_of(*CODES.keys() - {name})
+    assert causes(Air(12, code=other).record(format_of(name))) == ["wrong_code"]
+
+
+def test_another_crc_and_another_seed_are_told_apart():
+    other = paffma.design(users=4, bits=32, length=256, crc=4)
+    assert kinds(Air(code=other).record(SMALL)) == ["wrong_code"]
+    assert kinds(Air(payload_seed=1).record(SMALL)) == ["wrong_payload", "no_lock"]
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize(
+    "air", [Air(7), Air(100), Air(8, levels_db=(0, 20, 5, 10)), Air(40, echo=(1.2, 0.5))]
+)
+def test_a_channel_that_does_no_harm_has_no_finding(name, air):
+    assert kinds(air.record(format_of(name))) == []
+
+
+def test_a_long_clean_run_has_no_finding_and_keeps_a_bounded_sample():
+    record = Air(8).record(burst_format(4, 16, 128), 4500)
+    assert (record.frames, kinds(record)) == (4500, [])
+    frames = record.excerpts.frames
+    spaced = [frame for frame in range(4500 - 256) if frame // 64 % 4 == 0]
+    assert frames.tolist() == [*spaced, *range(4500 - 256, 4500)]
+
+
+@pytest.mark.parametrize(
+    ("air", "expected"),
     [
-        ({}, []),
-        ({"seed": 1}, ["no_lock", "wrong_payload"]),
-        ({"sent": paffma.design(**SIZES, crc=4)}, ["wrong_code"]),
+        (Air(16, gains_db={1: step(-6)}, receiver_walk_deg=25), {"level_change", "phase_noise"}),
+        (Air(20, doppler=0.06, k_factor=4, interferer=("chirp", 5)), {"fading", "interference"}),
+        (
+            Air(2, skews=(0, 0.6, 0, 0), receiver_walk_deg=25),
+            {"weak_signal", "skew", "phase_noise"},
+        ),
     ],
 )
-def test_the_true_cause_is_named_and_no_other(fault, expected):
-    assert kinds(recorded(**fault)) == expected
+def test_troubles_together_are_each_named(air, expected):
+    assert set(causes(air.record(format_of("paper")))) == expected
 
 
-@pytest.mark.parametrize(
-    ("change", "kind"),
-    [
-        ({"counts": {"bit_errors": 8, "squared_errors": 8}}, "unexplained"),
-        ({"decoded": {"frames_unfit": 2}}, "unexplained"),
-        ({"events": [Event("missed", 7, 7)]}, "missed"),
-    ],
-)
-def test_trouble_without_a_known_cause_is_still_reported(change, kind):
-    assert kinds(changed(recorded(), **change)) == [kind]
+def test_a_finding_has_the_users_the_frames_and_the_size_of_its_trouble():
+    (level,) = findings(Air(16, gains_db={1: step(-6)}).record(SMALL))
+    entry = level.to_dict()
+    assert entry["users"] == [1] and 48 <= entry["first_frame"] <= entry["last_frame"] <= 53
+    assert level.evidence["spread"] == pytest.approx(3, abs=0.3)
+    assert "receiver's gain" not in level.text
+    (level,) = findings(Air(16, receiver_gain_db=step(6)).record(SMALL))
+    assert "receiver's gain" in level.text
+    (phase,) = findings(Air(20, walks_deg=(0, 0, 15, 0)).record(SMALL, 400))
+    assert phase.users == [2] and phase.evidence["degrees"] == pytest.approx(15, rel=0.2)
+    (neighbour,) = findings(Air(20, interferer=("fsk", 3)).record(SMALL))
+    assert "+100 kHz" in neighbour.text
 
 
-def test_a_level_that_changes_is_given_as_its_mean_and_named():
+def test_a_fault_accounts_only_for_what_lies_within_it():
+    record = Air(16, gains_db={1: lambda t: -10 * (abs(t - 30) < 10)}).record(SMALL)
+    assert kinds(replace(record, events=[Event("underflows", 20, 40)])) == []
+    assert kinds(replace(record, events=[Event("underflows", 60, 90, 30)])) == ["level_change"]
+
+
+def test_errors_without_a_known_cause_are_reported_with_no_guess():
+    record = Air(12).record(SMALL)
+    errors = record.histories["errors"]
+    errors.users["bit_errors"][5] += 8
+    errors.link["frame_errors"][5] += 1
+    assert kinds(record) == ["acquisition"]
+    errors.users["bit_errors"][70] += 8
+    errors.link["frame_errors"][70] += 1
+    for events in [], [Event("late", 30, 40)]:
+        (finding,) = findings(replace(record, events=events))
+        assert finding.kind == "unexplained" and finding.text.endswith("No cause was found.")
+    assert kinds(replace(record, events=[Event("late", 3, 72)])) == []
+
+
+def test_a_level_that_changes_is_given_as_its_mean():
     levels = 0, 0, -6
-    record = recorded(16, levels_db=levels)
+    record = Air(16, gains_db=dict.fromkeys(range(4), step(-6, 160))).record(SMALL, 240)
     assert record.ebn0_db == pytest.approx(16 + np.mean(levels), abs=0.3)
     assert record.ebn0_spread_db == pytest.approx(np.std(levels), abs=0.3)
-    assert kinds(record) == ["level_change"]
     live = replace(record, final=False)
     assert live.ebn0_db == mean_db(user["snr_db"] for user in live.users) < record.ebn0_db - 3
     channel = record.histories["channel"].users
     in_bins = (channel["ebn0_db"] / channel["bursts"]).mean(axis=1)
-    assert [in_bins[5:40].mean(), in_bins[45:].mean()] == pytest.approx([16, 10], abs=0.5)
+    assert [in_bins[5:160].mean(), in_bins[165:].mean()] == pytest.approx([16, 10], abs=0.5)
 
 
 def test_the_weakest_user_is_quoted_over_the_same_bursts_as_the_mean():
-    found = findings(recorded(12, levels_db=[-10.5] * 9 + [0]))
-    (weak,) = [finding.evidence for finding in found if finding.kind == "weak_signal"]
+    air = Air(1.5, gains_db=dict.fromkeys(range(4), step(10.5, 54)))
+    (weak,) = [f.evidence for f in findings(air.record(SMALL, 60)) if f.kind == "weak_signal"]
     assert weak["mean"] - 1 < weak["weakest"] <= weak["mean"] < 4
 
 
-@pytest.mark.parametrize(
-    ("level", "events", "words"),
-    [(10, [], "fading"), (10, [Event("late", 3, 3)], "broken"), (49, [], None)],
-)
-def test_no_fault_hides_a_changing_level_that_can_be_measured(level, events, words):
-    bursts = {"snr_spread_db": [3] * 4, "mean_snr_db": [level] * 4}
-    found = findings(changed(recorded(), bursts=bursts, events=events))
-    assert [words in finding.text for finding in found] == [True] * bool(words)
-
-
 def test_what_is_weak_depends_on_the_code():
-    record = changed(recorded(3), counts={"bit_errors": 0})
-    slotted = replace(record.setup, code=paffma.design(users=5, slotted=True))
-    assert kinds(record)[0] == "weak_signal"
-    assert "weak_signal" not in kinds(replace(record, setup=slotted))
+    assert causes(Air(4.2).record(format_of("paper"))) == ["weak_signal"]
+    assert causes(Air(4.2).record(format_of("slotted"))) == []
+
+
+def test_a_reset_forgets_the_trouble_before_it():
+    samples = Air(16, gains_db={1: step(-6)}).samples(SMALL, 200)
+    records = []
+    for frames in 80, 200:
+        graph, receiver = gr.top_block(), paffma.burst_receiver(SMALL, frames=frames)
+        graph.connect(blocks.vector_source_c(samples), receiver, blocks.null_sink(1))
+        graph.run()
+        records.append(blocks_record(Setup(SMALL.code, burst_format=SMALL), receiver=receiver))
+    assert [kinds(records[1]), kinds(since(*records))] == [["level_change"], []]
+
+
+@pytest.mark.parametrize("frames", [1, 2, 7, 20])
+def test_a_short_run_is_not_given_a_cause(frames):
+    assert kinds(Air(12).record(SMALL, frames)) == []
+
+
+def test_decode_names_skew_and_phase_jumps(tmp_path):
+    air = Air(12, skews=(0, 0.5, 0, 0), jumps={2: 30.5})
+    report = decode(saved(tmp_path / "x", air.samples(burst_format(5), 60)))
+    found = {finding["kind"]: finding for finding in report["findings"]}
+    assert {kind: found[kind]["users"] for kind in found} == {"skew": [1], "phase_jump": [2]}
+    assert found["phase_jump"]["first_frame"] in (30, 31)

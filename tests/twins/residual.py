@@ -20,10 +20,6 @@ def residual(code, channel, y, bits):
         nearest = np.copysign(x[slot].real, turned.real) + 1j * np.copysign(
             np.imag(x[slot]), turned.imag
         )
-        alone = np.arange(code.users) == user
-        taps = None if channel.taps is None else channel.taps * alone[:, None]
-        own = channel._replace(gains=channel.gains * alone, taps=taps)
-        p = own.signals(code, bits[None])[0, shared]
         neighbours = np.vdot(s[:-1], e[1:]), np.vdot(s[1:], e[:-1])
         users.append(
             {
@@ -34,15 +30,14 @@ def residual(code, channel, y, bits):
                 "gain_error": abs(np.vdot(s, e)) ** 2 / energy / n,
                 "isi": np.sum(np.abs(neighbours) ** 2) / energy / n,
                 "colour": abs(np.vdot(e[:-1], e[1:])) ** 2 / np.sum(abs(e[:-1] * e[1:]) ** 2),
-                "parity_power": np.vdot(p, p).real,
-                "parity_found": np.vdot(p, left + p).real,
             }
         )
     total = predicted[shared]
     peaks = total * (abs(total) ** 2 > 2 * np.mean(abs(total) ** 2))
     link = {
-        "peak_power": np.vdot(peaks, peaks).real,
-        "peak_found": np.vdot(peaks, y[shared]).real,
+        "peak_power": np.mean(abs(peaks) ** 2),
+        "peak_found": np.mean(peaks.conj() * y[shared]).real,
+        "shared_found": np.mean(total.conj() * y[shared]).real,
         "shared_power": np.mean(abs(total) ** 2),
         "shared_error": np.mean(abs(left) ** 2),
     }

@@ -3,6 +3,8 @@
 
 #include "kernels/base/split_complex.h"
 
+#include <array>
+
 namespace gr::paffma {
 
 //! One user's channel. Its gain is one if the samples arrive as the framer made them.
@@ -11,6 +13,14 @@ struct user_estimate {
     double delay = 0;     //!< symbols after the burst's time
     double frequency = 0; //!< radians per symbol
     double spread = 0;    //!< rms symbols; zero if one tap explains the user
+};
+
+//! What a user's pilots say by themselves, on a scale on which the noise has the power
+//! N0.
+struct pilot_reading {
+    cdouble value = 0; //!< their mean, without their data; zero if the user is absent
+    double mixed = 0;  //!< the phase that the receiver's mixer has taken from it
+    double error = 0;  //!< the power that it leaves unexplained in a pilot
 };
 
 //! One burst, ready for a multiuser detector, and what it says of the channel.
@@ -30,6 +40,11 @@ struct burst_estimate {
     double time = 0;             //!< of the preamble in the window: the users' mean
     double interference = 0;     //!< the share of the users' symbols that it has hit
     bool dispersive = false;     //!< one gain for each user does not explain the parity
+
+    std::vector<pilot_reading> pilots;
+    //! Symbols of the guard, on their scale. The last is 3 before the preamble, where a
+    //! pulse's tail is below -40 dB.
+    std::array<cfloat, 8> silence;
 
     //! The time from which the users' delays count, which the frame grid should follow.
     double grid_time = 0, grid_variance = 0;

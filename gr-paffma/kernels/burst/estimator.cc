@@ -69,6 +69,7 @@ burst_estimator::burst_estimator(burst_format::sptr format)
     d_result.measured.resize(d_users.size());
     d_result.tracked.resize(d_users.size());
     d_result.jumped.resize(d_users.size());
+    d_result.pilots.resize(d_users.size());
 }
 
 const burst_estimate* burst_estimator::estimate(const burst_window& window,
@@ -106,6 +107,7 @@ const burst_estimate* burst_estimator::estimate(const burst_window& window,
     }
     d_learning = d_result.disturbed ? learning_bursts : std::max(d_learning - 1, 0);
     d_bursts++;
+    keep_readings(in);
     finish(in);
     // Absurd samples can overflow a tracker, which must then start afresh.
     double sum = d_result.time + d_result.grid_time + d_result.grid_variance +
@@ -520,6 +522,21 @@ bool burst_estimator::separate(const burst& in, bool again)
         }
     }
     return changed;
+}
+
+void burst_estimator::keep_readings(const burst& in)
+{
+    for (size_t j = 0; j < d_users.size(); j++) {
+        const user_meter& meter = d_channels[j].meter;
+        d_result.pilots[j] = {
+            meter.pilot_gain() * (d_users[j].present * d_format->pilot_level()),
+            in.window.tuning() * (d_trackers.time + meter.pilots_middle()),
+            meter.pilot_error()
+        };
+    }
+    const int count = d_result.silence.size();
+    in.window.match(d_result.time - 2 - count, count, d_silence);
+    split::interleave(d_silence, 1, count, d_result.silence.data());
 }
 
 void burst_estimator::finish(const burst& in)

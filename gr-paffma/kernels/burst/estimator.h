@@ -87,6 +87,7 @@ private:
     void track_delays(const burst& in);
     bool needs_equalizer() const;
     bool separate(const burst& in, bool again);
+    void keep_readings(const burst& in);
     void finish(const burst& in);
 
     double period() const { return d_format->symbols() + d_format->guard(); }
@@ -108,6 +109,7 @@ private:
     bool d_noise_pending = false; // its noise is measured after the equalizer
     bool d_loaded = false;        // the equalizer holds the burst at hand
     burst_estimate d_result;
+    split::signal d_silence{ d_result.silence.size() };
 };
 
 } // namespace gr::paffma

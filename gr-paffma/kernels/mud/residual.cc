@@ -31,8 +31,7 @@ residual_meter::residual_meter(code::sptr code)
       d_packed(std::max(code->words(), code->slot_words())),
       d_slot(code->slot_symbols(0).size),
       d_unfiltered(code->shared_symbols().size),
-      d_parities(d_unfiltered.size() * code->users()),
-      d_left(d_unfiltered.size())
+      d_shared(d_unfiltered.size())
 {
     d_result.users.resize(code->users());
 }
@@ -56,8 +55,7 @@ const frame_residual* residual_meter::measure(const received& frame, const uint8
 
     float all = d_result.shared_power + d_result.shared_error;
     for (const user_residual& user : d_result.users)
-        all += user.error + user.phase_error + user.gain_error + user.isi + user.colour +
-               user.parity_found;
+        all += user.error + user.phase_error + user.gain_error + user.isi + user.colour;
     return std::isfinite(all) ? &d_result : nullptr;
 }
 
@@ -95,66 +93,49 @@ user_residual residual_meter::measure_slot(const cfloat* symbols, cfloat phase) 
 void residual_meter::measure_shared(const received& frame, const uint8_t* bits)
 {
     const code& code = *d_code;
-    const int count = d_left.size();
-    if (count == 0)
+    if (d_shared.empty())
         return;
-    std::fill(d_left.begin(), d_left.end(), 0);
-    for (int j = 0; j < code.users(); j++) {
-        const cfloat* parity = predict_parity(frame, j, bits + j * code.bits());
-        for (int r = 0; r < count; r++)
-            d_left[r] += parity[r];
-    }
-    d_result.shared_power = total_power(d_left.data(), count) / count;
-    const cfloat* symbols = frame.symbols + code.shared_symbols().first;
-    d_result.peak_power = d_result.peak_found = 0;
-    for (int r = 0; r < count; r++) {
-        const float peak = std::norm(d_left[r]) > 2 * d_result.shared_power;
-        d_result.peak_power += peak * std::norm(d_left[r]);
-        d_result.peak_found += peak * times_conj(symbols[r], d_left[r]).real();
-        d_left[r] = symbols[r] - d_left[r];
-    }
+    std::fill(d_shared.begin(), d_shared.end(), 0);
+    for (int j = 0; j < code.users(); j++)
+        if (std::norm(gain_of(frame, j)) > 0)
+            add_parity(frame, j, bits + j * code.bits());
 
-    d_result.shared_error = total_power(d_left.data(), count) / count;
-
-    for (int j = 0; j < code.users(); j++) {
-        user_residual& user = d_result.users[j];
-        const cfloat* parity = &d_parities[j * count];
-        float real = 0, imaginary = 0;
-        for (int r = 0; r < count; r++) {
-            real += d_left[r].real() * parity[r].real();
-            imaginary += d_left[r].imag() * parity[r].imag();
-        }
-        user.parity_power = total_power(parity, count);
-        user.parity_found = user.parity_power + real + imaginary;
+    const float count = d_shared.size();
+    const float power = total_power(d_shared.data(), d_shared.size()) / count;
+    const cfloat* y = frame.symbols + code.shared_symbols().first;
+    float error = 0, found = 0, peak_power = 0, peak_found = 0;
+    for (const cfloat s : d_shared) {
+        const float along = times_conj(*y, s).real(), peak = std::norm(s) > 2 * power;
+        error += std::norm(*y++ - s);
+        found += along;
+        peak_power += peak * std::norm(s);
+        peak_found += peak * along;
     }
+    d_result.shared_power = power;
+    d_result.shared_error = error / count;
+    d_result.shared_found = found / count;
+    d_result.peak_power = peak_power / count;
+    d_result.peak_found = peak_found / count;
 }
 
-const cfloat*
-residual_meter::predict_parity(const received& frame, int user, const uint8_t* bits)
+void residual_meter::add_parity(const received& frame, int user, const uint8_t* bits)
 {
     const code& code = *d_code;
-    const int count = d_left.size();
-    cfloat* parity = &d_parities[user * count];
-    std::fill_n(parity, count, 0);
-    if (std::norm(gain_of(frame, user)) == 0)
-        return parity;
     const parity_taps& taps = frame.taps;
     encode_parity(code, user, bits, d_packed.data());
-    if (!taps.values) {
-        add_code_bits(code, d_packed.data(), code.parities(),
-                      gain_of(frame, user) * code.shared_amplitude(), parity);
-        return parity;
-    }
+    if (!taps.values)
+        return add_code_bits(code, d_packed.data(), code.parities(),
+                             gain_of(frame, user) * code.shared_amplitude(),
+                             d_shared.data());
     std::fill(d_unfiltered.begin(), d_unfiltered.end(), 0);
     add_code_bits(code, d_packed.data(), code.parities(), code.shared_amplitude(),
                   d_unfiltered.data());
-    for (int t = 0; t < taps.count; t++) {
+    for (int t = 0, count = d_shared.size(); t < taps.count; t++) {
         const cfloat mirrored = std::conj(taps.values[user * taps.count + t]);
         const int delay = t - taps.main;
         for (int r = std::max(delay, 0); r < count + std::min(delay, 0); r++)
-            parity[r] += times_conj(d_unfiltered[r - delay], mirrored);
+            d_shared[r] += times_conj(d_unfiltered[r - delay], mirrored);
     }
-    return parity;
 }
 
 } // namespace gr::paffma

@@ -23,23 +23,23 @@ namespace gr::paffma {
  * White noise puts half its power into phase_error, 1 / n into gain_error and 2 / n into
  * isi. Its mean colour is 1, and a narrowband signal raises that towards n.
  *
- * In the shared section, with p the user's part of it and e what all users leave:
+ * In the r symbols of the shared section, s is the sum of all users:
  *
- *     parity_power = <p, p>,   parity_found = Re <e + p, p>
+ *     shared_power = <s, s> / r,   shared_error = <e, e> / r,   shared_found = Re <y, s>
+ * / r
  *
- * Their ratio is 1 if the user sent those parities, and 0 if it sent any others.
- * peak_power and peak_found are the same for the sum of all users, over the symbols that
- * should have more than twice its mean power. Compression lowers their ratio the most.
+ * The last over the first is the level at which the section arrives. peak_power and
+ * peak_found are their parts from the symbols where |s|^2 is over twice its mean, whose
+ * level compression lowers the most.
  */
 struct user_residual {
     float power = 0, error = 0, sliced = 0;
     float phase_error = 0, gain_error = 0, isi = 0, colour = 0;
-    float parity_power = 0, parity_found = 0;
 };
 
 struct frame_residual {
-    std::vector<user_residual> users;         //!< all zero for an absent one
-    float shared_power = 0, shared_error = 0; //!< of a symbol in the shared section
+    std::vector<user_residual> users; //!< all zero for an absent one
+    float shared_power = 0, shared_error = 0, shared_found = 0;
     float peak_power = 0, peak_found = 0;
 };
 
@@ -55,11 +55,11 @@ public:
 private:
     user_residual measure_slot(const cfloat* symbols, cfloat phase) const;
     void measure_shared(const received& frame, const uint8_t* bits);
-    const cfloat* predict_parity(const received& frame, int user, const uint8_t* bits);
+    void add_parity(const received& frame, int user, const uint8_t* bits);
 
     code::sptr d_code;
     std::vector<uint64_t> d_packed;
-    std::vector<cfloat> d_slot, d_unfiltered, d_parities, d_left;
+    std::vector<cfloat> d_slot, d_unfiltered, d_shared;
     frame_residual d_result;
 };
 

@@ -35,10 +35,10 @@ residual_log::residual_log(code::sptr code, int most_weight, uint64_t first_fram
       d_most_weight(most_weight),
       d_first_frame(first_frame),
       d_meter(code),
-      d_timeline({ "frames", "unfit", "shared_power", "shared_error", "peak_power",
-                   "peak_found" },
+      d_timeline({ "frames", "unfit", "shared_power", "shared_error", "shared_found",
+                   "peak_power", "peak_found" },
                  { "frames", "power", "error", "sliced", "phase_error", "gain_error",
-                   "isi", "colour", "parity_power", "parity_found" },
+                   "isi", "colour" },
                  code->users())
 {
     d_latest.users.resize(code->users());
@@ -69,11 +69,10 @@ const frame_residual* residual_log::add(uint64_t frame,
             *sum++ += weight * value;
     };
     add({ 1, float(!result.fits), found->shared_power, found->shared_error,
-          found->peak_power, found->peak_found });
+          found->shared_found, found->peak_power, found->peak_found });
     for (const user_residual& user : found->users)
         add({ float(user.power > 0), user.power, user.error, user.sliced,
-              user.phase_error, user.gain_error, user.isi, user.colour, user.parity_power,
-              user.parity_found });
+              user.phase_error, user.gain_error, user.isi, user.colour });
     keep_symbols(input);
     return found;
 }

@@ -3,6 +3,7 @@
 
 #include "kernels/base/spectrum.h"
 #include "kernels/base/timeline.h"
+#include "kernels/burst/excerpts.h"
 #include "kernels/burst/format/schedule.h"
 
 #include <gnuradio/paffma/link_block.h>
@@ -83,6 +84,10 @@ public:
     virtual timeline over_time() const = 0;
     //! Of all samples so far, as they came in.
     virtual spectrum_meter::reading spectrum() const = 0;
+    //! The pilots and the silence of a sample of the bursts, for a diagnosis.
+    virtual std::vector<burst_excerpts::row> excerpts() const = 0;
+    //! Forgets those, and samples afresh from \p first_frame on.
+    virtual void restart_excerpts(uint64_t first_frame) = 0;
 
     //! Looks out for two \p radios, given by their users, that exchange their channels
     //! from frame \p first on. After any step in a gain it rests for \p quiet frames.

@@ -126,3 +126,4 @@ class burst_receiver(gr.hier_block2):
 
     def _restart_residual(self, first_frame: int = 0) -> None:
         self._detector._restart_residual(first_frame)
+        self.synchronizer._restart_excerpts(first_frame)

@@ -11,6 +11,7 @@ from typing import Any
 from ..code.decoder import checked_list_size
 from ..report import events
 from ..report.document import Document, document_of
+from ..report.excerpts import Excerpts
 from ..report.finding import Finding
 from ..report.findings import findings
 from ..report.record import Record, Setup, over_time
@@ -115,6 +116,7 @@ def _decoded(
         histories=histories,
         residual=Residual.of(receiver.detector, origin),
         spectrum=Spectrum.of(receiver.synchronizer),
+        excerpts=Excerpts.of(receiver.synchronizer, origin),
         notes=notes,
     )
 

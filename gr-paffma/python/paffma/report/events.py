@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,18 @@ class History:
             {name: sums[:, len(link) + column :: len(each)] for column, name in enumerate(each)},
             origin,
         )
+
+    def bin_ranges(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each bin's first and last frame."""
+        bins = len(next(iter(self.link.values())))
+        first = self.first_frame + self.frames_per_bin * np.arange(bins)
+        return first, first + self.frames_per_bin - 1
+
+    def only(self, bins: NDArray[np.bool_]) -> History:
+        """With zeros in the other bins."""
+        link = {name: sums * bins for name, sums in self.link.items()}
+        users = {name: sums * bins[:, None] for name, sums in self.users.items()}
+        return replace(self, link=link, users=users)
 
 
 def events_of(timeline: Any, origin: int, frames: float = math.inf) -> list[Event]:

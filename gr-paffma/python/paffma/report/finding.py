@@ -30,7 +30,15 @@ class Finding:
     ) -> None:
         self.kind, self.radio, self.users, self.evidence = kind, radio, list(users), evidence
         self._wording = wording
-        self._frames = [end for event in during for end in (event.first_frame, event.last_frame)]
+        self._during = list(during)
+        self._frames = [
+            end for event in self._during for end in (event.first_frame, event.last_frame)
+        ]
+
+    @property
+    def longest(self) -> int:
+        """The most frames in one of the events that it rests on."""
+        return max((event.count for event in self._during), default=0)
 
     @property
     def text(self) -> str:

@@ -8,7 +8,7 @@ those that infer a physical cause of bad frames are in `causes`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from . import causes, radio_findings
 from .events import Event, outside, total
@@ -19,6 +19,18 @@ from .record import Record
 _OUTAGE_FRAMES = 16  # more than one passing fault garbles
 _TELLING_BITS = 48  # In a shorter frame, a few wrong bits are enough to resemble no payload.
 _OF_ONE_RADIO = ("silent", "wrong_payload")  # No other radio's fault can bring these about.
+_LONGEST_FADE = 32  # frames, about 0.1 s. A user who is gone for longer is silent in any case.
+_HARMLESS = ("discontinuity", "slip")  # They account for no error outside their own frames.
+# What each cause also brings about. A finding of that would give the wrong cure.
+_GARBLING = ("silent", "wrong_payload", "phase_jump", "swapped")
+_SYMPTOMS = {
+    "weak_signal": ("silent", "wrong_payload"),
+    "fading": (*_GARBLING, "level_imbalance", "cfo"),
+    "phase_noise": (*_GARBLING, "cfo"),
+    "interference": (*_GARBLING, "tone"),
+    "level_change": ("silent",),
+    "wrong_code": _GARBLING,
+}
 
 
 def findings(record: Record) -> list[Finding]:
@@ -37,11 +49,24 @@ def _inferred(record: Record) -> list[Finding]:
         return list(_of_lock(record))
     if not record.frames:
         return [*radio_findings.no_bursts(record), *_of_search(record), *causes.tones(record)]
-    found = [*_of_samples(record), *_of_decoder(record), *causes.of_signal(record)]
-    found += [*_of_lock(record), *causes.of_payloads(record), *measured]
-    if not (found or record.disturbed):
-        found += causes.unexplained(record)
-    return [*found, *_of_gaps(record), *causes.of_level(record), *causes.tones(record)]
+    diagnosis = causes.Diagnosis(record)
+    named = diagnosis.causes()
+    found = [*_of_samples(record), *_of_decoder(record), *named, *_of_lock(record)]
+    found += _without_symptoms(measured, named)
+    if all(finding.kind in _HARMLESS for finding in found):
+        found += diagnosis.remainder()
+    return [*found, *_of_gaps(record), *_without_symptoms(causes.tones(record), named)]
+
+
+def _without_symptoms(found: Iterable[Finding], named: list[Finding]) -> list[Finding]:
+    return [one for one in found if not any(_is_symptom(one, cause) for cause in named)]
+
+
+def _is_symptom(finding: Finding, cause: Finding) -> bool:
+    if finding.kind == "silent" and finding.longest > _LONGEST_FADE:
+        return False
+    same_users = not cause.users or bool(set(finding.users) & set(cause.users))
+    return finding.kind in _SYMPTOMS.get(cause.kind, ()) and same_users
 
 
 def _of_lock(record: Record) -> Iterator[Finding]:

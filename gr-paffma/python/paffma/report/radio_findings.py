@@ -6,7 +6,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from .causes import GUESSING_BER, skew
+from .causes import GUESSING_BER, named
 from .events import outside, total
 from .finding import Finding
 from .record import RadioSetup, Record, Table
@@ -149,7 +149,6 @@ def _of_channel(record: Record, radio: Table) -> Iterator[Finding]:
     if (lower := max(other["snr_db"] for other in detected) - radio["snr_db"]) > _WEAK_DB:
         wording = "{lower:.1f} dB below the strongest transmitter. Raise its gain."
         yield Finding("level_imbalance", wording, **subject, lower=lower)
-    yield from skew(radio, from_median("delay_symbols"))
     if abs(cfo := from_median("frequency_hz")) > _ADRIFT_HZ and not record.setup.most_ppm:
         wording = "a CFO of {cfo:+.0f} Hz from the other transmitters. Is it on the same 10 MHz?"
         yield Finding("cfo", wording, **subject, cfo=cfo)
@@ -187,6 +186,16 @@ def _of_users(record: Record) -> Iterator[Finding]:
         most = max(total(record.of_radio("silent", [user])) for user in users)
         wording = "{who} not detected in up to {most:,} of the decoded frames."
         yield Finding("silent", wording, users=users, during=absences, who=_named(users), most=most)
+    # While the receiver acquires a user's CFO, that user's phase seems to jump.
+    start = record.histories["channel"].first_frame
+    if jumps := outside(record.unexplained("phase_jumps"), [record.aftermath(start, start)]):
+        users = sorted({event.user for event in jumps if event.user is not None})
+        most = max(total(jump for jump in jumps if jump.user == user) for user in users)
+        wording = (
+            "Phase jumps: up to {most:,} of {who} against the others. Check the transmitter's "
+            "reference and its RF connectors."
+        )
+        yield Finding("phase_jump", wording, users=users, during=jumps, who=named(users), most=most)
     if users := _guessed(record):
         wording = "{who} no better than guessed. Is that another --seed or code?"
         yield Finding("wrong_payload", wording, users=users, who=_named(users))
@@ -199,5 +208,4 @@ def _guessed(record: Record) -> list[int]:
 
 
 def _named(users: list[int]) -> str:
-    numbers = ", ".join(map(str, users))
-    return f"User {numbers} was" if len(users) == 1 else f"Users {numbers} were"
+    return named(users).capitalize() + (" was" if len(users) == 1 else " were")

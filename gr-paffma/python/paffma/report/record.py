@@ -20,6 +20,7 @@ from ..code.ep_code import Code
 from ..link.burst import BurstFormat
 from ..support.intervals import Tally
 from .events import Event, History, Span, events_of, outside, total
+from .excerpts import Excerpts
 from .finding import Finding
 from .residual import Residual
 from .spectrum import Spectrum
@@ -102,6 +103,7 @@ class Record:
     residual: Residual | None = None  #: after decoding: EVM, constellations and taps
     spectrum: Spectrum | None = None
     packets: Sequence[Mapping[str, Any]] = ()  #: each user's, if the link carries any
+    excerpts: Excerpts | None = None  #: the pilots and the silence of a sample of the bursts
     notes: Sequence[Finding] = ()  #: what the source of the samples has to say
     proven: Sequence[Finding] = ()  #: causes that a closer look at the samples has shown
     recognized: Sequence[str] = ()  #: the radios whose signal that look has found
@@ -314,4 +316,5 @@ def blocks_record(
         histories=histories,
         residual=receiver and Residual.of(receiver),
         spectrum=synchronizer and Spectrum.of(synchronizer),
+        excerpts=synchronizer and Excerpts.of(synchronizer),
     )

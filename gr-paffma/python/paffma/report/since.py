@@ -52,6 +52,8 @@ def since(earlier: Record, now: Record) -> Record:
     if now.residual and earlier.residual:
         history = _history(earlier.residual.history, now.residual.history)
         parts["residual"] = replace(now.residual, history=history)
+    if now.excerpts:
+        parts["excerpts"] = now.excerpts.where(now.excerpts.frames >= frames_passed(earlier))
     if now.spectrum and earlier.spectrum:
         parts["spectrum"] = now.spectrum.since(earlier.spectrum)
     if earlier.packets:

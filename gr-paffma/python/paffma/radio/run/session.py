@@ -18,6 +18,7 @@ from ... import _native
 from ...link.burst import native_time
 from ...report.document import Document, document_of
 from ...report.events import Event, total
+from ...report.excerpts import Excerpts
 from ...report.packets import packets_of
 from ...report.record import RadioSetup, Record, Setup, over_time
 from ...report.residual import Residual
@@ -236,6 +237,7 @@ class Session:
             residual=residual,
             spectrum=Spectrum.of(parts.synchronizer),
             packets=() if parts.counter else packets_of(parts.receiver, parts.transmitters),
+            excerpts=Excerpts.of(parts.synchronizer, origin, sent),
         )
 
     def _radio_events(self, origin: int) -> list[Event]:
