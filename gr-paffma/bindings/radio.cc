@@ -95,6 +95,7 @@ void bind_radio(py::module_& module)
              py::call_guard<py::gil_scoped_release>())
         .def("_set_level", &aligner::set_level)
         .def("_release", &aligner::set_limit)
+        .def("_watch", &aligner::watch)
         .def("_recentre", &aligner::recentre)
         .def("_channels", &aligner::channels)
         .def("_clocks", &clocks_of);

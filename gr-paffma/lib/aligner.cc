@@ -84,6 +84,18 @@ public:
             hear(message);
     }
 
+    void watch(burst_joiner& joiner, std::vector<size_t> radios) override
+    {
+        // The handler shares this block's ownership, as the joiner may outlive it.
+        joiner.on_fault([this, self = shared_from_this(),
+                         radios = std::move(radios)](device_time time, double samples) {
+            const std::lock_guard lock(d_mutex);
+            const double from = time.seconds_since(d_start) * d_rate;
+            for (const size_t radio : radios)
+                d_loop.note_fault(radio, from, from + samples);
+        });
+    }
+
     uint64_t set_level(uint64_t frame, double level) override
     {
         const std::lock_guard lock(d_mutex);

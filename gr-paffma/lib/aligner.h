@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/sync/loop.h"
+#include "lib/burst_joiner.h"
 
 #include <gnuradio/paffma/burst_framer.h>
 
@@ -31,6 +32,10 @@ public:
     listen(std::optional<device_time> time, const gr_complex* samples, size_t count) = 0;
     //! Handles the messages that wait, for a block that is in no flowgraph.
     virtual void take_feedback() = 0;
+
+    //! Follows the stream faults of the \p radios behind a joiner. Call it before the
+    //! start.
+    virtual void watch(burst_joiner& joiner, std::vector<size_t> radios) = 0;
 
     //! As on alignment_loop.
     virtual uint64_t set_level(uint64_t frame, double level) = 0;

@@ -62,6 +62,11 @@ public:
         set_msg_handler(events_port, [this](const pmt::pmt_t& event) { notice(event); });
     }
 
+    void on_fault(std::function<void(device_time, double)> handler) override
+    {
+        d_on_fault = std::move(handler);
+    }
+
     uint64_t segments() const override { return d_segments; }
 
 private:
@@ -198,12 +203,18 @@ private:
         // the end on the same burst in every run on virtual radios.
         const int64_t queued = detail()->output(0)->bufsize() + d_period;
         d_retime_at = std::min(d_retime_at, std::min(time, d_next) + queued);
-        if (!std::exchange(d_faulty, true) && d_drain)
+        if (std::exchange(d_faulty, true))
+            return;
+        if (d_drain)
             d_overdue = std::max(d_overdue, time + 2 * queued + d_drain);
+        if (d_on_fault)
+            d_on_fault({ d_epoch->seconds, d_epoch->fraction + time / d_rate },
+                       std::max(d_retime_at, d_next) + d_period - time);
     }
 
     const int64_t d_burst, d_period, d_lead_in, d_drain;
     const double d_rate;
+    std::function<void(device_time, double)> d_on_fault;
     std::vector<gr::tag_t> d_tags;
     std::vector<int64_t> d_times;                 // of each channel's burst
     std::vector<std::vector<gr_complex>> d_ahead; // each channel's samples from d_next on

@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/burst/format/schedule.h"
+
 #include <gnuradio/paffma/link_block.h>
+
+#include <functional>
 
 namespace gr::paffma {
 
@@ -38,6 +42,10 @@ public:
                      int channels,
                      double sample_rate,
                      int late_queue);
+
+    //! \p handler gets the time of each segment's first fault, and the samples from there
+    //! that may be shifted. It runs on this block's thread. Set it before the start.
+    virtual void on_fault(std::function<void(device_time, double)> handler) = 0;
 
     //! Segments begun since the flowgraph started.
     virtual uint64_t segments() const = 0;

@@ -52,9 +52,16 @@ def test_oscillators_at_their_limits_are_followed_and_measured(frequency, ppm, d
 
 
 def test_the_sample_clock_offset_is_undone_within_each_burst():
-    """Left in, 40 ppm slides a burst by 0.06 symbol, and no frame fits at this Eb/N0."""
-    document = run(rig_of("ppm=-20", "ppm=20", "ppm=-20", frequency=1e8), frames=100, ebn0_db=35)
-    assert (document["frames_unfit"], kinds(document)) == (0, set())
+    """Left in, 40 ppm slides a burst by 0.06 symbol, and frames do not fit from 25 dB on."""
+
+    def at(ppm, ebn0_db):
+        rig = rig_of(f"ppm={-ppm}", f"ppm={ppm}", f"ppm={-ppm}", frequency=1e8)
+        document = run(rig, frames=100, ebn0_db=ebn0_db)
+        assert kinds(document) == set()
+        return document["frames_unfit"], [user["evm_percent"] for user in document["users"]]
+
+    assert at(20, 30)[0] == 0
+    assert at(20, 35)[1] == pytest.approx(at(0, 35)[1], rel=0.03)
 
 
 def test_a_run_does_not_depend_on_how_its_streams_are_cut():
@@ -77,6 +84,27 @@ def test_a_radio_that_comes_back_far_off_is_reacquired_while_the_others_carry_on
     assert max(first["events"]["silent"], last["events"]["silent"]) <= 1
     assert (struck["events"]["reacquired"], struck["aligned"]) == (1, True)
     assert 0 < (struck["events"]["silent"] - 2400) * document["period_seconds"] < 0.65
+
+
+def test_radios_that_were_lost_together_probe_in_turn():
+    """Their chirps would add up as one, and leave each with a CFO of hundreds of Hz."""
+    faults = [f"dead:tx{index}@{frame}" for index in range(4) for frame in (20, 500)]
+    document = run(rig_of(*[""] * 5), *faults, frames=850)
+    assert document["frames"] > 150 and document["frame_errors"] <= 1
+    for radio in document["radios"][:4]:
+        assert radio["events"]["reacquired"] == 1 and radio["cfo_rms_hz"] < 10
+
+
+def test_a_correction_is_slewed_so_that_the_receiver_does_not_alias_it():
+    """The first burst shows 0.3 s of drift at once, which is over half the burst rate."""
+    document = run(rig_of("ppm_drift=0", "ppm_drift=0.5", "ppm_drift=-0.5"))
+    assert (failed(document), kinds(document)) == (0, set())
+
+
+@pytest.mark.parametrize(("sync", "moment"), [("cable", 16_000), ("software", 30_000)])
+def test_a_probe_that_an_underflow_has_shifted_is_not_believed(sync, moment):
+    document = run(rig_of("", "", f"underflow={moment},slip=300", sync=sync), frames=100)
+    assert (document["fer_with_missed"], kinds(document)) == (0, {("tx1", "underflow")})
 
 
 def test_a_lone_transmitter_that_is_switched_on_late_is_found():

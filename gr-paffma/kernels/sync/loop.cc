@@ -166,6 +166,17 @@ void alignment_loop::set_limit(uint64_t limit)
     release();
 }
 
+void alignment_loop::note_fault(size_t radio, double from, double until)
+{
+    if (!d_steering)
+        return;
+    const auto locked = [&] { return d_steering->status().at(radio).locked; };
+    const bool before = locked();
+    d_steering->note_fault(radio, from, until);
+    if (d_steering->finished() && locked() != before)
+        plan(d_passed + d_settings.lag);
+}
+
 std::vector<clock_status> alignment_loop::clocks() const
 {
     return d_steering ? d_steering->status() : std::vector<clock_status>{};

@@ -68,6 +68,7 @@ public:
     {
         d_steering.value().recentre(radio, delay);
     }
+    void note_fault(size_t radio, double from, double until);
 
     const channel_tracker& channels() const { return d_tracker; }
     std::vector<clock_status> clocks() const;

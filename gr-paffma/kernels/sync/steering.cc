@@ -24,8 +24,11 @@ constexpr double least_memory = 0.5, memory_bursts = 128, memory_lags = 2;
 constexpr double least_presence = 0.135;
 // Bursts over which the timing error is smoothed, so that its rms is not that of noise.
 constexpr double timing_bursts = 32;
-constexpr size_t most_spans =
-    256; // that are kept, so that a long run's memory is bounded
+// The most that a correction steps between two bursts, in cycles per burst period. The
+// receiver sees a step as a phase, which aliases at half a cycle.
+constexpr double largest_step = 1.0 / 32;
+// Muted spans that are kept, so that a long run's memory is bounded.
+constexpr size_t most_spans = 256;
 
 uint64_t frames_in(double samples, const burst_format& format)
 {
@@ -88,11 +91,30 @@ void clock_steering::search_in(radio& one, uint64_t frame, uint64_t due) const
 }
 
 //! The search begins past all samples that can have come: those of the frames planned,
-//! from a radio that is as late as can be.
+//! from a radio that is as late as can be. Each radio probes only in its own turn. Those
+//! that were lost together are still aligned, and their chirps would add up as one.
 void clock_steering::search_again(radio& one, uint64_t now) const
 {
-    const uint64_t frame = now + d_lag + 2 * d_reach + 1;
+    uint64_t frame = now + d_lag + 2 * d_reach + 1;
+    while (frame % d_radios.size() != uint64_t(&one - d_radios.data()))
+        frame++;
     search_in(one, frame, frame + d_reach + 1);
+}
+
+void clock_steering::note_fault(size_t index, double from, double until)
+{
+    radio& one = d_radios.at(index);
+    one.fault = { from, until };
+    check_probe(one);
+    if (d_finished)
+        fix_delays();
+}
+
+void clock_steering::check_probe(radio& one) const
+{
+    const auto [from, until] = one.fault;
+    one.probe_shifted |=
+        from < one.probe_time + d_format->period() && one.probe_time < until;
 }
 
 void clock_steering::listen(int64_t time, const cfloat* samples, size_t count)
@@ -153,7 +175,7 @@ void clock_steering::evaluate(radio& one, uint64_t now) const
     search done = std::move(*one.searching);
     one.searching.reset();
     const auto found = one.probe.find(std::move(done.samples));
-    if (!found)
+    if (!found || one.probe_shifted)
         return d_settings.free_running ? search_again(one, now) : void();
     const double rate = d_settings.sample_rate;
     const double late = found->delay - double(d_reach) * d_format->period();
@@ -166,7 +188,7 @@ void clock_steering::evaluate(radio& one, uint64_t now) const
     status.acquired = status.locked = true;
     status.muted.back().probe = done.frame;
     status.muted.back().end = now + d_lag;
-    status.delay = late - done.sent.delay;
+    one.probe_delay = late - done.sent.delay;
 }
 
 void clock_steering::track(radio& one,
@@ -185,7 +207,7 @@ void clock_steering::track(radio& one,
         one.frequency_squares += std::pow(arrived.error.frequency, 2);
         one.counted++;
     }
-    if (one.presence < least_presence) {
+    if (one.presence < least_presence || one.probe_shifted) {
         one.clock.hold();
         one.status.locked = false;
         one.status.muted.push_back({ frame + d_lag });
@@ -199,17 +221,20 @@ void clock_steering::track(radio& one,
 void clock_steering::fix_delays()
 {
     std::vector<double> rests; // after the delays that were known
-    for (size_t i = 0; i < d_radios.size(); i++)
-        if (d_radios[i].status.locked)
-            rests.push_back(d_radios[i].status.delay - d_settings.delays[i]);
+    for (size_t i = 0; i < d_radios.size(); i++) {
+        radio& one = d_radios[i];
+        one.status.locked &= !one.probe_shifted;
+        if (one.status.locked)
+            rests.push_back(one.probe_delay - d_settings.delays[i]);
+    }
     const auto [least, most] = std::minmax_element(rests.begin(), rests.end());
     const bool skewed =
         !rests.empty() && *most - *least > harmless_skew * d_format->samples_per_symbol();
     for (size_t i = 0; i < d_radios.size(); i++) {
-        clock_status& status = d_radios[i].status;
-        status.delay =
-            skewed && status.locked ? status.delay - *least : d_settings.delays[i];
-        d_radios[i].clock.acquire(0, { status.delay / d_settings.sample_rate, 0 });
+        radio& one = d_radios[i];
+        const double delay =
+            skewed && one.status.locked ? one.probe_delay - *least : d_settings.delays[i];
+        one.clock.acquire(0, { delay / d_settings.sample_rate, 0 });
     }
     d_finished = true;
 }
@@ -224,21 +249,38 @@ void clock_steering::recentre(size_t index, double delay)
         one.clock.acquire(time, { delay, one.clock.predict(time).frequency });
 }
 
+//! The CFO to take out of a frame, in Hz. From burst to burst it follows the drift at
+//! once, and any other change of the estimate by small steps.
+double clock_steering::slewed(const radio& one, uint64_t frame) const
+{
+    const double wanted = one.clock.predict(middle_of(frame)).frequency;
+    if (one.searching || one.sent.sends != content::burst)
+        return wanted;
+    const double drift = wanted - one.clock.predict(middle_of(frame - 1)).frequency;
+    const double steady = drift - one.sent.frequency * d_settings.sample_rate;
+    const double most = largest_step * d_settings.sample_rate / d_format->period();
+    return std::clamp(wanted, steady - most, steady + most);
+}
+
 const std::vector<burst_steering>& clock_steering::plan()
 {
     const uint64_t frame = d_planned++;
     const double rate = d_settings.sample_rate;
     std::vector<burst_steering>& all = d_sent.emplace_back();
     for (radio& one : d_radios) {
-        const clock_error error = one.clock.predict(middle_of(frame));
         const content sends = !one.searching                  ? content::burst
                               : one.searching->frame == frame ? content::probe
                                                               : content::silence;
-        one.status.delay = error.delay * rate;
-        all.push_back({ -error.delay * rate, -error.frequency / rate, sends,
-                        1e-6 * one.clock.ppm() });
-        if (sends == content::probe)
-            one.searching->sent = all.back();
+        one.status.delay = one.clock.predict(middle_of(frame)).delay * rate;
+        one.sent = { -one.status.delay, -slewed(one, frame) / rate, sends,
+                     1e-6 * one.clock.ppm() };
+        all.push_back(one.sent);
+        if (sends == content::probe) {
+            one.searching->sent = one.sent;
+            one.probe_time = double(frame) * d_format->period() + one.sent.delay;
+            one.probe_shifted = false;
+            check_probe(one);
+        }
     }
     return all;
 }

@@ -83,7 +83,11 @@ public:
     //! it.
     void recentre(size_t radio, double delay);
 
-    //! The latest plan() holds for good.
+    //! A radio's stream may have been shifted between these times of its own clock, in
+    //! samples since frame 0. A probe that it sent then has measured nothing.
+    void note_fault(size_t radio, double from, double until);
+
+    //! The latest plan() holds until the next note_fault().
     bool finished() const { return d_finished; }
     std::vector<clock_status> status() const;
 
@@ -99,6 +103,12 @@ private:
         timing_probe probe;
         clock_tracker clock;
         std::optional<search> searching = {};
+        // In the latest frame that was planned.
+        burst_steering sent = { .sends = burst_steering::content::silence };
+        double probe_time = NAN;              // of its latest probe, as for note_fault()
+        std::pair<double, double> fault = {}; // the latest
+        bool probe_shifted = false;
+        double probe_delay = 0;  // samples
         double presence = 1;     // the share of its recent users and bursts detected
         double timing_error = 0; // seconds, smoothed
         double timing_squares = 0, frequency_squares = 0, counted = 0;
@@ -107,9 +117,11 @@ private:
 
     void search_in(radio& one, uint64_t frame, uint64_t due) const;
     void search_again(radio& one, uint64_t now) const;
+    void check_probe(radio& one) const;
     void evaluate(radio& one, uint64_t now) const;
     void
     track(radio& one, uint64_t frame, const radio_arrival&, const burst_steering&) const;
+    double slewed(const radio& one, uint64_t frame) const;
     void fix_delays();
     clock_error bare(clock_error arrived, const burst_steering& sent) const;
     double middle_of(uint64_t frame) const;

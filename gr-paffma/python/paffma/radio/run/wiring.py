@@ -153,6 +153,8 @@ class Wiring:
         self._graph.msg_connect(self.receiver, "feedback", loop, "feedback")
         if clocks:
             self._graph.connect(self.samples, _native.aligner_tap(loop))
+            for joiner, radios in zip(self.joiners, plan.rig.devices, strict=True):
+                loop._watch(joiner, [plan.rig.transmitters.index(radio) for radio in radios])
         return loop
 
     def _joiner_before(self, sink: Any, radios: list[Radio]) -> Any:
