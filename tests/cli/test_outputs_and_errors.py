@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 from gnuradio import paffma
 from gnuradio.paffma.cli import main
+from gnuradio.paffma.report.text import ranges
 from gnuradio.paffma.support.checks import is_refusal
 
 SMALL = "--users 2 --bits 4 --length 16 --crc 0"
@@ -84,7 +85,8 @@ def test_a_file_of_the_same_kind_is_replaced_and_json_in_a_csv_is_warned_of(tmp_
         (lambda: np.zeros(3) + np.zeros(2), 1),
         (lambda: len(5), 1),
         (lambda: {}["key"], 1),
-        (lambda: paffma.Code.n0(None, "x"), 1),
+        (lambda: paffma.design(2, 4, 16, crc=0).n0("x"), 2),
+        (lambda: ranges([0, "x"]), 1),  # a TypeError within our code, but from no check of ours
     ],
 )
 def test_only_a_refusal_is_laid_at_the_users_door(fault, status, monkeypatch, capsys):
