@@ -45,14 +45,14 @@ templates:
     var_make: self.${id} = ${id} = paffma.BurstFormat(${code}, ${samples_per_symbol}, rolloff=${rolloff}, pilots=${pilots}, guard=${guard}, backoff_db=${backoff_db}, users_per_radio=${users_per_radio})
 
 documentation: |-
-    How a code's frames go on the air: a preamble, a pilot slot for each user and the m symbols, root-raised-cosine shaped. Give this variable's ID to the framers and the synchronizer.
+    Defines the burst that carries each frame on the air: a preamble, a pilot slot for each user, and the frame's m symbols, with root-raised-cosine (RRC) pulse shaping. Give this variable's ID to the framers and the synchronizer.
 
     Samples/Symbol: from 2 to 32.
-    Roll-off: from 0.2 to 1. A larger one takes more bandwidth, and suffers less from skew between transmitters.
-    Pilots per User: an even number from 8 to 32, or None for 16, fewer where the overhead would pass 35% of the time.
-    Guard: symbols between bursts, at least 32.
+    Roll-off: the RRC roll-off factor, from 0.2 to 1. A larger one takes more bandwidth, but timing skew between transmitters then causes less intersymbol interference (ISI).
+    Pilots per User: an even number from 8 to 32, or None for 16. None uses fewer if the overhead would exceed 35% of the airtime.
+    Guard: the guard interval between bursts, at least 32 symbols.
     Back-off: how far a radio's highest possible peak stays below full scale.
-    Users per Radio: the most that one framer may carry, or None for all. A smaller number raises the amplitude.
+    Users per Radio: the most users that one framer may carry, or None for all. A smaller number gives each user a higher amplitude.
 
     Other blocks can read its period and burst_samples (in samples), amplitude, noise_power(ebn0_db), time_overhead and energy_overhead_db.
 

@@ -58,12 +58,12 @@ templates:
     make: paffma.burst_framer(${burst_format}, (${users}), sample_rate=${sample_rate}, start_time=(${start_time}), ports='${ports}', lead_in=${lead_in})
 
 documentation: |-
-    Makes one radio's bursts from the symbols of the users that it carries. It adds the preamble and their pilots, shapes the pulses, and scales for the peak.
+    Makes one radio's bursts from the symbols of the users that it carries. It adds the preamble and their pilots, shapes the pulses, and scales the signal so that it cannot clip.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
     Start Time: the device time of frame 0, in seconds or as (whole seconds, fraction). Each burst then carries the tags tx_time and packet_len: set the USRP Sink's TSB tag name to packet_len. None gives a gapless stream, for the GMAC, a file or any other radio's sink.
-    Lead-in: seconds of zeros that open each timed burst ahead of its time, in which the radio settles. They must fit between two bursts, so a long lead-in needs a long Guard on the Burst Format.
-    Ports: as on the Transmitter. Their sum is the fastest.
+    Lead-in: seconds of zeros sent before each timed burst, so that the radio can settle. They must fit between two bursts, so a long lead-in needs a long Guard on the Burst Format.
+    Ports: choose the same as on the Transmitter. One port with the users' sum is the fastest.
 
     No parameter can change while the flowgraph runs.
 

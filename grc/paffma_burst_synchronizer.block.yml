@@ -54,12 +54,12 @@ templates:
     make: paffma.burst_synchronizer(${burst_format}, sample_rate=${sample_rate}, start_time=(${start_time}), first_frame=${first_frame}, frames=${frames})
 
 documentation: |-
-    Finds bursts in received samples, and measures timing, frequency offset, noise and each user's gain and delay. Any user may be silent. It subtracts DC and other tones, finds an offset of up to a quarter of the symbol rate, equalizes skew and multipath, and weighs down what interference has hit.
+    Finds bursts in received samples, and estimates timing, carrier frequency offset (CFO), noise, and each user's gain and delay. Any user may be silent. It cancels DC offset and spurs, acquires a CFO of up to a quarter of the symbol rate, equalizes the intersymbol interference (ISI) from timing skew and multipath, and gives less weight to symbols hit by interference.
 
-    Out come m symbols for each burst, scaled to a mean gain of 1 and tagged frame, n0 and gains, and where needed noise and taps, for a MUD or the Receiver. The port burst has a dictionary for each: frame, frequency (Hz), latency (s), peak, and for each user snr_db (its Eb/N0), phase (radians), delay (symbols), gains, frequencies and delay_spread. It also names tones, interference and seams: see docs/bursts.md.
+    The output is m symbols per burst, for a MUD or the Receiver. They are scaled to a mean gain of 1, and carry the tags frame, n0 and gains, and where needed noise and taps. The message port burst gives a dictionary for each burst: frame, frequency (Hz), latency (s), peak, and for each user snr_db (its Eb/N0), phase (radians), delay (symbols), gains, frequencies and delay_spread. It also reports spurs, interference and timing discontinuities: see docs/bursts.md.
 
-    Start Time: that of the framers. A burst's frame number follows from its time, which comes from rx_time tags, or is 0 at the first sample if there are none. With None, the first burst found is frame 0, and each burst waits for the next, which shows whether samples were lost in it.
-    First Frame: earlier bursts are measured, but not put out.
-    Frames: the block ends when so many have passed, found or not. 0 never ends.
+    Start Time: the same as on the Burst Framers. A burst's frame number follows from its time, which comes from rx_time tags, or is 0 at the first sample if there are none. With None, the first burst found is frame 0, and each burst is held until the next arrives, so that a sample drop within it is noticed.
+    First Frame: earlier bursts are measured, but not passed on.
+    Frames: the block ends after this many burst periods, whether or not it detected their bursts. With 0 it never ends.
 
 file_format: 1

@@ -43,12 +43,12 @@ templates:
     - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
 
 documentation: |-
-    From the complex field to the finite field (C2F): m symbols in; the LLRs of the XOR of all users' codewords out, positive for 0. There are m, or 2m with QPSK. It takes no slotted code.
+    The complex-field to finite-field (C2F) demapper. It turns m symbols into the log-likelihood ratios (LLRs) of the XOR of all users' codewords: m LLRs, or 2m with QPSK. A positive LLR favours bit 0. It does not support slotted codes.
 
     The users that are present must share one gain, which may be any complex number. If they do not, the log says so.
 
-    Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
-    Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
+    Noise Level N0: the noise power, such as code.n0(6). An n0 tag in the stream overrides it.
+    Users' Gains: the complex channel gain of each user. 0 marks a user as absent, and None means all 1. A gains tag in the stream overrides them.
 
     Only the noise level and the gains can change while the flowgraph runs.
 

@@ -90,18 +90,18 @@ templates:
         % endif
 
 documentation: |-
-    All that transmitter and receiver must agree on. The other blocks look for the ID code, which the first Code in a flowgraph gets.
+    The code: everything that transmitter and receiver must agree on. The other blocks look for the ID code, which the first Code in a flowgraph gets.
 
     Source: design the code from the parameters below, or load a file from `paffma design --out FILE`. A relative path starts from the working directory.
     Users, Bits per User: J and K. Users x bits must fit the frame.
     Length: symbols in a frame, a power of two from 8 to 16384, or to 8192 with QPSK.
     Modulation: QPSK sends two code bits in each symbol, so it holds twice the load, or needs less energy.
-    Code: the paper's suits every decoder. The optimized one needs less energy, and suits the joint and TopL-BMD decoders. The slotted one needs least, and is for the joint decoder alone.
-    For Decoder: the decoder that the power ratio should suit.
+    Code: the paper's code works with every decoder. The optimized code needs a lower Eb/N0, and works with the joint and TopL-BMD decoders. The slotted code needs the lowest, and works only with the joint decoder.
+    For Decoder: the decoder that the power ratio is optimized for.
     Element Pairs: M, or None for the default, which leaves K parity bits in the paper's code.
     CRC Bits: from 0 to 32.
-    Power Ratio: of a user's own symbol to a shared one, or None for the best.
-    Design Eb/N0: None for about where the decoder reaches BER 1e-5.
+    Power Ratio: the power of a user's information symbols over that of its parity symbols, or None for the best.
+    Design Eb/N0: the Eb/N0 that the code is designed for. None takes about that at which the decoder reaches BER 1e-5.
 
     Other blocks can read code.users, code.bits, code.length, code.modulation, code.eps and code.n0(ebn0_db).
 

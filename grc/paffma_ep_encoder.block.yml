@@ -44,10 +44,10 @@ templates:
         paffma.ep_encoder(${code}, (${users}), ports='${ports}')
 
 documentation: |-
-    The element-pair (EP) encoder. K bits for each user in turn in; each user's codeword out: m bits, or 2m for QPSK. Bits are one per byte.
+    The element-pair (EP) encoder. The input is K bits for each user in turn. The output is each user's codeword of m bits, or 2m with QPSK. Each byte holds one bit.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
-    Ports: one for each user, in that order, or one vector with a value for each. A vector needs one wire for any number of users.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
+    Ports: one port for each user, in the order of User Numbers, or one vector port that carries all users on a single connection.
 
     No parameter can change while the flowgraph runs.
 

@@ -75,12 +75,12 @@ templates:
 documentation: |-
     Compares a receiver's bits with the test payloads of the same seed. It locks on to them by itself, also after a late start, lost samples or a looped file, and warns when it has no lock. Every frame is counted, with or without a lock. A user whose gain is 0 counts as absent, not as wrong.
 
-    ber: one float a frame, for a QT GUI Number Sink.
+    ber: the BER, as one float per frame, for a QT GUI Number Sink.
     counts: a dictionary of totals and of each user's counts, twice a second and at the end.
 
     User Numbers: a list of user numbers such as [0, 2] or range(4), or None for all of the code's. The others are not counted.
     First Frame: payloads with lower numbers are not counted.
-    Window: the outputs cover this many of the latest frames, or all if 0. The messages always cover all.
+    Window: the outputs average over this many of the latest frames, or over all if it is 0. The messages always cover all frames.
     Output per User: adds a BER output for each user. Connect ber as well.
 
     No parameter can change while the flowgraph runs.

@@ -46,10 +46,10 @@ templates:
         paffma.f2c_mapper(${code}, (${users}), ports='${ports}')
 
 documentation: |-
-    From the finite field to the complex field (F2C), for each user. A bit c becomes the symbol 1 - 2c, on I or Q for QPSK. A user is silent in the slots of the others.
+    The finite-field to complex-field (F2C) mapper, applied to each user. A bit c becomes the symbol 1 - 2c, on I or Q for QPSK. A user is silent in the slots of the others.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
-    Ports: one for each user, in that order, or one vector with a value for each. A vector needs one wire for any number of users.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
+    Ports: one port for each user, in the order of User Numbers, or one vector port that carries all users on a single connection.
 
     No parameter can change while the flowgraph runs.
 

@@ -289,42 +289,42 @@ templates:
     - set_drifts((${__import__('gnuradio.paffma').paffma._editor.in_callback(drifts)}))
 
 documentation: |-
-    The Gaussian multiple-access channel: the users' streams in; their sum with noise out, with an n0 tag on each frame.
+    The Gaussian multiple-access channel (GMAC). It adds the users' streams and white Gaussian noise, and puts an n0 tag on each frame.
 
     Only Eb/N0, Gains, Phases, Frequency Offsets and Phase Drifts can change while running, from the next frame on. All others are read once, at the start, so a slider does not move them.
 
     User Numbers: a list such as [0, 2] or range(4), or None for all of the code's users.
-    Ports: as on the block before. With their sum, all users share one path.
-    Eb/N0: of a user with gain 1.
+    Ports: choose the same as on the block upstream. With one port for their sum, all users see the same channel.
+    Eb/N0: that of a user whose gain is 1.
 
     These take one number for all inputs, or one for each:
     Gains: amplitudes, not dB. They may be complex, and 0 silences a user.
     Phases: in radians.
     Delays: in samples, of either sign and with any fraction.
-    Frequency Offsets: in Hz divided by the sample rate.
+    Frequency Offsets: each carrier frequency offset (CFO), in Hz divided by the sample rate.
     Phase Drifts: a random walk of the phase, in rms radians per frame.
 
-    Fading: drawn for each user and frame, with mean power 1.
+    Fading: block fading, independent for each user and frame, with mean power 1.
     K Factor: direct over scattered power, not in dB.
     Doppler: the largest Doppler shift, in Hz divided by the sample rate. The fading then moves continuously, and is no longer drawn for each frame.
     Activity: the probability that a user sends in a frame. Give the receiver the same value.
-    Tag True Gains: tell the receiver each frame's gains, which no real channel does. They do not reveal who is active.
+    Tag True Gains: give the receiver each frame's gains (perfect CSI), which no real channel does. They do not reveal who is active.
 
     Bursts tab: behind a Burst Framer, give the format's period, its amplitude squared, and its samples_per_symbol.
 
-    Transmitters tab, with one number for all inputs or one for each. None is off:
+    Transmitters tab, with one number for all inputs or one for each. None turns an impairment off:
     IQ Image: the mirror image that IQ imbalance makes, such as -35.
     Carrier Leakage, Saturation: 0 dBFS is an amplitude of 1.
-    Timing Error, Frequency Error: each input draws its own, up to this much either way.
-    Delay Spread: the rms spread of TDL-A multipath, which each input draws once.
+    Timing Error, Frequency Error: each input gets a random error of up to this size, of either sign.
+    Delay Spread: the rms delay spread of TDL-A multipath. Each input gets one fixed, random realization.
     Frequency Drift: in Hz per second, divided by the square of the sample rate.
     Linewidth: the phase noise of a free-running oscillator, as its 3 dB width in Hz divided by the sample rate.
     Phase Noise: the rms phase noise of a locked oscillator. It is flat up to the corner, by default 0.01.
 
-    Receiver tab. None is off:
-    Tuning Error: a carrier frequency offset (CFO) that all users share.
+    Receiver tab. None turns an impairment off:
+    Tuning Error: a CFO that all users share.
     Tuning Drift, RX Linewidth, RX Phase Noise: as for the transmitters.
-    DC, Tone: over the noise in the whole band. The tone lies at 0.1 by default.
-    Interference: a neighbour's packets, by default 20 dB over the noise and 100 samples long.
+    DC, Tone: the power of a DC offset and of a spur, in dB over the noise in the whole band. The spur is at 0.1 cycles per sample by default.
+    Interference: the share of time taken by another system's packets, by default 20 dB over the noise and 100 samples long.
 
 file_format: 1

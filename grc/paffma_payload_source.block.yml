@@ -51,11 +51,11 @@ templates:
             first_frame=${first_frame})
 
 documentation: |-
-    Test payloads: in each frame, K bits for each user in turn, one bit per byte, with a frame tag.
+    Generates pseudo-random test payloads. Each frame has K bits for each user in turn, one bit per byte, and a frame tag.
 
     The bits depend only on seed, user and frame number, so an Error Counter with the same seed knows them.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
     Frames: how many to send, or 0 for no end.
 
     No parameter can change while the flowgraph runs.

@@ -53,13 +53,13 @@ templates:
         paffma.pdu_source(${code}, (${users}), frames=${frames}, senders=${senders}, packets=${packets})
 
 documentation: |-
-    Your own bytes in, as PDUs; K bits for each user in turn out, for the EP Encoder.
+    Sends your own data. The input is PDUs, and the output is K bits for each user in turn, for the EP Encoder.
 
-    The metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A malformed PDU is dropped and logged. A user with nothing to send holds up nobody.
+    The metadata key "user" says which user sends a PDU. A block that serves one user does not need it. A malformed PDU is dropped and logged. An idle user does not delay the others.
     - Packets: a PDU of up to 65536 bytes comes out whole at the Receiver's port packets, or is counted as lost.
-    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for idle users.
+    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. The rest is padded with zeros, and idle users send zeros.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
     Frames: end after this many, or 0 for no limit.
     Senders: the number of connections to the message port. The stream ends when all have ended.
 

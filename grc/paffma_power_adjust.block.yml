@@ -48,8 +48,8 @@ templates:
 documentation: |-
     Scales information and parity symbols to the code's two powers, for each user. Each user's frame then has energy m.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
-    Ports: one for each user, in that order, or one vector with a value for each. A vector needs one wire for any number of users.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
+    Ports: one port for each user, in the order of User Numbers, or one vector port that carries all users on a single connection.
 
     No parameter can change while the flowgraph runs.
 

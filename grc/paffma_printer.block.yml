@@ -22,7 +22,7 @@ templates:
     make: paffma.printer(self, wait=${wait})
 
 documentation: |-
-    When the program ends, prints a table for each Error Counter and PA-FFMA Radios block in the flowgraph, and for each Receiver that has had packets. That needs no wire. Each PDU on the port packets is printed as text at once.
+    When the program ends, prints a table for each Error Counter and PA-FFMA Radios block in the flowgraph, and for each Receiver that has had packets. That needs no connection. Each PDU on the port packets is printed as text at once.
 
     Wait for Enter: keeps the terminal open, which would otherwise close with the program. A program that does not run in a terminal never waits.
 

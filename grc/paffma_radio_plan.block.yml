@@ -43,12 +43,12 @@ templates:
         self.${id} = ${id} = paffma.RadioPlan(${code}, ${rig}, closed_loop=${closed_loop}, seed=${seed}, ebn0_db=${ebn0_db}, faults=(${faults}), paced=True, settle=True)
 
 documentation: |-
-    A code on a rig of USRPs. Give this variable's ID to a PA-FFMA Radios block, which does the rest. The editor opens no radio.
+    Combines a code with a rig, which is a set of USRPs. Give this variable's ID to a PA-FFMA Radios block, which does the rest. The editor opens no radio.
 
-    Rig File: as for `paffma ota`, or the word virtual for up to four virtual transmitters. A relative path starts from the working directory. Virtual radios run no faster than real ones here.
+    Rig File: as for `paffma ota`, or the word virtual for up to four virtual transmitters. A relative path starts from the working directory. In a flowgraph, virtual radios run in real time.
     Closed Loop: the receiver corrects each transmitter's gain, phase and delay, as SCL needs.
-    Seed: of the test payloads, and of the virtual radios' channel and noise.
-    Virtual Eb/N0: the users' mean, or None for 7 dB. It must be None on real radios.
+    Seed: the random seed of the test payloads, and of the virtual radios' channel and noise.
+    Virtual Eb/N0: the mean over the users, or None for 7 dB. It must be None on real radios.
     Virtual Faults: a list such as ['late:tx1@200', 'dead:tx0'], each as KIND:RADIO@FRAME. docs/measuring.md lists the kinds.
 
     Other blocks can read plan.format, plan.first_frame, plan.seed, plan.rig.frequency, plan.rig.sample_rate, plan.rig.receiver and plan.rig.transmitters. Each of these radios has a device, a channel, a gain and users.

@@ -19,6 +19,6 @@ templates:
 documentation: |-
     The live table of `paffma ota`: each user's BER, SNR, phase and delay, and each radio's events and diagnosis.
 
-    It shows the flowgraph's PA-FFMA Radios block, and needs no wire. In a flowgraph that is wired by hand, give it the paffma.RadioSession: self.table.watch(self.session).
+    It shows the flowgraph's PA-FFMA Radios block, and needs no connection. In a flowgraph that is wired by hand, give it the paffma.RadioSession: self.table.watch(self.session).
 
 file_format: 1

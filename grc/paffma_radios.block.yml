@@ -72,12 +72,12 @@ templates:
 documentation: |-
     All radios of a Radio Plan's rig file, as in `paffma ota`: a transmitter, framer and USRP sink for each transmitting radio, and the USRP source, synchronizer, receiver and error counter. It sets the radios up, times their bursts, and closes the loop if the plan says so. A QT GUI Link Monitor or Print Results shows its report.
 
-    samples: all that the receiving radio takes.
-    symbols: m for each burst, as from the Burst Synchronizer.
+    samples: the receiving radio's raw samples.
+    symbols: the m symbols of each burst, as from the Burst Synchronizer.
 
-    Payload: test payloads, whose errors are counted, or your own bytes as for the Transmitter. Their metadata key "user" says who sends them. They come out of packets, or frame by frame out of payloads.
-    Queue: the most airtime that may wait for each user, in seconds. Further PDUs are dropped, logged and counted. With None, up to 64 MiB wait, which suits a file but not live traffic.
+    Payload: test payloads, whose errors are counted, or your own bytes as for the Transmitter. The metadata key "user" says which user sends a PDU. Received data leaves by the port packets, or frame by frame by the port payloads.
+    Queue: the limit of each user's transmit queue, in seconds of airtime. Further PDUs are dropped, logged and counted. With None, the queues hold up to 64 MiB, which suits a file but not live traffic.
     List Size: None for the decoder's default.
-    Gain Offset: on top of each transmitter's gain in the rig file. It is the only parameter that can change while the flowgraph runs.
+    Gain Offset: added to each transmitter's gain in the rig file. It is the only parameter that can change while the flowgraph runs.
 
 file_format: 1

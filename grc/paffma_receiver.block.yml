@@ -110,22 +110,22 @@ templates:
     - set_gains((${__import__('gnuradio.paffma').paffma._editor.in_callback(gains)}))
 
 documentation: |-
-    A multiuser detector, with C2F in front where it needs that. It takes m symbols a frame.
+    A multiuser detector (MUD), with the C2F demapper in front if the decoder needs it. The input is m symbols per frame.
 
-    Out come J x K bits a frame, user by user, and a PDU for each user and frame. A PDU's metadata holds user, frame, reliability (the probability that the payload is right), absent, fits (the decoded frame explains the signal), n0 and gain.
+    The output is J x K bits per frame, user by user, and one PDU for each user and frame. A PDU's metadata holds user, frame, reliability (the probability that the payload is right), absent, fits (the decoded frame explains the signal), n0 and gain.
 
-    The port packets gives each packet of a Transmitter whose Payload is Packets: whole and with its user, or not at all. Losses are logged, and counted in the metadata key lost.
+    If the Transmitter's Payload is Packets, the message port packets delivers each packet that arrives intact, with its user number. Losses are logged, and counted in the metadata key lost.
 
-    Decoder: Joint makes the fewest errors. SCL and TopL-BMD are the paper's. They take no slotted code, and SCL needs all users to arrive with one amplitude and phase.
+    Decoder: Joint makes the fewest errors. SCL and TopL-BMD are the paper's. They do not support slotted codes, and SCL needs all users to arrive with one amplitude and phase.
     List Size: None for the default. For the joint decoder, a cap that bounds the time that one frame can take.
-    Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
-    Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
-    Activity: the probability that a user sends in a frame, such as 0.3. The block then decides who sent, and marks the others as absent. With None, every user of nonzero gain has sent.
-    Early Exit: No always runs the whole list.
-    Threads: how many decode, or 0 for one on each core, up to 8. Frames keep their order.
-    Live Radio: Yes for a stream that cannot wait. Lists get shorter when frames queue up, so that no sample is lost, and the log says so. Leave it at No for files and simulations, whose results are then repeatable.
+    Noise Level N0: the noise power, such as code.n0(6). An n0 tag in the stream overrides it.
+    Users' Gains: the complex channel gain of each user. 0 marks a user as absent, and None means all 1. A gains tag in the stream overrides them.
+    Activity: the probability that a user sends in a frame, such as 0.3. The block then detects the active users, and marks the others as absent. With None, every user with a nonzero gain is taken as active.
+    Early Exit: Yes lets a search stop before it has used the whole list. No always uses all of it.
+    Threads: the number of decoding threads, or 0 for one per core, up to 8. Frames keep their order.
+    Live Radio: choose Yes behind a real-time source. If frames queue up, the decoder shortens its lists to avoid an overflow, and logs that. Leave it at No for files and simulations, whose results are then repeatable.
 
-    If most frames do not fit, the log says so once, with the likely causes.
+    If most decoded frames do not explain the received signal, the block logs one warning with the likely causes.
 
     Only the noise level and the gains can change while the flowgraph runs.
 

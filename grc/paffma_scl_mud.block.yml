@@ -94,19 +94,19 @@ templates:
 documentation: |-
     The paper's successive-cancellation list (SCL) multiuser detector. It takes the LLRs of a C2F LLR block, and the symbols that went into that block. All users must arrive with one amplitude and phase.
 
-    Out come J x K bits a frame, user by user, and a PDU for each user and frame. A PDU's metadata holds user, frame, reliability (the probability that the payload is right), absent, fits (the decoded frame explains the signal), n0 and gain.
+    The output is J x K bits per frame, user by user, and one PDU for each user and frame. A PDU's metadata holds user, frame, reliability (the probability that the payload is right), absent, fits (the decoded frame explains the signal), n0 and gain.
 
-    The port packets gives each packet of a Transmitter whose Payload is Packets: whole and with its user, or not at all. Losses are logged, and counted in the metadata key lost.
+    If the Transmitter's Payload is Packets, the message port packets delivers each packet that arrives intact, with its user number. Losses are logged, and counted in the metadata key lost.
 
-    List Size: None for 512.
-    Pick By: distance to the received symbols, or the CRC, which is worse but needs no symbols.
-    Noise Level N0: the noise power, such as code.n0(6), until an n0 tag gives it.
-    Users' Gains: a complex gain for each user, until a gains tag gives them. 0 marks a user as absent, and None means all 1.
-    Early Exit: No always runs the whole list.
-    Threads: how many decode, or 0 for one on each core, up to 8. Frames keep their order.
-    Live Radio: Yes for a stream that cannot wait. Lists get shorter when frames queue up, so that no sample is lost, and the log says so. Leave it at No for files and simulations, whose results are then repeatable.
+    List Size: the number of candidates that the decoder keeps, or None for 512.
+    Pick By: how the final candidate is picked from the list: by its distance to the received symbols, or by the CRC, which makes more errors but needs no symbols input.
+    Noise Level N0: the noise power, such as code.n0(6). An n0 tag in the stream overrides it.
+    Users' Gains: the complex channel gain of each user. 0 marks a user as absent, and None means all 1. A gains tag in the stream overrides them.
+    Early Exit: Yes lets a search stop before it has used the whole list. No always uses all of it.
+    Threads: the number of decoding threads, or 0 for one per core, up to 8. Frames keep their order.
+    Live Radio: choose Yes behind a real-time source. If frames queue up, the decoder shortens its lists to avoid an overflow, and logs that. Leave it at No for files and simulations, whose results are then repeatable.
 
-    If most frames do not fit, the log says so once, with the likely causes.
+    If most decoded frames do not explain the received signal, the block logs one warning with the likely causes.
 
     Only the noise level and the gains can change while the flowgraph runs.
 

@@ -88,17 +88,17 @@ templates:
             ports='${ports}')
 
 documentation: |-
-    Source, EP Encoder, F2C Mapper and Power Adjust in one. Gives m symbols a frame for each user.
+    A source, the EP Encoder, the F2C Mapper and Power Adjust in one block. The output is m symbols per frame for each user.
 
-    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. How many users there are is set on the Code.
+    User Numbers: which users this block serves, as a list such as [0, 2] or range(4), or None for all. The Code block sets the total number of users.
     Payload: test payloads that an Error Counter with the same seed knows; your own bytes as packets or bare PDUs; or a stream of K bits for each user in turn.
     Frames: end after this many, or 0 for no end.
     Senders: the number of connections to the message port. The stream ends when all have ended.
-    Ports: one for each user, in their order; one vector with a symbol of each; or one with their sum, as one radio sends it. The last two need one wire for any number of users. Choose the same on the next block.
+    Ports: one for each user, in their order; one vector with a symbol of each; or one with their sum, as one radio sends it. The last two need a single connection for any number of users. Choose the same on the next block.
 
-    The metadata key "user" says whose bytes a PDU holds; a block with one user needs none. A malformed PDU is dropped and logged. A user with nothing to send holds up nobody.
+    The metadata key "user" says which user sends a PDU. A block that serves one user does not need it. A malformed PDU is dropped and logged. An idle user does not delay the others.
     - Packets: a PDU of up to 65536 bytes comes out whole at the Receiver's port packets, or is counted as lost.
-    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. Zeros fill the rest, and stand in for idle users.
+    - Bare PDUs: a frame carries K // 8 bytes of each user, with no length and no check. Each PDU starts a frame and takes as many as it needs. The rest is padded with zeros, and idle users send zeros.
 
     No parameter can change while the flowgraph runs.
 

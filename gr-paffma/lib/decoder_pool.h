@@ -14,8 +14,8 @@ namespace gr::paffma {
  * \brief Decodes frames on several threads, and hands them back in their order.
  *
  * Jobs wait in a ring of fixed size. It is deep, because one hard frame can take as long
- * as a hundred others, and the other threads should not run dry meanwhile. All calls must
- * come from one thread.
+ * as a hundred others, and the other threads should not run out of work meanwhile. All
+ * calls must come from one thread.
  *
  * A live pool must never fill, since a radio's samples would then be lost. Let b be the
  * number of frames that have come in behind the one whose turn it is, and B a batch of
@@ -37,7 +37,7 @@ public:
         std::vector<float> llrs;
         decision result;
         bool decoded = false;
-        int weight = 0; //!< with which its residual is logged, if at all
+        int weight = 0; //!< the weight of its residual in the log; 0 if not logged
     };
 
     decoder_pool(const code& code, int threads, int list_size, bool live);

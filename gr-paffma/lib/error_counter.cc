@@ -205,8 +205,8 @@ private:
         if (std::exchange(d_offset, d_lock.offset()) != d_lock.offset() &&
             d_lock.slips() > 0)
             complain(d_slips,
-                     "The payloads slipped, as after lost samples or in a looped file. "
-                     "The counter has found its place again.");
+                     "The payloads slipped, as after a sample drop or in a looped file. "
+                     "The counter has locked on to them again.");
         if (!std::exchange(d_lost, d_lock.lost()) && d_lock.lost())
             complain(d_losses,
                      "No lock: the bits resemble no test payload, so the BER tends to "
@@ -235,7 +235,7 @@ private:
             now = { user.bit_errors, user.frames * d_bits };
         }
         std::deque<tally>& history = d_history[port];
-        // A new lock takes back the errors of frames that had the wrong number.
+        // A new lock removes the errors of frames that had the wrong number.
         for (auto at = history.rbegin(); at != history.rend() && at->errors > now.errors;)
             (at++)->errors = now.errors;
         const tally then = history.front();
@@ -373,7 +373,7 @@ private:
 
     mutable std::mutex d_mutex;
     payload_lock d_lock;
-    ledger d_settled;    // the frames that the lock has given out
+    ledger d_settled;    // the frames whose numbers are final
     timeline d_timeline; // of those frames
     count_limits d_limits{ {}, no_end, no_end };
     std::optional<uint64_t> d_last_tag;

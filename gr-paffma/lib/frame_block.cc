@@ -246,7 +246,7 @@ const frame_header* frame_block::next_frame()
     d_header.noise.clear();
     d_header.taps.values.clear();
     d_header.foreign.clear();
-    for (size_t port = inputs(); port-- > 0;) // the first input has the last word
+    for (size_t port = inputs(); port-- > 0;) // the first input takes precedence
         for (const gr::tag_t& tag : d_inputs[port].tags)
             read_tag(port, tag);
     d_next_frame = d_header.frame + 1;

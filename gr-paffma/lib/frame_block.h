@@ -19,7 +19,7 @@ struct foreign_tag {
     gr::tag_t tag;
 };
 
-//! All that travels with a frame's items.
+//! The tags that travel with a frame's items.
 struct frame_header : frame_tags {
     std::vector<foreign_tag> foreign;
 };
@@ -28,7 +28,7 @@ struct frame_header : frame_tags {
  * The base of every block: it turns the scheduler's arbitrary pieces into whole frames.
  *
  * A block that maps each frame to one frame overrides process(). Sources, and blocks with
- * a rhythm of their own, override advance(). Either gets its output from emit(), which
+ * their own timing, override advance(). Either gets its output from emit(), which
  * never fails: what does not fit into the stream's buffer waits in a backlog.
  *
  * The scheduler ends a block without warning once an input is empty and finished. So the

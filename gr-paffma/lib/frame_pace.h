@@ -6,8 +6,8 @@
 #include <atomic>
 #include <optional>
 
-// A source of PDUs has frames of its own only now and then, but others may need one from
-// it. A block that joins streams waits for all of them, and a timed framer's frame
+// A PDU source has data only now and then, but other blocks may need a frame from it.
+// A block that joins streams waits for all of them, and a timed framer's frame
 // numbers are times. So the source looks through its flowgraph for both, and sends idle
 // frames when they are needed, and only then.
 

@@ -187,7 +187,7 @@ private:
             input_tags(d_tags, 0, count);
             for (gr::tag_t& tag : d_tags) {
                 tag.offset += d_taken;
-                // What an input says of an earlier channel no longer holds.
+                // Tags from an earlier channel no longer apply.
                 if (tag.key != keys::n0 && tag.key != keys::gains)
                     d_waiting_tags.push_back(std::move(tag));
             }

@@ -32,7 +32,7 @@ private:
     gr::logger d_log;
     mutable std::mutex d_mutex;
     std::vector<packet_reader> d_users;
-    std::vector<packet_counts> d_counts; //!< but for those that the readers keep
+    std::vector<packet_counts> d_counts; //!< except those that the readers keep
     uint64_t d_losses = 0;               //!< times that a loss was found
 };
 

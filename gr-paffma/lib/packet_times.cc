@@ -8,7 +8,7 @@ namespace gr::paffma::packet_times {
 
 namespace {
 
-// Far more packets than fit between a source and a receiver, whose buffers hold frames.
+// This is far more packets than the buffers between a source and a receiver can hold.
 constexpr size_t generation_size = 1 << 15;
 
 // Lost packets are never asked for, so the older generation is forgotten as a whole.

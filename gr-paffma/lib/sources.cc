@@ -209,10 +209,9 @@ private:
     // A sender that outruns the link cannot be slowed down, so there must be a limit.
     static constexpr size_t capacity = 64 << 20;
     // Senders that start together should share frames, whichever thread is quickest. So a
-    // run's first frame waits so long for all users, and less where it has a time to
-    // meet.
+    // run's first frame waits this long for all users, or less if it has a deadline.
     static constexpr auto gathering = 250ms, timed_gathering = 20ms;
-    // How often an idle source looks whether a frame is wanted of it. A PDU wakes it too.
+    // How often an idle source checks whether a frame is needed. A PDU wakes it too.
     static constexpr unsigned poll_ms = 1, lone_poll_ms = 50;
 
     void rewind() override

@@ -11,7 +11,7 @@
 
 namespace gr::paffma {
 
-//! The \p angle less the nearest multiple of \p turn.
+//! The \p angle minus the nearest multiple of \p turn.
 inline double wrapped(double angle, double turn = 2 * M_PI)
 {
     return angle - turn * std::rint(angle * (1 / turn));

@@ -9,7 +9,7 @@ namespace gr::paffma {
 /*!
  * \brief A radix-2 FFT whose bins are in bit-reversed order, which a convolution ignores.
  *
- * GNU Radio's FFT is not for kernels, and FFTW's planner must not run beside it.
+ * Kernels do not link GNU Radio's FFT, and FFTW's planner is not thread-safe beside it.
  */
 class fft
 {

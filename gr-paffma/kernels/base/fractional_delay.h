@@ -7,7 +7,7 @@
 
 namespace gr::paffma {
 
-//! One way from a transmitter to the receiver.
+//! One propagation path from a transmitter to the receiver.
 struct ray {
     double delay = 0; //!< samples, of either sign
     std::complex<double> gain = 1;
@@ -20,7 +20,7 @@ struct ray {
  *
  *     y[n] = sum over k of h[k] x[n - k],   h[k] = sum of g sinc(k - d) w(k - d).
  *
- * That is true to -70 dB for frequencies up to 0.5 - 1.4 / reach cycles per sample.
+ * The error is below -70 dB for frequencies up to 0.5 - 1.4 / reach cycles per sample.
  * A whole delay takes one tap. The filter keeps no samples, and each output is summed
  * in one order, so the result does not depend on how a stream is cut.
  */

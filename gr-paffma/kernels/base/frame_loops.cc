@@ -123,7 +123,7 @@ HWY_INLINE uint64_t packed(hn::Mask<floats> mask)
     return bytes[0];
 }
 
-//! The signs of 64 LLRs. Lowers \p least to their sizes.
+//! The signs of 64 LLRs. Lowers \p least to their magnitudes.
 HWY_INLINE uint64_t decide_word(const float* llrs, float_vector& least)
 {
     const floats d;

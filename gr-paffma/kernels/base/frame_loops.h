@@ -30,7 +30,7 @@ void project(const std::complex<float>* symbols,
 /*!
  * For the \p axes code bits of each of \p count symbols: writes the precision, one over
  * the symbol's \p noise or over \p least if that is more, and multiplies the LLR by it.
- * The precision is zero where the noise is infinite, no number, or not positive.
+ * The precision is zero where the noise is infinite, NaN, or not positive.
  */
 void weigh_by_noise(
     const float* noise, float least, int count, int axes, float* precision, float* llrs);
@@ -50,8 +50,8 @@ struct hard_decisions {
     std::vector<float> weakest;     //!< the least |LLR| of each run
 };
 
-//! Packs which of \p count LLRs are smaller in size than \p low, and which than \p high.
-//! The LLRs are read in whole words.
+//! Packs which of \p count LLRs are smaller in magnitude than \p low, and which than \p
+//! high. The LLRs are read in whole words.
 void mark_weak(const float* llrs,
                int count,
                float low,

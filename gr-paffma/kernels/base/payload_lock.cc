@@ -178,7 +178,7 @@ void payload_lock::confirm()
     d_misses = d_missed_bits = 0;
 }
 
-// Near the present number for a slip, and from 0 on for a late start or a loop.
+// Searches near the present number for a slip, and from 0 for a late start or a loop.
 void payload_lock::search(bool wide)
 {
     const uint64_t now = d_pending.back().number;

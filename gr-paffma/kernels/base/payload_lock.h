@@ -51,7 +51,7 @@ public:
     void discard();
 
     bool locked() const { return d_locked; }
-    //! Until then, the frames' numbers are only a guess.
+    //! Before the first lock, the frames' numbers are only a guess.
     bool ever_locked() const { return d_ever_locked; }
     //! So many frames in a row have shown no payload that chance does not explain it.
     bool lost() const;

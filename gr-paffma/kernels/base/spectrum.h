@@ -10,7 +10,7 @@ namespace gr::paffma {
 /*!
  * \brief The mean power spectrum of a stream, by Welch's method on a few of its samples.
  *
- * Segments are Hann-windowed, and lie at random distances, so that they cannot keep to
+ * Segments are Hann-windowed, and randomly spaced, so that they cannot always fall on
  * one part of a burst. They thin out as the run goes on, and each is weighted with the
  * samples that it stands for. So a short file gets a smooth curve, and a long run costs
  * little.
@@ -21,8 +21,8 @@ public:
     static constexpr size_t bins = 256;
 
     struct reading {
-        //! Each bin's power times its weight, from half the sample rate below zero on.
-        //! Over the weight, their sum is the stream's mean power.
+        //! Each bin's power times its weight, from -fs/2 upwards.
+        //! Divided by the weight, their sum is the stream's mean power.
         std::vector<double> sums = std::vector<double>(bins);
         double weight = 0;
     };

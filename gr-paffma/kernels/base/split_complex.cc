@@ -120,19 +120,19 @@ void rotate(view in, cdouble scale, double frequency, int count, view out)
             store(times(load(in + k), factor), out + k, count - k);
         return;
     }
-    // Each stretch starts from a phase in double precision, so errors do not add up.
-    constexpr int stretch = 32 * lanes;
+    // Each segment starts from a phase in double precision, so errors do not add up.
+    constexpr int segment = 32 * lanes;
     float re[lanes], im[lanes];
     const cdouble one_step =
-        count > stretch ? std::polar(1.0, frequency) : phasor(frequency);
+        count > segment ? std::polar(1.0, frequency) : phasor(frequency);
     cdouble step = 1;
     for (int i = 0; i < lanes; i++, step *= one_step)
         re[i] = step.real(), im[i] = step.imag();
     const complex_vector ramp = load({ re, im }), advance = broadcast(cfloat(step));
-    const cdouble leap = count > stretch ? std::polar(1.0, frequency * stretch) : 1;
-    for (int first = 0; first < count; first += stretch, scale *= leap) {
+    const cdouble leap = count > segment ? std::polar(1.0, frequency * segment) : 1;
+    for (int first = 0; first < count; first += segment, scale *= leap) {
         complex_vector phasor = times(ramp, broadcast(cfloat(scale)));
-        for (int k = first; k < std::min(count, first + stretch); k += lanes) {
+        for (int k = first; k < std::min(count, first + segment); k += lanes) {
             store(times(load(in + k), phasor), out + k, count - k);
             phasor = times(phasor, advance);
         }

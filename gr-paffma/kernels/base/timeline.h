@@ -28,7 +28,7 @@ public:
         uint64_t first, last; //!< frames
         uint64_t count;       //!< of the events in it
     };
-    //! By kind and user, in the order of time.
+    //! By kind and user, in time order.
     using episode_table =
         std::map<std::pair<std::string_view, int>, std::vector<episode>>;
 

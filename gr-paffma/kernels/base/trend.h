@@ -51,7 +51,7 @@ public:
 
     double variance(int index = value) const { return d_covariance[index][index]; }
     double variance_along(const vector& direction) const;
-    //! Of the value, a \p time from now in the same burst.
+    //! The variance of the value, a \p time from now in the same burst.
     double variance_after(double time) const;
     //! What the process noise alone adds to that.
     double wander(double time) const;
@@ -61,18 +61,18 @@ public:
     void damp(double factor);
     //! Makes the state less certain, by a \p variance along a \p direction.
     void widen(const vector& direction, double variance);
-    //! Takes in a measurement of one part of the state, less that part.
+    //! Takes in a measurement of one part of the state, minus that part.
     void correct(double error, double variance, int index = value);
     //! Prepares correct() for a jump of the value, and returns the e^2 to learn from.
     double test(double error, double variance);
     //! Adapts the process noise to the latest test(), or to a mean \p square that
     //! includes it.
     void learn(double square);
-    //! All three, for a measurement of the value. The first sets it. Returns true for a
-    //! jump.
+    //! Tests, corrects and adapts, for a measurement of the value. The first sets it.
+    //! Returns true for a jump.
     bool observe(double measured, double variance);
 
-    //! In the latest test().
+    //! Whether the latest test() found a jump.
     bool jumped() const { return d_calm == 0; }
     bool started() const { return d_started; }
     //! The next observe() sets the value, and is no jump.

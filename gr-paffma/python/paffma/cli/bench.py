@@ -17,21 +17,30 @@ PARTS = ("decode", "decoders", "scaling", "flowgraphs", "receiver", "transmitter
     "--only",
     type=click.Choice(PARTS, case_sensitive=False),
     multiple=True,
-    help="Run just this part. May be repeated.",
+    help="Run only this part of the benchmark. May be repeated.",
 )
 @click.option(
-    "--seconds", type=options.Number(0.001, 600), default=1.0, help="Time spent on each figure."
+    "--seconds",
+    type=options.Number(0.001, 600),
+    default=1.0,
+    help="Seconds to spend on each measurement.",
 )
-@options.frames(None, "Bursts for the receiver and memory parts.  [default: by --seconds]")
-@click.option("--vector-path", metavar="NAME", help="Such as sse4.  [default: the fastest]")
+@options.frames(
+    None, "Number of bursts for the receiver and memory parts.  [default: set by --seconds]"
+)
+@click.option(
+    "--vector-path",
+    metavar="NAME",
+    help="SIMD instruction set to use, such as sse4.  [default: the fastest]",
+)
 @options.seed
 @options.out(kind=files.BENCHMARK)
 @options.as_json
 def command(only: tuple[str, ...], out: Path | None, as_json: bool, **arguments: Any) -> None:
-    """Time the decoders and flowgraphs, and find the highest symbol rate to receive.
+    """Time the decoders and flowgraphs, and find the highest symbol rate this host can receive.
 
     Times are also given in U, the CPU time that gr-fec's list decoder takes for a frame in the
-    same run. A figure that is slower than expected is named, but does not change the exit status.
+    same run. A result that is slower than expected is flagged, but does not change the exit status.
     """
     with output.logs_to_stderr():
         from ..bench.suite import run_bench

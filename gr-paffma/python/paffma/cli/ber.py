@@ -18,66 +18,93 @@ if TYPE_CHECKING:
 
 def _names(option: str, known: tuple[str, ...], help: str) -> options.Decorator:
     kind = click.Choice(known, case_sensitive=False)
-    text = f"Any of {','.join(known)}.  {help}"
+    text = f"{option.capitalize()}s to simulate, from {','.join(known)}.  {help}"
     return sweeps.values(f"--{option}", f"{option}s", kind=kind, default=None, help=text)
 
 
 @click.command("ber")
 @sweeps.users("15")
-@sweeps.values("--bits", kind=options.Count(1), default="64", help="Payloads K, as 32,64.")
+@sweeps.values(
+    "--bits",
+    kind=options.Count(1),
+    default="64",
+    help="Payload bits per user and frame (K), such as 32,64.",
+)
 @options.shape_options
 @click.option("--optimize", is_flag=True, help="Use the code of `paffma design --optimize`.")
 @options.code_file
 @_names("decoder", DECODERS, "[default: joint, unless there is a --baseline]")
 @_names("baseline", BASELINES, "")
 @options.channel_options
-@click.option("--known-activity", is_flag=True, help="Give the receivers the true active set.")
+@click.option("--known-activity", is_flag=True, help="Tell the receivers which users are active.")
 @options.list_size
 @sweeps.ebn0("4:5.5:0.5")
 @sweeps.errors
-@options.frames(None, "Frames that end a point.  [default: 1e6, unless --seconds is given]")
-@click.option("--seconds", type=options.Number(1e-3), help="Time that ends a point.")
+@options.frames(
+    None, "Stop each point after this many frames.  [default: 1e6, unless --seconds is given]"
+)
 @click.option(
-    "--stop-ber", type=sweeps.RATE, help="End each curve at its first point below this BER."
+    "--seconds", type=options.Number(1e-3), help="Stop each point after this many seconds."
+)
+@click.option(
+    "--stop-ber", type=sweeps.RATE, help="Stop each curve at its first point below this BER."
 )
 @sweeps.target_ber
 @click.option(
     "--target-pupe",
     type=sweeps.RATE,
     default=DEFAULT_TARGET_PUPE,
-    help="With fading, gains or activity: report the Eb/N0 at this per-user probability of error.",
+    help="With fading, gains or activity: report the Eb/N0 at this per-user probability of error "
+    "(PUPE).",
 )
 @click.option(
     "--select",
     type=click.Choice(["distance", "crc"], case_sensitive=False),
     default="distance",
-    help="How SCL picks from its list.",
+    help="How the SCL decoder picks the final candidate from its list.",
 )
 @click.option(
-    "--norm", type=options.Count(1, 2), default=1, help="TopL-BMD's distance: the L1 or L2 norm."
+    "--norm",
+    type=options.Count(1, 2),
+    default=1,
+    help="Distance metric of TopL-BMD: the L1 or L2 norm.",
 )
-@click.option("--early-exit/--no-early-exit", default=True, help="Stop a list search early.")
-@click.option("--random-phases", is_flag=True, help="Give PA-FFMA's users random, known phases.")
+@click.option(
+    "--early-exit/--no-early-exit",
+    default=True,
+    help="Let a list search stop before it has used the whole list.",
+)
+@click.option(
+    "--random-phases",
+    is_flag=True,
+    help="Give each PA-FFMA user a random phase that the receiver knows.",
+)
 @click.option(
     "--cancel",
     type=click.Choice(CANCEL_RULES, case_sensitive=False),
     default="sure",
-    help="Spreading's interference cancellation: reliable users first, or all whose CRC passes.",
+    help="Interference cancellation of the spreading baseline: reliable users first, or all whose "
+    "CRC passes.",
 )
 @click.option(
     "--sequence-seed",
     type=options.Count(0, MAX_SEED),
-    help="Draw spreading's sequences once, from this seed.  [default: anew for each frame]",
+    help="Use fixed spreading sequences, drawn from this seed.  [default: new ones for each frame]",
 )
 @click.option(
-    "--tdma-crc", type=options.Count(0, MAX_CRC), help="TDMA's CRC length.  [default: its best]"
+    "--tdma-crc",
+    type=options.Count(0, MAX_CRC),
+    help="CRC length of the TDMA baseline, in bits.  [default: the best]",
 )
 @options.seed
 @sweeps.workers
 @sweeps.scheduler
-@options.out("Save the JSON document here every second, and resume or extend it.", files.RESULTS)
+@options.out(
+    "Save the results here as JSON, every second. An existing file is resumed or extended.",
+    files.RESULTS,
+)
 @sweeps.overwrite
-@options.output_file("csv", "Also save CSV.")
+@options.output_file("csv", "Also save the results as a CSV table.")
 @options.as_json
 def command(
     workers: int | None,
@@ -92,11 +119,12 @@ def command(
 ) -> None:
     """Measure error rates over a range of Eb/N0.
 
-    There is a curve for each load, decoder and baseline. Limits apply to each point. One seed
-    gives the same counts with any workers, and after any interruption. More points, frames or
-    errors extend the campaign in --out.
+    One curve is measured for each load, decoder and baseline. The limits on errors, frames and time
+    apply to each point. A seed gives the same counts with any number of workers, and after any
+    interruption. To extend the results in --out, run again with more points, frames or errors.
 
-    All schemes meet the same fading, gains and activity, and every receiver has perfect CSI.
+    All schemes see the same fading, gains and activity, and every receiver has perfect channel
+    state information (CSI).
     """
     from ..campaign.csv_export import to_csv
     from ..campaign.result_file import resume

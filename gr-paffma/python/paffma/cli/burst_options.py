@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options that `generate` and `decode` share, so that the one can print them for the other."""
+"""The options that `generate` and `decode` share, so `generate` can print them for `decode`."""
 
 from typing import Any
 
@@ -31,9 +31,11 @@ def rate(flag: str, help: str) -> options.Decorator:
 
 
 def burst_options(command: options.Command) -> options.Command:
-    """Adds those that `BURST` names."""
+    """Adds the options that `BURST` names."""
     for option in (
-        click.option("--guard", type=int, default=64, help="Symbols between bursts."),
+        click.option(
+            "--guard", type=int, default=64, help="Guard interval between bursts, in symbols."
+        ),
         click.option("--pilots", type=int, help="Pilot symbols per user.  [default: up to 16]"),
         click.option(
             "--rolloff", type=float, default=0.5, help="Root-raised-cosine roll-off factor."

@@ -62,7 +62,8 @@ _TABLES = {
     "ratios",
     kind=options.Number(*PAS_RANGE),
     default=None,
-    help="Power ratios.  [default: capacity-optimal; for bit channels, SCL's]",
+    help="Power ratios of information to parity symbols.  "
+    "[default: capacity-optimal; for bit channels, that of the SCL decoder]",
 )
 @sweeps.ebn0("0:10:1")
 @sweeps.values(
@@ -70,10 +71,10 @@ _TABLES = {
     "snr_db",
     kind=options.Number(-MAX_EBN0_DB, MAX_EBN0_DB),
     default=None,
-    help="Show only the parity channel, at these SNRs of one user's symbol, in dB.",
+    help="Show only the parity channel, at these SNRs per user and symbol, in dB.",
 )
 @click.option(
-    "--bit-channels", is_flag=True, help="Show only the bit channels, by default at 5 dB."
+    "--bit-channels", is_flag=True, help="Show only the polarized bit channels, by default at 5 dB."
 )
 @click.option("--search", is_flag=True, help="Simulate to find each decoder's BER-optimal ratio.")
 @sweeps.values(
@@ -88,9 +89,9 @@ _TABLES = {
     "--errors",
     type=options.Count(1),
     default=100,
-    help="Frame errors that end a trial of --search.",
+    help="Stop each trial of --search after this many frame errors.",
 )
-@options.frames(200_000, "Frames that end a trial of --search.")
+@options.frames(200_000, "Stop each trial of --search after this many frames.")
 @options.seed
 @sweeps.workers
 @click.option(
@@ -115,7 +116,7 @@ def command(
 ) -> None:
     """Tabulate and plot the paper's capacities, and the best power ratios.
 
-    The decoders' ratios are for the Eb/N0 that their codes are designed for, or for --ebn0.
+    Each decoder's ratio is given at the design Eb/N0 of its code, or at --ebn0.
     """
     from ..campaign import theory
     from ..plots import figures

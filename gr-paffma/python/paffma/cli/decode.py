@@ -30,46 +30,50 @@ DEFAULT_STEP = 2
     "--format",
     "sample_format",
     metavar="TYPE",
-    help="cf32, ci16, cs8, cu8, cf64, or any complex SigMF datatype.  "
-    "[default: by the header or suffix, else cf32]",
+    help="Sample format: cf32, ci16, cs8, cu8, cf64, or any complex SigMF datatype.  "
+    "[default: from the header or suffix, else cf32]",
 )
 @click.option(
     "--channel",
     type=options.Count(0),
     help="Channel to decode, if the file has several.  [default: 0]",
 )
-@rate("--sample-rate", "The file's sample rate, such as 2.4M, if it does not say.")
+@rate("--sample-rate", "Sample rate of the file, such as 2.4M, if its metadata has none.")
 @rate(
-    "--symbol-rate", "The transmitters' symbol rate, such as 500k. The file is resampled to suit."
+    "--symbol-rate",
+    "Symbol rate of the transmitters, such as 500k. The file is resampled to match.",
 )
 @click.option(
     "--samples-per-symbol",
     type=options.Number(1, 2000),
     default=DEFAULT_STEP,
     show_default=False,
-    help="The file's samples per symbol, in place of the two rates.  [default: measured]",
+    help="Samples per symbol in the file, instead of giving the two rates.  [default: measured]",
 )
 @click.option(
     "--frequency",
     type=Hertz(),
     metavar="HZ",
-    help="Transmit centre frequency. The file must say what it was tuned to.",
+    help="Transmit centre frequency. Needs the receiver's centre frequency in the file's metadata.",
 )
 @click.option(
     "--offset",
     type=Hertz(),
     metavar="HZ",
-    help="Frequency offset of the signal from the file's centre.",
+    help="Frequency offset of the signal from the centre of the recorded band.",
 )
-@click.option("--swap-iq", is_flag=True, help="Mirror the spectrum.")
+@click.option("--swap-iq", is_flag=True, help="Swap I and Q, which mirrors the spectrum.")
 @burst_options
 @options.code_options
 @options.list_size
 @options.seed
 @click.option(
-    "--first-frame", type=options.Count(0, 2**40), default=0, help="Begin the count at this frame."
+    "--first-frame",
+    type=options.Count(0, 2**40),
+    default=0,
+    help="Start counting errors at this frame.",
 )
-@options.frames(None, "Count so many frames, found or missed.  [default: all]")
+@options.frames(None, "Number of frames to count, whether detected or missed.  [default: all]")
 @options.max_ber
 @options.link_out()
 @options.as_json
@@ -87,7 +91,8 @@ def command(
     FILE is SigMF, raw samples, WAV, .sdriq, .npy, or GNU Radio's File Meta; - is standard input.
 
     A SigMF recording from `paffma ota --record` needs no options, and gives that run's counts.
-    For any other, give the code and seed that were sent. The rate is measured if none is given.
+    For any other, give the code and seed that were sent. The samples per symbol are measured if no
+    rate is given.
     """
     from ..recording.probe import Misreading
 
@@ -135,7 +140,7 @@ def _decoded(
 
 
 def _tuning(recording: "Recording", settings: dict[str, Any]) -> "Tuning":
-    """Where the options and the metadata put the bursts. The recording gets the rates given."""
+    """The signal's rate and offset in the file. Rates from the options override the recording's."""
     from ..recording.source import Tuning
 
     step = _step(recording, settings)
@@ -187,7 +192,7 @@ def _step(recording: "Recording", settings: dict[str, Any]) -> float:
 
 
 def _offset(recording: "Recording", settings: dict[str, Any], step: float) -> float:
-    """In Hz, from the file's centre to the signal's."""
+    """The signal's frequency offset from the centre of the recorded band, in Hz."""
     if settings["offset"] is not None:
         if settings["frequency"] is not None:
             raise ValueError("--frequency and --offset say the same thing. Give one of them.")
@@ -196,7 +201,7 @@ def _offset(recording: "Recording", settings: dict[str, Any], step: float) -> fl
         if recording.frequency is None:
             raise ValueError(
                 f"{recording.name} does not say what it was tuned to. In place of --frequency, "
-                "give --offset: the transmitters' frequency less the receiver's."
+                "give --offset: the transmit frequency minus the receive frequency."
             )
         return settings["frequency"] - recording.frequency
     if recording.carrier is not None and recording.frequency is not None:
@@ -225,7 +230,7 @@ def _described(settings: dict[str, Any]) -> "Transmission":
 def _amended(
     recording: "Recording", link: "Transmission", settings: dict[str, Any]
 ) -> "Transmission":
-    """A recording's own link, with the choices that are still the receiver's to make."""
+    """The link stored in a recording, with the receiver's settings taken from the options."""
     code = link.burst_format.code
     options.check_agreement(
         code, Path(recording.name), {name: settings[name] for name in options.CODE_OPTIONS}

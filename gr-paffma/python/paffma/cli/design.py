@@ -21,17 +21,21 @@ _OWN_SET = "The model assumes a good index set, and has not seen yours. Measure 
 @click.command("design")
 @options.design_options
 @options.ebn0(None, "Eb/N0 to design for, in dB.  [default: about where BER is 1e-5]")
-@click.option("--seed", type=options.Count(0), default=0, help="Seed of the construction.")
+@click.option(
+    "--seed", type=options.Count(0), default=0, help="Random seed of the code construction."
+)
 @click.option(
     "--optimize",
     is_flag=True,
-    help="Choose the parity rows and their length freely: a better code, but not for SCL.",
+    help="Choose the parity rows and their length freely. The code is better, but SCL cannot "
+    "decode it.",
 )
 @click.option(
     "--index-set",
     type=options.FILE,
     metavar="FILE",
-    help="Use your own index set: row numbers from 0, CRC's included, between commas or spaces. "
+    help="Use your own index set: row numbers from 0, including the CRC's rows, separated by "
+    "commas or spaces. "
     "Only the power ratio is then designed.",
 )
 @options.out("Write the code file here.", files.CODE)

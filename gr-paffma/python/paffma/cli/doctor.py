@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`paffma doctor`: find what is wrong with the installation, or with a rig, and say the cure."""
+"""`paffma doctor`: find what is wrong with the installation or a rig, and say how to fix it."""
 
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -15,14 +15,14 @@ from .installation import Finding, examine
 @click.option(
     "--fix",
     is_flag=True,
-    help="Make this installation known to GNU Radio Companion. Writes only in your home folder.",
+    help="Register this installation with GNU Radio Companion. Writes only in your home folder.",
 )
 @options.as_json
 def command(rig: str | None, fix: bool, as_json: bool) -> None:
-    """Check the installation, or a rig, and print the cure for each fault.
+    """Check the installation, or a rig, and print how to fix each fault.
 
-    Exits with 1 if there is a fault. A missing optional part is only a note, and so is what real
-    USRPs need of this host, unless one is plugged in.
+    Exits with 1 if there is a fault. A missing optional package is only a note. So is a host
+    setting that real USRPs need, unless a USRP is plugged in.
     """
     if rig is not None and fix:
         raise ValueError("--fix repairs the installation, not a rig. Give one or the other.")

@@ -33,36 +33,43 @@ UHD_EXAMPLES = ("/usr/libexec/uhd/examples", "/usr/lib/uhd/examples", "/usr/loca
     "--format",
     "type_name",
     metavar="TYPE",
-    help="cs8 for a HackRF; ci16 or cf32 for a USRP or a File Source.  "
-    "[default: by the suffix, else cf32]",
+    help="Sample format: cs8 for a HackRF; ci16 or cf32 for a USRP or a File Source.  "
+    "[default: from the suffix, else cf32]",
 )
 @click.option(
-    "--radios", type=options.Count(1), default=1, help="Share the users among so many files."
+    "--radios",
+    type=options.Count(1),
+    default=1,
+    help="Split the users among this many files, one for each radio.",
 )
 @rate(
     "--sample-rate",
-    "The file's sample rate.  [default: twice the symbol rate; for cs8, at least 2M]",
+    "Sample rate of the file.  [default: twice the symbol rate; for cs8, at least 2M]",
 )
-@rate("--symbol-rate", "The sample rate over a whole number from 2 to 32.  [default: about 500k]")
+@rate(
+    "--symbol-rate",
+    "Symbol rate. It must give a whole number of samples per symbol, from 2 to 32.  "
+    "[default: about 500k]",
+)
 @click.option(
     "--frequency",
     type=Hertz(1),
     default="915M",
     metavar="HZ",
-    help="Centre frequency, for the printed commands and SigMF.",
+    help="Centre frequency, used in the printed commands and the SigMF metadata.",
 )
 @burst_options
 @options.code_options
 @options.seed
-@options.frames(1000, "Frames in the file.")
+@options.frames(1000, "Number of frames in the file.")
 @options.as_json
 def command(
     file: Path, type_name: str | None, radios: int, frames: int, as_json: bool, **settings: Any
 ) -> None:
     """Write bursts to a file that any radio can play in a loop.
 
-    FILE holds all users added up, as raw samples or, if it is named .sigmf-meta, as SigMF.
-    The commands that play it and decode what comes back are printed.
+    FILE holds the sum of all users, as raw samples or, if it is named .sigmf-meta, as SigMF.
+    The commands to transmit it, record it and decode the recording are printed.
     """
     from ..link.burst import BurstFormat
     from ..recording.formats import SampleFormat
@@ -162,7 +169,7 @@ def _write(
     settings: dict[str, Any],
     inputs: list[Path],
 ) -> list[Path]:
-    """Checks every file, and then writes them. Gives those that hold the samples."""
+    """Checks every file, and then writes them. Returns the paths of the sample files."""
     from ..recording.generator import write_bursts
     from ..recording.metadata import ARCHIVE, DATA, META, describe, tuned_to
     from ..recording.recording import Transmission

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Ctrl-C that lets a link run end in good order, with its report."""
+"""Lets Ctrl-C end a link run cleanly, with its report."""
 
 import os
 import signal

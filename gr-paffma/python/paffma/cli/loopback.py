@@ -24,8 +24,12 @@ DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
 @options.frames(None, f"Number of frames.  [default: {DEFAULT_FRAMES}, fewer for large codes]")
 @options.seed
 @options.channel_options
-@click.option("--true-gains", is_flag=True, help="Give the receiver the true gains (perfect CSI).")
-@click.option("--threads", type=options.Count(1), help="Decoding threads.  [default: all cores]")
+@click.option(
+    "--true-gains", is_flag=True, help="Give the receiver the true channel gains (perfect CSI)."
+)
+@click.option(
+    "--threads", type=options.Count(1), help="Number of decoding threads.  [default: all cores]"
+)
 @options.max_ber
 @options.link_out()
 @options.as_json
@@ -46,7 +50,10 @@ def command(
     out: tuple[Path, ...],
     as_json: bool,
 ) -> None:
-    """Send test payloads through transmitter, GMAC and receiver, and count the errors."""
+    """Send test payloads through the transmitter, a channel model and the receiver.
+
+    The model is a Gaussian multiple-access channel (GMAC). Each user's errors are counted.
+    """
     from ..campaign.schemes.channel import Channel
     from ..code.decoder import checked_list_size
     from ..code.power import needed_ebn0_db
@@ -102,7 +109,7 @@ def command(
 
 
 def _detections(scorer: Any, document: dict[str, Any]) -> dict[str, Any]:
-    """A campaign's keys. Version 1 would have a reader take the silent users for lost ones."""
+    """The activity keys of a campaign. A version 1 reader would count silent users as lost."""
     from ..campaign.activity import Traffic, pupe_rates
 
     frames, users = document["frames"], document["users"]
@@ -118,7 +125,7 @@ def _detections(scorer: Any, document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _measure(flowgraph: "Loopback", frames: int) -> tuple[float, bool]:
-    """The seconds, and whether Ctrl-C cut the run short. A terminal is shown the progress."""
+    """Runs with a progress bar. Returns the seconds taken, and whether Ctrl-C ended the run."""
     from rich.progress import Progress
 
     console = output.console(stderr=True)

@@ -67,7 +67,7 @@ def main() -> None:
     except click.Abort:
         _fail("interrupted.", INTERRUPTED)
     except ImportError as error:
-        _fail(f"{error}. Run `paffma doctor` for the cure.", RUN_FAILED)
+        _fail(f"{error}. Run `paffma doctor` to see how to fix it.", RUN_FAILED)
     except OSError as error:
         _fail(error.strerror if error.strerror and not error.filename else error, RUN_FAILED)
     except MemoryError:
@@ -88,7 +88,7 @@ def _own_fault(error: Exception) -> str:
 
 
 def _spell_out_symbols() -> None:
-    """What the terminal's encoding lacks is written in ASCII, and so fails no run."""
+    """Characters that the terminal cannot encode are written in ASCII, so they fail no run."""
 
     def in_ascii(error: UnicodeError) -> tuple[str | bytes, int]:
         assert isinstance(error, UnicodeEncodeError)

@@ -66,7 +66,7 @@ class Count(click.IntRange):
             if isinstance(value, str) and not value.isdigit() and float(value).is_integer():
                 value = int(float(value))
         except ValueError:
-            pass  # Click words the refusal.
+            pass  # Click reports the error.
         return super().convert(value, param, ctx)
 
     def _describe_range(self) -> str:
@@ -78,40 +78,67 @@ EBN0 = Decibels(-MAX_EBN0_DB, MAX_EBN0_DB)
 
 CODE_OPTIONS = ("users", "bits", "length", "eps", "crc", "pas", "slotted", "modulation")
 CHANNEL_OPTIONS = ("fading", "k_factor", "gains", "activity")
-users = click.option("--users", type=Count(1), default=15, help="Number of users, J.")
-bits = click.option("--bits", type=Count(1), default=64, help="Bits per user and frame, K.")
-length = click.option("--length", type=Count(1), default=1024, help="Symbols per frame, m.")
-eps = click.option("--eps", type=Count(1), help="Element pairs, M.  [default: length - bits]")
+users = click.option("--users", type=Count(1), default=15, help="Number of users (J).")
+bits = click.option(
+    "--bits", type=Count(1), default=64, help="Payload bits per user and frame (K)."
+)
+length = click.option("--length", type=Count(1), default=1024, help="Symbols per frame (m).")
+eps = click.option(
+    "--eps",
+    type=Count(1),
+    help="Number of element pairs (M), which is the most payload bits a frame can carry.  "
+    "[default: length - bits]",
+)
 crc = click.option("--crc", type=Count(0, MAX_CRC), default=8, help="CRC length in bits.")
 pas = click.option(
-    "--pas", type=Number(*PAS_RANGE), help="Power ratio.  [default: the best for the decoder]"
+    "--pas",
+    type=Number(*PAS_RANGE),
+    help="Power ratio of a user's information symbols to its parity symbols.  "
+    "[default: the best for the decoder]",
 )
 slotted = click.option(
-    "--slotted", is_flag=True, help="Give each user a coded slot: the best code for the load."
+    "--slotted",
+    is_flag=True,
+    help="Give each user its own coded slot. This code needs the least Eb/N0, and the joint "
+    "decoder.",
 )
 modulation = click.option(
     "--modulation",
     type=click.Choice(MODULATIONS, case_sensitive=False),
     default="bpsk",
-    help="QPSK carries two code bits in each symbol.",
+    help="Modulation. QPSK carries two code bits in each symbol.",
 )
 code_file = click.option(
-    "--code", "code_file", type=FILE, metavar="FILE", help="A code file from `paffma design`."
+    "--code",
+    "code_file",
+    type=FILE,
+    metavar="FILE",
+    help="Load the code from a file that `paffma design` wrote.",
 )
 decoder = click.option(
     "--decoder",
     type=click.Choice(DECODERS, case_sensitive=False),
     default="joint",
-    help="The multiuser detector.",
+    help="Multiuser detector (MUD): joint, or the paper's SCL or TopL-BMD.",
 )
 list_size = click.option(
-    "--list-size", type=Count(1), help="List size; for joint, its cap.  [default: 512; joint: 2^20]"
+    "--list-size",
+    type=Count(1),
+    help="List size of the decoder. For the joint decoder, an upper limit.  "
+    "[default: 512; joint: 2^20]",
 )
 seed = click.option(
-    "--seed", type=Count(0, MAX_SEED), default=0, help="Sets payloads and noise, never the code."
+    "--seed",
+    type=Count(0, MAX_SEED),
+    default=0,
+    help="Random seed of the payloads and the noise. It does not change the code.",
 )
-max_ber = click.option("--max-ber", type=Number(0, 1), help="Exit with 1 if the BER is higher.")
-as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+max_ber = click.option(
+    "--max-ber", type=Number(0, 1), help="Exit with status 1 if the BER is above this."
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as one JSON document."
+)
 
 
 def _gains(ctx: click.Context, param: click.Parameter, text: str | None) -> list[complex] | None:
@@ -141,7 +168,7 @@ def channel_options(command: Command) -> Command:
         "--fading",
         type=click.Choice(FADINGS, case_sensitive=False),
         default="none",
-        help="Block fading, drawn for each user and frame.",
+        help="Block fading, independent for each user and frame.",
     )
     k_factor = click.option(
         "--k-factor",
@@ -152,7 +179,7 @@ def channel_options(command: Command) -> Command:
         "--gains",
         metavar="LIST",
         callback=_gains,
-        help="Each user's gain, as an amplitude or in dB: 1,0.5,1j,0,-6dB.",
+        help="Channel gain of each user, as an amplitude or in dB, such as 1,0.5,1j,0,-6dB.",
     )
     activity = click.option(
         "--activity",
@@ -193,8 +220,8 @@ def out(
 def link_out(more: str = "", kind: Kind = files.LINK_REPORT) -> Decorator:
     """The --out of a link run, which gives a tuple of paths."""
     help = (
-        "Also save a report: FILE.html with pictures, FILE.csv with the history, and any other "
-        "as JSON. May be repeated."
+        "Also save a report: FILE.html has tables and plots, FILE.csv the measurements over time, "
+        "and any other name gets JSON. May be repeated."
     )
     return output_file("out", help + more, kind, multiple=True)
 
@@ -310,7 +337,7 @@ def check_crc(settings: Mapping[str, Any]) -> None:
 
 
 def chosen_code(settings: dict[str, Any]) -> "Code":
-    """The code that `code_options` describe. They leave `settings`, all but the decoder."""
+    """The code that `code_options` describe. All but the decoder are removed from `settings`."""
     from ..code.design import design
 
     chosen = {name: settings.pop(name) for name in CODE_OPTIONS}

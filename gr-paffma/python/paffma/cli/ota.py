@@ -46,40 +46,56 @@ def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
     metavar="FILE",
     is_eager=True,
     callback=_read_rig,
-    help='A rig file, or "virtual" for no radios at all.',
+    help='Rig file that lists the radios, or "virtual" for simulated USRPs.',
 )
 @sweeps.values(
     "--only",
     kind=click.STRING,
     default=None,
-    help="Run only these radios, as tx1 or rx,tx0. Other hosts run the rest.",
+    help="Run only these radios on this host, such as tx1 or rx,tx0. Other hosts run the rest.",
 )
 @options.with_code
 @options.list_size
-@click.option("--closed-loop", is_flag=True, help="Align the users at the transmitters, for SCL.")
-@options.frames(1000, "Payload frames to count. In a sweep, for each point, and 1e6 by default.")
-@click.option("--seconds", type=options.Number(1e-3, 1e9), help="End after so long on the air.")
+@click.option(
+    "--closed-loop",
+    is_flag=True,
+    help="Pre-correct each transmitter's gain, phase and delay from the receiver's estimates, as "
+    "SCL needs.",
+)
+@options.frames(
+    1000, "Number of payload frames to count. In a sweep it limits each point, and defaults to 1e6."
+)
+@click.option(
+    "--seconds", type=options.Number(1e-3, 1e9), help="Stop after this many seconds on the air."
+)
 @sweeps.values(
     "--sweep",
     kind=options.EBN0,
     default=None,
-    help="Measure a curve at these Eb/N0 in dB, as START:END:STEP or 5,6.",
+    help="Measure a BER curve at these Eb/N0 values in dB, given as START:END:STEP or 5,6.",
 )
 @sweeps.errors
 @sweeps.target_ber
 @options.seed
-@options.ebn0(None, f"Virtual radios: the mean Eb/N0 in dB.  [default: {DEFAULT_EBN0_DB:g}]")
+@options.ebn0(None, f"Mean Eb/N0 in dB, on virtual radios only.  [default: {DEFAULT_EBN0_DB:g}]")
 @click.option(
     "--fault",
     "faults",
     multiple=True,
     metavar="KIND[:RADIO][@FRAME]",
-    help=f"Virtual radios: inject a fault. KIND is one of {', '.join(FAULTS)}.",
+    help=f"Inject a fault, on virtual radios only. KIND is one of {', '.join(FAULTS)}.",
 )
 @click.option(
-    "--true-gains", is_flag=True, help="Virtual radios: tell the receiver the true channel."
+    "--true-gains",
+    is_flag=True,
+    help="Give the receiver the true channel (perfect CSI), on virtual radios only.",
 )
-@click.option("--record", type=options.FILE, metavar="FILE", help="Save the samples as SigMF.")
+@click.option(
+    "--record",
+    type=options.FILE,
+    metavar="FILE",
+    help="Save the received samples as a SigMF recording.",
+)
 @options.max_ber
 @click.option(
     "--gui",
@@ -95,10 +111,11 @@ def _read_rig(ctx: click.Context, param: click.Parameter, name: str) -> Rig:
 def command(sweep: list[float], **settings: Any) -> None:
     """Send test frames from several USRPs at once, and report on each user and each radio.
 
-    Ctrl-C ends the run early, with its report and recording. --max-ber counts missed frames too.
+    Ctrl-C ends the run early, and still writes its report and recording. Missed frames count
+    towards --max-ber.
     """
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")  # its bare letters are in the report
+    os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")  # The report counts UHD's U, L and O.
     unused = _NOT_IN_A_SWEEP if sweep else _SWEEP_ONLY
     for name in filter(options.given, unused):
         flag = "--" + name.replace("_", "-")
@@ -181,7 +198,7 @@ def _say(line: str) -> None:
 
 @contextmanager
 def _live_table() -> Iterator[tuple[Callable[[dict[str, Any]], None], Callable[[str], None]]]:
-    """Gives what shows a report, and what prints a line above it."""
+    """Yields a function that shows a report, and one that prints a line above it."""
     from rich.live import Live
     from rich.text import Text
 

@@ -25,7 +25,7 @@ from . import options, output
 from .interrupt import interruptible
 
 _LOG_SECONDS = 10
-_VIRTUAL_RESERVE_DB = 10.0  # of a virtual rig at full level, above the highest point
+_VIRTUAL_RESERVE_DB = 10.0  # headroom of a virtual rig above the sweep's highest point
 
 
 def run_sweep(
@@ -108,7 +108,7 @@ def _identity(rig: Rig) -> dict[str, Any]:
 def _progress(
     results: AirSweep,
 ) -> Iterator[tuple[Callable[[float, str], None], Callable[[str], None]]]:
-    """A live line on a terminal, else a line now and then; and what prints a note beside it."""
+    """Yields a function that shows the progress, and one that prints a note beside it."""
     console = output.console(stderr=True)
     next_line = 0.0
 

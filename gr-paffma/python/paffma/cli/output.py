@@ -63,7 +63,7 @@ def link_report(document: "Document", *footer: str, as_json: bool, out: Sequence
     """Print and save the document of a link run. Beside JSON, findings go to standard error."""
     from ..report.text import finding_lines, readable
 
-    with ExitStack() as saves:  # Each file is tried, whatever becomes of the others.
+    with ExitStack() as saves:  # Each file is written even if another fails.
         for path in out:
             saves.callback(_save_link_report, document, path)
         report(document, *readable(document), *footer, as_json=as_json)
@@ -91,7 +91,7 @@ def _json(document: Mapping[str, Any]) -> str:
 def check_ber(document: Mapping[str, Any], max_ber: float | None) -> None:
     """Fail a link run whose BER is above `max_ber`, or that decoded nothing to judge it by.
 
-    Missed frames count where the run can have any. A run too short to show its claim is told so.
+    Missed frames count too. A run that is too short to prove the limit gets a warning.
     """
     from ..report.text import unproven_limit
 

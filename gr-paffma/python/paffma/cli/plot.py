@@ -24,17 +24,22 @@ Document = dict[str, Any]
     "--rate",
     type=click.Choice(list(RATES), case_sensitive=False),
     default="ber",
-    help="Bit error rate, frame error rate, or per-user probability of error.",
+    help="Rate to plot: bit error rate, frame error rate, or per-user probability of error.",
 )
-@click.option("--title", help="Text above the plot.")
+@click.option("--title", help="Title above the plot.")
+@options.pair("--size", "WxH", options.Number(1.5, 40), "Figure size in inches, such as 3.5x2.8.")
+@options.pair("--xlim", "LOW:HIGH", options.EBN0, "Limits of the Eb/N0 axis in dB, such as 2:8.")
 @options.pair(
-    "--size", "WxH", options.Number(1.5, 40), "The figure's exact size in inches, as 3.5x2.8."
+    "--ylim",
+    "LOW:HIGH",
+    options.Number(1e-300, 10),
+    "Limits of the error-rate axis, such as 1e-6:0.1.",
 )
-@options.pair("--xlim", "LOW:HIGH", options.EBN0, "Limits of the Eb/N0 axis in dB, as 2:8.")
-@options.pair("--ylim", "LOW:HIGH", options.Number(1e-300, 10), "Limits of the rate, as 1e-6:0.1.")
-@click.option("--label", "labels", multiple=True, help="Legend text: give it once for each curve.")
+@click.option("--label", "labels", multiple=True, help="Legend text. Give it once for each curve.")
 @click.option(
-    "--target-ber", type=sweeps.RATE, help="Compare the curves here.  [default: the first file's]"
+    "--target-ber",
+    type=sweeps.RATE,
+    help="Compare the curves at this BER.  [default: the first file's target]",
 )
 @options.as_json
 def command(
@@ -51,9 +56,9 @@ def command(
 ) -> None:
     """Draw result files as error-rate curves, or export them as CSV.
 
-    It takes those of `paffma ber` and `paffma ota --sweep`, and the reports of `loopback`, `ota`
-    and `decode` as single points. Bars are 95% confidence intervals. An arrow marks the upper
-    bound of a point without errors.
+    RESULTS are files from `paffma ber` or `paffma ota --sweep`. A JSON report from `loopback`,
+    `ota` or `decode` is drawn as a single point. Bars are 95% confidence intervals. An arrow marks
+    the upper bound of a point without errors.
     """
     from ..campaign.air import load_any
     from ..campaign.csv_export import to_csv

@@ -19,7 +19,9 @@ PARTS = ("theory", *TITLES, "optimized", "slotted", "channels", "points", "cost"
 
 
 @click.command("reproduce")
-@click.option("--full/--quick", help="A few CPU-hours, or some CPU-minutes.")
+@click.option(
+    "--full/--quick", help="A full run takes a few CPU-hours, and a quick one some CPU-minutes."
+)
 @click.option(
     "--out",
     "folder",
@@ -30,9 +32,11 @@ PARTS = ("theory", *TITLES, "optimized", "slotted", "channels", "points", "cost"
     "--only",
     kind=click.Choice(PARTS, case_sensitive=False),
     default=None,
-    help=f"Run only some of {','.join(PARTS)}.",
+    help=f"Run only these parts, from {','.join(PARTS)}.",
 )
-@click.option("--redraw", is_flag=True, help="Simulate nothing: use the folder's result files.")
+@click.option(
+    "--redraw", is_flag=True, help="Only redraw the plots, from the result files in the folder."
+)
 @click.option(
     "--format",
     "picture_format",
@@ -59,7 +63,7 @@ def command(
 ) -> None:
     """Redraw the five result figures of arXiv:2506.06796, and measure the cost for its Table I.
 
-    After an interruption, the same command carries on.
+    After an interruption, run the same command again to resume.
     """
     from ..campaign import paper
     from ..campaign.result_file import load, resume
@@ -115,7 +119,7 @@ def _make_folder(folder: Path) -> None:
 
 
 def _entry(series: "Series") -> dict[str, Any]:
-    """A curve's settings without its bulk, and a title that names what is not the default."""
+    """A curve's settings without its code and points, and a title that names any non-default."""
     settings = {k: v for k, v in series.settings.items() if k not in ("code", "ebn0_db")}
     return {"title": title(settings), **settings}
 

@@ -82,27 +82,39 @@ def values(*names: str, kind: click.ParamType, default: str | None, help: str) -
 
 
 def users(default: str) -> options.Decorator:
-    return values("--users", kind=options.Count(1), default=default, help="Loads J, as 5,10,15.")
+    return values(
+        "--users",
+        kind=options.Count(1),
+        default=default,
+        help="Numbers of users (J), such as 5,10,15.",
+    )
 
 
 def ebn0(default: str) -> options.Decorator:
-    text = "Eb/N0 in dB, as 5,6 or START:END:STEP."
+    text = "Eb/N0 values in dB, given as 5,6 or START:END:STEP."
     return values("--ebn0", "ebn0_db", kind=options.EBN0, default=default, help=text)
 
 
 workers = click.option(
-    "--workers", type=options.Count(1, MAX_WORKERS), help="Local threads.  [default: all cores]"
+    "--workers",
+    type=options.Count(1, MAX_WORKERS),
+    help="Number of worker threads on this machine.  [default: all cores]",
 )
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+scheduler = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster whose scheduler has this address.",
+)
 overwrite = click.option(
-    "--overwrite", is_flag=True, help="Start afresh, and replace what --out holds."
+    "--overwrite", is_flag=True, help="Discard the results in --out instead of resuming them."
 )
 
 
 errors = click.option(
     "--errors",
     type=options.Count(1, MAX_FRAMES),
-    help=f"Frame errors that end a point.  [default: {DEFAULT_ERRORS}, if no other limit is given]",
+    help="Stop each point after this many frame errors.  "
+    f"[default: {DEFAULT_ERRORS}, if no other limit is given]",
 )
 target_ber = click.option(
     "--target-ber", type=RATE, default=1e-5, help="Report the Eb/N0 at this BER."

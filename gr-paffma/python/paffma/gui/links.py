@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finds the links of a flowgraph, so that the blocks which show them need no wire."""
+"""Finds the links of a flowgraph, so that the blocks which show them need no connection."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def links_in(flowgraph: Any, final: bool = False) -> dict[str, Report]:
 
     def add(name: str, counter: Any, decoder: Any) -> None:
         synchronizer = wires.nearest(decoder or counter, synchronizers)
-        # No wire crosses the air, so an only receiver gets all sources.
+        # No connection crosses the air, so a flowgraph's only receiver gets all its sources.
         own = [source for source in sources if len(decoders) == 1 or wires.leads(source, decoder)]
         if not any(part is synchronizer for part in in_rigs if part is not None):
             links[name] = _Chain(synchronizer, decoder, counter, own, final).report
@@ -95,12 +95,12 @@ def links_in(flowgraph: Any, final: bool = False) -> dict[str, Report]:
 
 
 def has_started(flowgraph: Any) -> bool:
-    """A hierarchical block cannot tell, and is taken to have."""
+    """Whether the flowgraph has started. A hierarchical block cannot tell, so it counts as yes."""
     return not isinstance(flowgraph, gr.top_block) or bool(_edges(flowgraph))
 
 
 def worded(document: Document) -> Document:
-    """With advice that names the blocks' parameters, and not the commands' flags."""
+    """The document with advice that names block parameters instead of command-line flags."""
     found = [
         finding | {"text": for_flowgraphs(finding["text"])} for finding in document["findings"]
     ]
@@ -142,7 +142,7 @@ def _alias(block: Any) -> str:
 
 @dataclass(frozen=True)
 class _Chain:
-    """A link that is wired by hand. It may lack any block but both decoder and counter."""
+    """A link that is wired by hand. It has at least a decoder or an error counter."""
 
     synchronizer: Any
     decoder: Any

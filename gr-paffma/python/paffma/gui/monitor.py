@@ -27,7 +27,7 @@ _SIZE = (1180, 720)  # which fits a laptop's screen
 _MOST_USER_PANELS = 16  # With more users, a rig opens with a constellation for each radio.
 _LOCK_COLOURS = {"Locked": "#007a59", "Receiving": "#0072B2"}
 _ALARM = "#b3420a"
-_FIRST_SPANS = (15.0, 30.0)  # seconds, of the time axis while the run is young
+_FIRST_SPANS = (15.0, 30.0)  # seconds that the time axis spans early in a run
 _TIME_AXIS = "Seconds before now"
 
 
@@ -104,8 +104,8 @@ class link_monitor(QtWidgets.QWidget):
             holder = QtWidgets.QWidget()
             layout = getattr(QtWidgets, f"Q{direction}BoxLayout")(holder)
             layout.setContentsMargins(0, 0, 0, 0)
-            for widget, stretch in parts:
-                layout.addWidget(widget, stretch)
+            for widget, factor in parts:
+                layout.addWidget(widget, factor)
             return holder
 
         def titled(title: str, widget: Any, *more: tuple[Any, int]) -> Any:
@@ -125,8 +125,8 @@ class link_monitor(QtWidgets.QWidget):
         state = (self._lock, 0), (self._latest, 0), (self._heading, 1)
         bar = box("H", *state, (self._choice, 0), (self._reset, 0))
         layout = QtWidgets.QVBoxLayout(self)
-        for widget, stretch in (bar, 0), (self._totals, 0), (splitter, 1):
-            layout.addWidget(widget, stretch)
+        for widget, factor in (bar, 0), (self._totals, 0), (splitter, 1):
+            layout.addWidget(widget, factor)
 
     def _offer(self, links: dict[str, Report]) -> None:
         self._flowgraph, self._links = None, links

@@ -9,7 +9,7 @@ _STRETCH = 20  # against 1 for GRC's other rows, which then keep about their lea
 
 
 def make_room(widget: Any, size: Any = None) -> None:
-    """GRC puts its widgets into a scroll area, which opens small and hides the rest.
+    """Enlarges the window, since GRC's scroll area opens small and hides most of its widgets.
 
     The window grows until all are in sight, and `widget` has this `size`, if the screen allows.
     """

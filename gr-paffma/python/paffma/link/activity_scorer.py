@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Scores a receiver's decisions on who sent, in a loopback with random activity."""
+"""Scores a receiver's activity detection, in a loopback with random activity."""
 
 from typing import Any
 
@@ -13,18 +13,18 @@ from ..code.ep_code import Code
 
 
 class ActivityScorer(gr.sync_block):
-    """A receiver's bits in and out, between it and the error counter.
+    """Sits between a receiver and the error counter, and passes the bits through.
 
-    It draws who sent as a GMAC of this `seed` does, and compares the `gains` tags with that. It
-    passes on the truth in their place, so that the counter counts a missed payload as wrong, and
-    leaves out a false alarm's.
+    It draws the active users as a GMAC with this `seed` does, and compares the `gains` tags with
+    them. It then replaces those tags by the true activity, so that the counter counts a missed
+    payload as wrong and ignores the payload of a false alarm.
     """
 
     def __init__(self, code: Code, activity: float, seed: int, gains: ArrayLike = 1) -> None:
         super().__init__("activity_scorer", [np.uint8], [np.uint8])
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._code, self._activity, self._seed = code, activity, seed
-        self._audible = np.asarray(gains) != 0
+        self._connected = np.asarray(gains) != 0
         self.missed_detections, self.false_alarms = np.zeros((2, code.users), int)  #: of each user
 
     def work(self, input_items: Any, output_items: Any) -> int:
@@ -36,7 +36,7 @@ class ActivityScorer(gr.sync_block):
                 frame = tag.offset // (users * self._code.bits)
                 active = _native.block_channel(0, self._activity, self._seed, frame, 1, users)[1]
                 sent, present = (
-                    active[0] & self._audible,
+                    active[0] & self._connected,
                     np.array(pmt.c32vector_elements(value)) != 0,
                 )
                 self.missed_detections += sent & ~present

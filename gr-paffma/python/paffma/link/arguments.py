@@ -34,7 +34,7 @@ def user_list(code: Code, users: Users) -> list[int]:
 
 
 def port_layout(ports: str, offered: tuple[str, ...] = PORT_LAYOUTS) -> Any:
-    """How a block's users travel, as C++ takes it."""
+    """The port layout as the C++ enum."""
     return getattr(_native.PortLayout, choice("ports", ports, offered))
 
 

@@ -24,10 +24,10 @@ class BurstFormat(_native.BurstFormat):
 
     Args:
         samples_per_symbol: from 2 to 32.
-        rolloff: of the root-raised-cosine pulse, from 0.2 to 1.
+        rolloff: the root-raised-cosine roll-off factor, from 0.2 to 1.
         pilots: symbols in each user's slot, an even number from 8 to 32. By default 16, or
-            fewer where the overhead would pass 35% of the time.
-        guard: symbols between bursts, at least 32.
+            fewer where the overhead would exceed 35% of the airtime.
+        guard: the guard interval between bursts, at least 32 symbols.
         backoff_db: how far a radio's highest possible peak stays below full scale.
         users_per_radio: the most users that one framer may carry; by default all.
             A smaller number raises the amplitude.

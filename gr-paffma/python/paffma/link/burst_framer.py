@@ -15,8 +15,8 @@ class burst_framer(_native.burst_framer):
 
     Args:
         ports: how the users come in, as on `transmitter`. "sum" is the fastest.
-        lead_in: seconds of zeros that open each timed burst ahead of its time, in which the radio
-            settles. They must fit between two bursts, so a long lead-in needs a long `guard`.
+        lead_in: seconds of zeros sent before each timed burst, so that the radio can settle.
+            They must fit between two bursts, so a long lead-in needs a long `guard`.
     """
 
     def __init__(

@@ -19,12 +19,12 @@ class gmac(_native.gmac):
     with the next frame.
 
     Args:
-        ebn0_db: of a user with gain 1.
-        seed: of noise, fading and drift.
+        ebn0_db: the Eb/N0 of a user whose gain is 1.
+        seed: the random seed of noise, fading and drift.
         gains: amplitudes, which may be complex. 0 silences a user.
         phases: in radians.
         delays: in samples, of either sign and with any fraction.
-        frequency_offsets: in cycles per sample.
+        frequency_offsets: carrier frequency offsets (CFO), in cycles per sample.
         drifts: a random walk of the phase, in rms radians per frame.
         fading: "none", "rayleigh" or "rician"; at mean power 1. It is drawn for each user and
             frame, or moves continuously if `doppler` is given.

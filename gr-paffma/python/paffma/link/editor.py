@@ -25,8 +25,8 @@ from .channel import gmac
 _GMAC_LISTS = ("gains", "phases", "delays", "frequency_offsets", "drifts")
 
 
-def _in_words(check: Callable[..., None]) -> Callable[..., bool]:
-    """Makes an assertion of a check that raises.
+def _with_message(check: Callable[..., None]) -> Callable[..., bool]:
+    """Turns a check that raises into an assertion for GRC.
 
     The editor shows only the source of an assertion that fails. So the check's own message goes to
     the block that is asking, which is on the call stack. If it is not, the assertion fails.
@@ -75,18 +75,18 @@ def _served(code: Any, users: Any, ports: str = "sum") -> int:
     return len(seen)
 
 
-@_in_words
+@_with_message
 def check_users(code: Any, users: Any, ports: str = "sum") -> None:
     _served(code, users, ports)
 
 
-@_in_words
+@_with_message
 def check_bare_pdus(code: Any, bare: bool) -> None:
     if bare and isinstance(code, Code) and code.bits < 8:
         raise ValueError("Bare PDUs need at least 8 Bits per User. Packets take any code.")
 
 
-@_in_words
+@_with_message
 def check_framer(burst_format: Any, users: Any, ports: str, lead_in: Any, rate: Any) -> None:
     if not isinstance(burst_format, BurstFormat):
         raise ValueError("Burst Format must be the ID of a Burst Format block that has no error.")
@@ -100,7 +100,7 @@ def check_framer(burst_format: Any, users: Any, ports: str, lead_in: Any, rate: 
         burst_framer(burst_format, users, sample_rate=rate, lead_in=lead_in)  # only to check it
 
 
-@_in_words
+@_with_message
 def check_gmac(parameters: Mapping[str, Any]) -> None:
     """The block itself knows its ranges and impairments, so one is made."""
     ports = parameters["ports"]
@@ -118,7 +118,7 @@ def check_gmac(parameters: Mapping[str, Any]) -> None:
     gmac(**{name: parameters[name] for name in gmac._keywords()})
 
 
-@_in_words
+@_with_message
 def check_mud(
     code: Any,
     n0: Any,
@@ -155,14 +155,14 @@ def in_callback(expression: object) -> str:
 
 
 def evaluated(make: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """A variable's value. Its complaints name the editor's parameters, and not flags."""
+    """A variable's value. Its errors name GRC's parameters instead of command-line flags."""
     try:
         return make(*arguments, **options)
     except ValueError as error:
         raise ValueError(for_flowgraphs(str(error))) from None
 
 
-@_in_words
+@_with_message
 def check_radios(plan: Any, decoder: str, list_size: Any, payload: str, queue: Any) -> None:
     if not hasattr(plan, "rig"):
         raise ValueError("Plan must be the ID of a Radio Plan block that has no error.")

@@ -35,7 +35,7 @@ class Loopback(gr.top_block):
     """`frames` frames of test payloads through the whole link.
 
     `channel` holds further arguments of `gmac`, and `decoding` those of `receiver`.
-    An `activity` in the channel is told to the receiver, which must then decide who sent.
+    An `activity` in the channel is also given to the receiver, which then detects active users.
     """
 
     def __init__(

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The message ports of hierarchical blocks.
 
-One that is joined to its own port by `msg_connect` is never freed. Its buffers are shared memory,
-of which the whole machine has only 4,096 segments.
+A block that is joined to its own port by `msg_connect` is never freed. Its buffers are shared
+memory, of which the whole machine has only 4,096 segments.
 """
 
 from typing import Any

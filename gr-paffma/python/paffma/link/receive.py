@@ -103,14 +103,14 @@ class receiver(gr.hier_block2):
         list_size: 512 by default. For the joint decoder, a cap that bounds a frame's latency.
         n0: N0, for a stream without that tag.
         gains: each user's complex gain, likewise. 0 means that a user is absent.
-        threads: how many decode. 0 takes one for each core, up to 8.
+        threads: the number of decoding threads. 0 takes one for each core, up to 8.
         early_exit: False always runs the whole list.
         select: how SCL picks from its list: "distance" or "crc".
         norm: TopL-BMD's distance: 1 or 2.
-        live: for a stream that cannot wait, such as a radio's. Lists get shorter as frames queue
-            up, so that no sample is lost, and `counts` says how many frames that touched.
-        activity: the probability that a user sends in a frame. The receiver then decides who sent,
-            and gives the others the gain 0 in its tags and PDUs.
+        live: for a real-time source, such as a radio. Lists get shorter as frames queue up, to
+            avoid an overflow, and `counts` says how many frames were affected.
+        activity: the probability that a user sends in a frame. The receiver then detects the active
+            users, and gives the others the gain 0 in its tags and PDUs.
     """
 
     def __init__(

@@ -14,10 +14,10 @@ _POLL_SECONDS = 0.01
 
 @contextmanager
 def running(flowgraph: gr.top_block) -> Iterator[Thread]:
-    """Start a flowgraph, and give a thread that is alive until it ends.
+    """Start a flowgraph, and yield a thread that is alive until it ends.
 
-    However the block is left, even by Ctrl-C during the start, the flowgraph is stopped.
-    One that is not keeps the interpreter from exiting.
+    The flowgraph is always stopped, even after Ctrl-C during its start, because a running one
+    keeps the interpreter from exiting.
     """
     waiter = Thread(target=flowgraph.wait)
     try:

@@ -2,8 +2,8 @@
 """The transmit side: sources of bits, the paper's three stages, and all of them as one block.
 
 Each block serves a list of `users`, all of the code's by default. Their bits share one stream,
-K for each user in turn, one bit per byte. From the encoder on they travel as `ports` says:
-on a port "each", or on one port as a "vector" with a value for each, or as their "sum".
+K for each user in turn, one bit per byte. After the encoder, `ports` sets the layout: "each"
+is one port per user, "vector" is one port with a value per user, and "sum" is one with their sum.
 """
 
 from typing import Any
@@ -58,7 +58,7 @@ class pdu_source(_native.pdu_source):
     each PDU of up to 64 KiB gets a length and a check, and comes out whole at a receiver's port
     ``packets``, for any K.
 
-    An idle source keeps step with the sources whose streams its own stream meets. Ahead of a
+    An idle source sends idle frames in step with the sources that it is combined with. Ahead of a
     timed `burst_framer` it sends idle frames in real time, as frame numbers are times there.
 
     The stream ends after `frames` frames unless that is 0, or when `senders` connections to the

@@ -15,15 +15,15 @@ def annotations(
     stamps: Mapping[int, Stamp],
     samples: int,
 ) -> list[dict[str, Any]]:
-    """For a file of so many `samples`, whose `stamps` give the device time at some of them."""
+    """The annotations for a file of this many `samples`. `stamps` are its ``rx_time`` tags."""
     zero = link.start_time or (0, 0.0)
     stamps = stamps or {0: (0, 0.0)}
     starts = sorted(stamps)
-    # Of each stamped sample, in samples on the air since burst 0.
+    # The time of each tagged sample, in sample periods since burst 0.
     times = [((stamps[n][0] - zero[0]) + (stamps[n][1] - zero[1])) * rate for n in starts]
 
     def place(frame: int) -> int:
-        """Where that frame's period begins. One that an overflow took lies at the gap."""
+        """The sample at which the frame begins. A frame lost in an overflow is put at the gap."""
         time = (link.first_frame + frame) * link.burst_format.period
         run = max(bisect_right(times, time) - 1, 0)
         end = starts[run + 1] if run + 1 < len(starts) else samples

@@ -69,7 +69,7 @@ class SampleFormat:
 
     @property
     def rail(self) -> float:
-        """The size of I or Q at which a converter has clipped."""
+        """The magnitude of I or Q at which an ADC has clipped."""
         return 1 - (1e-4 if self.kind == "f" else max(1.5 / self._full_scale, 1e-4))
 
     def decode(self, data: bytes) -> Samples:
@@ -85,7 +85,7 @@ class SampleFormat:
         return parts.view(np.complex64)
 
     def encode(self, samples: Samples) -> bytes:
-        """Of samples within full scale."""
+        """The bytes of samples that lie within full scale."""
         parts = samples.view(np.float32).astype(float)
         if self.kind != "f":
             limits = np.iinfo(self._dtype)
@@ -102,5 +102,5 @@ class SampleFormat:
 
     @property
     def _zero(self) -> float:
-        # An RTL-SDR's lies between two codes.
+        # An RTL-SDR's zero lies between two ADC codes.
         return 0 if self.kind != "u" else 127.5 if self.bits == 8 else self._full_scale

@@ -82,7 +82,7 @@ def describe(
 
 @dataclass(frozen=True)
 class Metadata:
-    """A SigMF document that is being read. Its complaints name no file."""
+    """A SigMF document that is being read. The caller adds the file's name to its errors."""
 
     document: Mapping[str, Any]
 
@@ -154,7 +154,7 @@ class Metadata:
             captures, starts = [{}, *captures], [0, *starts]
 
         segments = []
-        ahead: int | None = None  # global_index less sample_start, which each loss raises
+        ahead: int | None = None  # global_index minus sample_start; each drop raises it
         for capture, start, end in zip(captures, starts, [*starts[1:], MAX_INDEX], strict=True):
             skip = _whole(capture, "core:header_bytes", 0)
             length = min((end - start) * row, size - skip)

@@ -20,7 +20,7 @@ _SLACK = 0.02  # of a period: its end is part of the guard, and holds no signal
 
 
 class Receiver:
-    """`most_bursts` ends it so many periods after the first burst."""
+    """Decodes `source`. With `most_bursts`, it ends that many periods after the first burst."""
 
     def __init__(
         self, source: recording_source, link: Transmission, most_bursts: int | None = None
@@ -46,7 +46,7 @@ class Receiver:
         self._graph.connect(self.synchronizer, self.detector, self.counter)
 
     def run(self, wanted: Callable[[Mapping[str, Any]], bool] = lambda counts: True) -> None:
-        """To the recording's end, or until `wanted`, which is shown the counts, says no."""
+        """Runs to the recording's end, or until `wanted(counts)` returns False."""
         stream = self._source.recording.stream
         with running(self._graph) as waiter:
             try:
@@ -75,7 +75,7 @@ class Receiver:
 
 @contextmanager
 def _without_warnings() -> Iterator[None]:
-    """For the blocks that are made meanwhile. They guess at causes that a report can tell."""
+    """Mutes the warnings of blocks made meanwhile, since the report diagnoses better than they."""
     log = gr.logging()
     before = log.default_level()
     log.set_default_level(gr.log_levels.err)

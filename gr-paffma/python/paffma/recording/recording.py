@@ -77,7 +77,7 @@ class Transmission:
 
 @dataclass
 class Recording:
-    """Only our own recordings say their `link`, `symbol_rate` and `carrier`."""
+    """A stream of samples. Only our own recordings give `link`, `symbol_rate` and `carrier`."""
 
     name: str
     stream: Stream

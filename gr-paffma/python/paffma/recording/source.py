@@ -51,7 +51,7 @@ def resampler(given: float, wanted: float) -> list[gr.basic_block]:
         )
 
     chain = []
-    # Whole steps first, since the polyphase filter would need long arms for them.
+    # Integer decimation comes first, since the polyphase filter would need long arms for them.
     if (decimation := int(given / wanted / 2)) > 1:
         rate = given / decimation
         chain.append(
@@ -67,7 +67,7 @@ def resampler(given: float, wanted: float) -> list[gr.basic_block]:
 class recording_source(gr.sync_block):
     """No input; a recording's samples out, with ``rx_time`` tags at its gaps. Then call `check`.
 
-    It keeps the loudest `excerpt_bytes` of the file, in case their fault is to be looked for.
+    It keeps the loudest `excerpt_bytes` of the file, for diagnosis if decoding fails.
     """
 
     def __init__(self, recording: Recording, tuning: Tuning, excerpt_bytes: int = 0) -> None:
@@ -152,7 +152,7 @@ class recording_source(gr.sync_block):
         return min(time[0] + int(whole), 2**60), fraction
 
     def _measure(self, samples: Samples) -> float:
-        """Notes the peaks, and gives the mean size of I and Q."""
+        """Notes the peaks, and returns the mean magnitude of I and Q."""
         sizes = np.abs(samples.view(np.float32))
         peak = float(sizes.max())
         if not peak < 1e15:
@@ -170,7 +170,7 @@ def _oscillator(frequency: float, count: int) -> Samples:
 
 
 class _Loudest:
-    """The run of chunks, of at least so many bytes, that has the most in it."""
+    """The run of chunks, at least `size` bytes long, with the highest level."""
 
     def __init__(self, size: int) -> None:
         self._size = size

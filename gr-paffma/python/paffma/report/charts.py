@@ -16,14 +16,14 @@ from .history import Array, Columns, Course
 from .record import Record, Setup
 from .spectrum import Spectrum
 
-_MOST_LINES = 8  # that colours can tell apart
-MOST_PANELS = 64  # of constellations, that stay legible side by side
+_MOST_LINES = 8  # More lines cannot be told apart by colour.
+MOST_PANELS = 64  # More constellations are not legible side by side.
 _SLOT_REACH = 2.0  # The points lie on the unit circle, and most noise within as much again.
 _TAP_FLOOR_DB = -40.0  # Weaker echoes are below the noise at any Eb/N0 that a link needs.
 _SPECTRUM_RANGE_DB = 100.0  # more than a 16-bit converter has
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-#: By title: the axis's label, the measure, and the least range, so that a steady value looks so.
+#: By title: the axis label, the measure, and the smallest range, so that a steady value looks flat.
 MEASURES: dict[str, tuple[str, Callable[[Course, Columns], Array], float]] = {
     "Eb/N0": ("dB", Course.ebn0_db, 4.0),
     "EVM": ("% rms", Course.evm_percent, 10.0),
@@ -61,7 +61,7 @@ class Chart:
 class Constellation:
     title: str
     points: NDArray[np.complex64]
-    reach: float  #: of both axes, to either side of zero
+    reach: float  #: Both axes run from -reach to +reach.
     ideal: Sequence[complex] = ()
 
 
@@ -93,7 +93,7 @@ def shared_section(record: Record) -> Constellation | None:
     """The sum of all users' parities, as it arrives."""
     if not record.residual or not len(points := record.residual.shared):
         return None
-    # In steps of 3 dB, so that a live picture does not breathe.
+    # In steps of 3 dB, so that a live picture does not rescale all the time.
     reach = 2 ** (math.ceil(2 * math.log2(max(3 * float(np.std(points)), _SLOT_REACH))) / 2)
     return Constellation("Shared section", points, reach)
 
@@ -127,7 +127,7 @@ def response_chart(record: Record) -> Chart | None:
 
 
 def error_chart(course: Course, x_label: str, scale: float = 1) -> Chart | None:
-    """On a logarithmic axis, whose foot stands for no errors at all."""
+    """FER and BER on a logarithmic axis, whose lowest tick stands for no errors at all."""
     if "frames" not in course.sums or len(course.edges) < 2:
         return None
     rates = {"FER with missed": course.fer(), "BER": course.ber(range(len(course.users)))}
@@ -180,7 +180,7 @@ def _groups(setup: Setup, users: Sequence[int]) -> dict[str, Sequence[int]]:
 
 
 def _steps(label: str, course: Course, scale: float, y: Array) -> Line:
-    """Level across each row, since a row's value holds for all of it."""
+    """A step line, since each value holds for the whole of its time span."""
     return Line(label, np.repeat(course.edges * scale, 2)[1:-1], np.repeat(y, 2))
 
 

@@ -12,7 +12,7 @@ from .record import STREAM_FAULTS, Record
 
 # Nothing went wrong in these: the silence before a capture, and the search for a muted radio.
 _ROUTINE = ("lead_in", "probes")
-# The blocks' names of events, where a finding has another for the same.
+# Maps the blocks' names of events to the kinds that the findings use.
 _KINDS = {
     "clipped": "clipping",
     "interfered": "interference",
@@ -24,11 +24,11 @@ _KINDS = {
     "underflows": "underflow",
     "unmatched": "garbled",
 }
-_UNCOUNTED = (*STREAM_FAULTS, "swaps")  # Their count is of faults, and not of frames struck.
+_UNCOUNTED = (*STREAM_FAULTS, "swaps")  # These count faults, not frames.
 
 
 def episodes(record: Record) -> list[dict[str, Any]]:
-    """In the order of time. What struck several users of one radio at once is one episode."""
+    """The events in time order. One that affects several users of a radio is listed once."""
     carriers = {user: radio.name for radio in record.setup.radios for user in radio.users}
     period = record.setup.period_seconds
     found: dict[tuple[Any, ...], dict[str, Any]] = {}

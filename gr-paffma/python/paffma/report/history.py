@@ -27,12 +27,12 @@ class Course:
 
     setup: Setup
     users: Sequence[int]
-    edges: Array  #: of the rows, so one more than they
+    edges: Array  #: the rows' boundaries, so one more than there are rows
     sums: Sums
 
     @classmethod
     def of(cls, record: Record) -> Course:
-        """In frames, on the bins of the error counter, or else of the first block that has any."""
+        """The history in frames, on the bins of the error counter or else of another block."""
         edges = _edges(record)
         sums = _sums(record, lambda history, bins: _on_edges(history, bins, edges))
         return cls(record.setup, _users(record), edges, sums | {"due": np.diff(edges)})
@@ -50,7 +50,7 @@ class Course:
         return 100 * np.sqrt(self._mean("error", "power", columns))
 
     def ebn0_db(self, columns: Columns) -> Array:
-        """The synchronizer's. A link without one has its EVM, which is taken to be all noise."""
+        """The synchronizer's estimate. Without one it comes from the EVM, taken as all noise."""
         if "bursts" in self.sums:
             return self._mean("ebn0_db", "bursts", columns)
         code = self.setup.code
@@ -74,7 +74,7 @@ class Course:
 
 
 def totals(record: Record) -> Sums:
-    """A `Course`'s sums with the whole run as one row. The differences of these make a live one."""
+    """The sums of a `Course` over the whole run. A live history is made of their differences."""
     sums = _sums(record, lambda history, bins: bins.sum(0))
     # A record's counts are read a moment apart from its history, so they may lack a few frames.
     return sums | {"due": sums.get("frames", np.zeros(())) + record.frames_missed}

@@ -38,7 +38,7 @@ def history_csv(record: Record) -> str:
 
 
 def _columns(course: Course, column: int | None) -> dict[str, Array]:
-    """Of one user, or with None of the whole link."""
+    """The CSV columns of one user, or of the whole link if `column` is None."""
     sums, chosen = course.sums, list(range(len(course.users))) if column is None else [column]
     due = sums["due"]
     frames = wrong = bit_errors = failed = np.full(len(due), np.nan)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The last minute of a run that goes on, from the differences of its records."""
+"""The last minute of a live run, from the differences of its records."""
 
 from __future__ import annotations
 
@@ -40,11 +40,11 @@ class Recent:
             self._readings.popleft()
 
     def course(self) -> Course:
-        """Its edges are seconds before now."""
+        """The history, with its time axis in seconds before now."""
         times, readings, _ = zip(*self._readings, strict=True)
         sums = {key: np.diff([one[key] for one in readings], axis=0) for key in readings[-1]}
         for key in sums.keys() & {"bit_errors", "frame_errors", "user_frame_errors"}:
-            sums[key] = np.maximum(sums[key], 0)  # A new lock takes errors back.
+            sums[key] = np.maximum(sums[key], 0)  # A new lock can lower the error counts.
         users = [user["user"] for user in self._record.users]
         return Course(self._record.setup, users, np.array(times) - times[-1], sums)
 

@@ -10,7 +10,7 @@ from .finding import Finding
 
 Counts = Mapping[str, Any]
 
-#: A user's counts that only grow.
+#: The counts of a user that are cumulative.
 TOTALS = ("delivered", "lost", "bytes", "timed", "total_latency", "dropped")
 _QUEUE = ("dropped", "queued", "queued_frames")
 
@@ -31,7 +31,7 @@ def packets_of(receiver: Any, sources: Iterable[Any] = ()) -> list[Counts]:
 
 
 def packet_report(users: Sequence[Counts], frames: int, period: float | None) -> dict[str, Any]:
-    """The document's ``packets``, for a run of so many `frames` of `period` seconds each."""
+    """The document's ``packets``, for a run of this many `frames` of `period` seconds each."""
 
     def entry(counts: Counts) -> dict[str, Any]:
         sent, waiting = counts["delivered"] + counts["lost"], counts["queued_frames"]

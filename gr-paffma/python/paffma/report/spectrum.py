@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 class Spectrum:
     """Weighted sums, so that the difference of two readings is the spectrum between them."""
 
-    sums: NDArray[np.float64]  #: from half the sample rate below zero on
+    sums: NDArray[np.float64]  #: from -fs/2 upwards
     weight: float
 
     @classmethod
@@ -27,7 +27,7 @@ class Spectrum:
 
     @property
     def power(self) -> NDArray[np.float64]:
-        """In each bin, where a sample of magnitude one has power one."""
+        """The power in each bin, relative to full scale."""
         return self.sums / (self.weight or 1)
 
     @property

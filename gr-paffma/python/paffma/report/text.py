@@ -64,7 +64,7 @@ def finding_lines(document: Entry) -> list[str]:
 
 
 def readable(document: Entry) -> list[Text | Table]:
-    """All of a run that has ended."""
+    """The terminal's report of a finished run."""
     radios, users = len(document.get("radios", ())), len(document["users"])
     clean = ["No fault was found in any radio."] * bool(radios and document.get("frames"))
     parts: list[Text | Table] = [Text(heading(document)), Text()]
@@ -75,7 +75,7 @@ def readable(document: Entry) -> list[Text | Table]:
 
 
 def tables(document: Entry) -> dict[str, Table]:
-    """By title, with the columns that a terminal has no room for."""
+    """The tables by title, including the columns that a terminal has no room for."""
     found = {}
     if users := len(document["users"]):
         found["Users"] = _user_table(document, users, wide=True)
@@ -138,7 +138,7 @@ def event_table(episodes: Sequence[Entry]) -> Table:
 
 
 def live_lines(document: Entry, height: int, width: int) -> list[str]:
-    """A run that goes on: its totals and findings, and then the worst radios and users that fit."""
+    """A live run's totals and findings, and then the worst radios and users that fit."""
 
     def fitting(table: Callable[[Entry, int], Table], rows: int, room: int) -> list[str]:
         """A blank line, and the table with as many rows and columns as there is room for."""
@@ -209,7 +209,7 @@ def summary(document: Entry) -> list[str]:
 
 
 def _rate_lines(document: Entry) -> list[str]:
-    """The BER and FER with their intervals, and once the bound of what the table shows as 0."""
+    """The BER and FER with their intervals, and the upper bound for users with no errors."""
 
     def text(key: str) -> str:
         low, high = document[f"{key}_interval"]

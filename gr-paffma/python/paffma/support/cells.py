@@ -3,7 +3,7 @@
 
 
 def as_text(text: str) -> str:
-    """On one line, and behind an apostrophe where a spreadsheet would run it as a formula."""
+    """The text on one line, behind an apostrophe if a spreadsheet would run it as a formula."""
     text = " ".join(text.splitlines()).replace("\t", " ")
     # Where the list separator is a semicolon, a cell may also begin after one.
     parts = text.split(";")

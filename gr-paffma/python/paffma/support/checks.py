@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks of single values, with errors that name the value and what would do."""
+"""Checks of single values, with errors that name the value and what is allowed."""
 
 import difflib
 import dis
@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 
 def is_refusal(error: BaseException) -> bool:
-    """Whether `error` is our own word on bad input, and not a fault in our code.
+    """Whether `error` is a deliberate refusal of bad input, and not a bug in our code.
 
     Both can be a ValueError or a TypeError. A refusal comes from a kernel's check, or from a
     ``raise`` statement in this package.

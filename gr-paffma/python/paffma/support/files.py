@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one place where users' files are read and written.
 
-Reading forgives how a file was saved: a byte-order mark, UTF-16, CRLF, the case of its keys.
+Reading tolerates how a file was saved: a byte-order mark, UTF-16, CRLF, the case of its keys.
 Writing replaces a file whole or not at all.
 """
 
@@ -50,7 +50,7 @@ _KIND_NAMES = {
 
 @contextmanager
 def naming(where: PathLike) -> Iterator[None]:
-    """Turn a complaint about a value into a ValueError that starts with where it stands."""
+    """Re-raise an error about a value as a ValueError that starts with the value's location."""
     try:
         yield
     except (ValueError, TypeError) as error:
@@ -97,7 +97,7 @@ def read_json(path: PathLike, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
 
 
 def read_toml(path: PathLike, prepare: Callable[[str], str] = str) -> dict[str, Any]:
-    """A TOML file's table, with every key in lower case. `prepare` may mend the text first."""
+    """A TOML file's table, with every key in lower case. `prepare` may correct the text first."""
     text = read_text(path, MAX_TOML_BYTES)
     with naming(path), _shallow():
         try:
@@ -183,7 +183,7 @@ def same_file(one: PathLike, other: PathLike) -> bool:
 
 
 def kind_of(path: PathLike) -> str | None:
-    """Which of our kinds of file this is, if any. One with a slip in it still counts."""
+    """Which of our kinds of file this is, if any. One with a typo in it still counts."""
     given = Path(path).expanduser()
     for name in given, Path(os.path.realpath(given)):
         if name.suffix.lower() in (".sigmf", ".sigmf-meta", ".sigmf-data"):

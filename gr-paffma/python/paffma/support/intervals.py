@@ -19,7 +19,7 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 @dataclass
 class Tally:
-    """Bit errors of one user or of all, with the spread that their bursts give the interval."""
+    """Bit errors of one user or of all. Their squares measure how bursty they are."""
 
     bit_errors: int = 0
     frame_errors: int = 0
