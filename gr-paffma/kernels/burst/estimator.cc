@@ -188,16 +188,18 @@ double burst_estimator::snr(int user) const
 
 void burst_estimator::track_noise()
 {
-    // The receiver's gain has changed if the pilots have twice or half their predicted
-    // power.
-    double measured = 0, predicted = 0;
+    // The receiver's gain has changed if the pilots that stand clear have doubled or
+    // halved.
+    double power = 0, users = 0;
     for (size_t j = 0; j < d_users.size(); j++) {
         const double pilots = std::norm(d_channels[j].meter.pilot_gain());
         if (pilots * d_format->bit_energy() > d_errors[j])
-            measured += pilots, predicted += std::pow(d_trackers.gains.amplitude(j), 2);
+            power += pilots, users++;
     }
-    d_result.disturbed |= d_trackers.noise.update(d_errors, measured > 2 * predicted ||
-                                                                2 * measured < predicted);
+    double& level = d_trackers.level;
+    const double before = std::exchange(level, users ? power / users : level);
+    d_result.disturbed |=
+        d_trackers.noise.update(d_errors, level > 2 * before || 2 * level < before);
 }
 
 void burst_estimator::read_slot(int user)

@@ -63,7 +63,8 @@ private:
         std::vector<user_presence> presence;
         carrier_search carrier;
         gain_filter gains;
-        double time = 0; //!< of the previous preamble in its window
+        double time = 0;  //!< of the previous preamble in its window
+        double level = 0; //!< the previous pilots' mean |g|^2
         bool equalized = false;
     };
     //! The arguments of estimate().

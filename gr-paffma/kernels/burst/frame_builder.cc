@@ -2,6 +2,7 @@
 #include "kernels/burst/frame_builder.h"
 
 #include "kernels/burst/estimate/noise.h"
+#include "kernels/burst/frontend/window.h"
 
 namespace gr::paffma {
 
@@ -114,6 +115,27 @@ double frame_builder::set_taps(const std::vector<user_channel>& channels,
     return left_out;
 }
 
+//! Without the equalizer, half of a neighbour's ISI falls on the symbol next to it.
+void frame_builder::add_neighbours(const std::vector<user_channel>& channels)
+{
+    const code& code = d_format->code();
+    const int slot = code.slot_symbols(0).size;
+    double signal = 0;
+    for (size_t j = 0; j < channels.size(); j++) {
+        signal += power_of(channels[j].shared);
+        if (j == 0)
+            continue;
+        const double share =
+            code.mu_inf() *
+            d_format->pulse().distortion(channels[j].delay - channels[j - 1].delay) / 2;
+        d_noise[j * slot - 1] += share * power_of(channels[j].shared);
+        d_noise[j * slot] += share * power_of(channels[j - 1].shared);
+    }
+    if (code.parities() > 0)
+        d_noise[channels.size() * slot - 1] +=
+            signal * code.mu_red() * d_format->pulse().distortion(channels.back().delay);
+}
+
 void frame_builder::build(const std::vector<user_channel>& channels,
                           const std::vector<user_gains>& users,
                           double n0,
@@ -124,6 +146,8 @@ void frame_builder::build(const std::vector<user_channel>& channels,
     const code& code = d_format->code();
     const int slot = code.slot_symbols(0).size, shared = code.shared_symbols().size;
     const int slots = users.size() * slot;
+    if (!equalized)
+        add_neighbours(channels);
     result.taps.clear();
     result.dispersive = false;
     double error = equalized && shared ? set_taps(channels, result) : 0;
@@ -136,7 +160,8 @@ void frame_builder::build(const std::vector<user_channel>& channels,
         const double power = power_of(channel.shared);
         unknown += channel.shared.variance +
                    power * (channel.response.error() / 2 + channel.response.motion());
-        error += (channel.noise - n0) / d_format->bit_energy();
+        error +=
+            (channel.noise - n0) / d_format->bit_energy() + power * burst_window::isi;
         error += equalized ? 0 : power * d_format->pulse().distortion(channel.delay);
         // The user turns against the section, for all of which it has one gain.
         turning +=

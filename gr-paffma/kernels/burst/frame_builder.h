@@ -59,6 +59,7 @@ public:
                burst_estimate& result);
 
 private:
+    void add_neighbours(const std::vector<user_channel>& channels);
     double find_shared_interference(double signal, double n0);
     double set_taps(const std::vector<user_channel>& channels,
                     burst_estimate& result) const;

@@ -21,6 +21,13 @@ constexpr int before = main, after = taps - 1 - main;
 // A linear equalizer that raises the noise by more than this is improved by iterating.
 constexpr double worth_iterating = 1.2;
 constexpr int iterations = 3;
+// Shares of a symbol's power. An error under `clean` (-12 dB) is the slot code's to
+// remove, and iterating could only spread a wrong decision. No decision is surer than
+// `least_doubt`.
+constexpr float clean = 0.06f, least_doubt = 0.01f;
+// Deciding must cut the error to this share, or the prior that it gives is too weak to
+// use.
+constexpr float needed_gain = 0.8f;
 
 //! tanh, within 0.02, in a form that vectorises.
 float soft_sign(float x)
@@ -231,8 +238,8 @@ void burst_equalizer::iterate(int index,
     double factor = response.best().noise;
     for (int i = 0; i < iterations; i++) {
         const float s = outside * factor / power,
-                    v = std::max(mean(&d_undecided[first]), 0.01f * mu);
-        if (!(v < 0.8f * s))
+                    v = std::max(mean(&d_undecided[first]), least_doubt * mu);
+        if (!(v < needed_gain * s && s > clean * mu))
             break;
         const float w = v * s / (s - v);
         split::rotate(d_decided + first, -w / v, 0, count,

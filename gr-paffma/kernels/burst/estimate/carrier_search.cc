@@ -258,7 +258,7 @@ std::vector<int> carrier_search::settle(const std::vector<int>& open,
         const double differs = gains.knows_turn(j) ? wrapped(distance) : 0;
         const double variance = gains.turn_variance(j) + gains.turn_variance(leader);
         if (differs * differs > std::clamp(trend::jump * variance, trusted, alike) ||
-            std::abs(distance) > range * d_period / 2)
+            std::abs(distance) > range * d_period)
             others.push_back(j);
         else
             profiles.push_back(profile_of(j, d_users[j].reference + distance - differs));

@@ -12,8 +12,6 @@ namespace {
 
 // Symbols that share one gain. A linewidth of 10^-4 symbol rates leaves them -22 dB.
 constexpr int piece_length = 64;
-// The pulses' ISI, at -50 dB, is the least error that any signal has.
-constexpr double least_error = 1e-5;
 // A slot may have this many times the power of its pilots, in a channel that moves.
 constexpr double power_slack = 1.5;
 // An error this far below the slot's power (-13 dB) turns no decision.
@@ -35,6 +33,17 @@ cdouble leakage(split::view values, split::view known, int count)
 }
 
 } // namespace
+
+//! The precision of the stripped phase by how well the blocks agree, which also shows
+//! ISI. It rests on few blocks, so it is doubled, and only bounds what the SNR promises.
+double user_meter::slot_piece::coherence() const
+{
+    const double blocks = count / split::block,
+                 scatter = squares - std::norm(stripped) / blocks;
+    return blocks >= 4 && scatter > 0
+               ? 4 * std::norm(stripped) * (blocks - 1) / (blocks * scatter)
+               : INFINITY;
+}
 
 user_meter::user_meter(burst_format::sptr format, int user)
     : d_format(std::move(format)),
@@ -69,7 +78,7 @@ void user_meter::read_pilots(const mixing& mixed)
     d_mixed = mixed;
     const int count = d_format->pilots(), half = count / 2;
     const auto turn_back = [&](split::view symbols, int size, double middle) {
-        if (std::pow(mixed.offset * size, 2) / 12 > least_error)
+        if (std::pow(mixed.offset * size, 2) / 12 > burst_window::isi)
             split::rotate(symbols, phasor(mixed.offset * middle), -mixed.offset, size,
                           symbols);
     };
@@ -81,7 +90,7 @@ void user_meter::read_pilots(const mixing& mixed)
     d_pilot_gain = sum / (count * d_format->pilot_level());
     const double energy = split::dot(d_pilots, d_pilots, count).real();
     d_pilot_error =
-        std::max({ energy - std::norm(sum) / count, least_error * energy, 1e-30 }) /
+        std::max({ energy - std::norm(sum) / count, burst_window::isi * energy, 1e-30 }) /
         (count - 1);
 }
 
@@ -135,6 +144,7 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
             piece.count += std::min(split::block, end - k);
             piece.energy += block.energy * unit;
             piece.stripped += block.stripped;
+            piece.squares += std::norm(block.stripped);
             if (2 * k + split::block < piece.symbols.first + end)
                 piece.early = piece.stripped;
         }
@@ -213,20 +223,30 @@ carrier_search::evidence user_meter::carrier_evidence() const
     const double scale = std::sqrt(d_power) * d_format->pilot_level() / d_pilot_noise;
     found.pilots = { d_pilot_halves[0] * scale, d_pilot_halves[1] * scale };
     const int blocks = d_moments.size();
-    cdouble before = 0;
+    cdouble before = 0, steps = 0;
     for (int b = 0; b < blocks; b++) {
         const cdouble block = cdouble(d_moments[b].stripped) * d_stripped_scale;
         found.slot[b >= blocks / 2] += block;
-        found.slot_steps += block * std::conj(std::exchange(before, block));
+        steps += block * std::conj(std::exchange(before, block));
     }
-    found.slot_steps /= 2 * d_precision * split::block + 2;
+    found.slot_steps = steps / (2 * d_precision * split::block + 2);
     // A stripped sum has long tails, so none counts for more than the SNR promises.
     const auto bound = [](cdouble& sum, double most) {
         sum *= std::min(1.0, most / (magnitude(sum) + tiny));
     };
+    // Nor for more than the blocks' agreement shows.
+    double coherence = 0, squares = tiny;
+    for (const slot_piece& piece : d_pieces)
+        coherence += piece.coherence(), squares += piece.squares;
+    const double alike =
+        std::min(std::norm(steps * (blocks / std::max(blocks - 1.0, 1.0)) /
+                           (squares * d_stripped_scale * d_stripped_scale + tiny)),
+                 0.999);
+    bound(found.slot_steps, 2 * blocks * alike / (1 - alike));
     const double way = d_slot_middle - d_pilots_middle;
     for (cdouble& half : found.slot)
-        bound(half *= phasor(-d_order * d_mixed.offset * way), d_precision * d_whole / 2);
+        bound(half *= phasor(-d_order * d_mixed.offset * way),
+              std::min(d_precision * d_whole, coherence) / 2);
     // Its angle is the stripped sum's, which already counts, so it only votes for a side.
     const cdouble side = phasor(oriented_phase() - d_mixed.offset * way);
     found.axis = side * side * std::min(d_oriented.axis / 2, most_for_side);
@@ -265,8 +285,9 @@ void user_meter::read_gains(user_gains& user) const
         // The root of a weak power is biased, so it is linearised about a surer one.
         const double sure = d_power * d_power / (d_power * d_power + 4 * power_variance);
         const double about = std::max(d_power + sure * (power - d_power), d_power / 16);
-        const double sharpness = std::min(magnitude(piece.stripped) * d_stripped_scale,
-                                          d_precision * piece.count);
+        const double sharpness =
+            std::min({ magnitude(piece.stripped) * d_stripped_scale,
+                       d_precision * piece.count, piece.coherence() });
         user.readings[i + 1] = { piece.middle / period,
                                  (power + about) / (2 * std::sqrt(about)),
                                  power_variance / (4 * d_power),

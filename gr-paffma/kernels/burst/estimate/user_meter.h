@@ -96,8 +96,11 @@ private:
     struct slot_piece {
         section symbols;
         double middle; //!< its position in the burst
-        double count = 0, energy = 0;
+        double count = 0, energy = 0,
+               squares = 0;              //!< the last of the blocks' stripped sums
         cdouble stripped = 0, early = 0; //!< the latter of its first half
+
+        double coherence() const;
     };
 
     double pilot_energy() const { return d_format->pilots() * d_format->bit_energy(); }

@@ -30,6 +30,9 @@ public:
     //! Symbols at each end for which the filter lacks samples. Its output is zero there.
     static constexpr int margin = 5;
 
+    //! The ISI that the pulse, the filter and the interpolator leave at best: -50 dB.
+    static constexpr double isi = 1e-5;
+
     explicit burst_window(burst_format::sptr format);
 
     int symbols() const { return d_symbols; }
