@@ -150,6 +150,15 @@ def test_a_fault_accounts_only_for_what_lies_within_it():
     assert kinds(replace(record, events=[Event("underflows", 60, 90, 30)])) == ["level_change"]
 
 
+def test_a_broken_stream_accounts_for_its_own_discontinuity():
+    record = Air(12).record(SMALL)
+    seams = replace(record, bursts=record.bursts | {"seams": 2})
+    events = [Event("seams", 22, 22), Event("seams", 70, 70), Event("underflows", 20, 21)]
+    (finding,) = findings(replace(seams, events=events))
+    assert (finding.kind, finding.to_dict()["first_frame"]) == ("discontinuity", 70)
+    assert finding.evidence["count"] == 1
+
+
 def test_errors_without_a_known_cause_are_reported_with_no_guess():
     record = Air(12).record(SMALL)
     errors = record.histories["errors"]

@@ -180,7 +180,11 @@ class Excerpts:
         """Each user's rms change of level, less `allowance` times the pilots' own noise."""
         seen = np.maximum(np.isfinite(self.levels).sum(0), 1)
         noise = mean(self.variances) * allowance * (1 + SURE * np.sqrt(2 / seen))
-        variance = mean((self.levels - mean(self.levels)) ** 2)
+        squares = (self.levels - median(self.levels)) ** 2
+        # The equalizer's first guess can spoil a burst or two, which must not decide it.
+        third = np.sort(np.nan_to_num(squares), axis=0)[-3:].min(0, initial=np.inf)
+        levels = np.where(squares > third, np.nan, self.levels)
+        variance = mean((levels - mean(levels)) ** 2)
         return DB_PER_NEPER * np.sqrt(
             np.where(variance > noise, variance - mean(self.variances), 0)
         )

@@ -12,9 +12,10 @@ from collections.abc import Iterable, Iterator
 
 from . import causes, radio_findings
 from .events import Event, outside, total
+from .evidence import Evidence
 from .finding import Finding
 from .packets import full_queues
-from .record import Record
+from .record import STREAM_FAULTS, Record
 
 _OUTAGE_FRAMES = 16  # more than one passing fault garbles
 _TELLING_BITS = 48  # In a shorter frame, a few wrong bits are enough to resemble no payload.
@@ -49,12 +50,12 @@ def _inferred(record: Record) -> list[Finding]:
         return list(_of_lock(record))
     if not record.frames:
         return [*radio_findings.no_bursts(record), *_of_search(record), *causes.tones(record)]
-    diagnosis = causes.Diagnosis(record)
-    named = diagnosis.causes()
+    evidence = Evidence(record)
+    named = causes.named_causes(evidence)
     found = [*_of_samples(record), *_of_decoder(record), *named, *_of_lock(record)]
     found += _without_symptoms(measured, named)
     if all(finding.kind in _HARMLESS for finding in found):
-        found += diagnosis.remainder()
+        found += causes.remainder(evidence)
     return [*found, *_of_gaps(record), *_without_symptoms(causes.tones(record), named)]
 
 
@@ -118,13 +119,17 @@ def _of_samples(record: Record) -> Iterator[Finding]:
     if count := record.bursts["non_finite"]:
         wording = "{count:,} samples were not finite numbers, and were taken as zero."
         yield Finding("not_finite", wording, count=count)
-    if count := record.bursts["seams"]:
+    # A lone transmitter moves the bursts' grid when its stream breaks, or when it is re-acquired.
+    faults = record.of_kind(*STREAM_FAULTS, "muted")
+    spans = (record.aftermath(fault.first_frame, fault.last_frame) for fault in faults)
+    seams = outside(record.of_kind("seams"), spans)
+    if count := total(seams) if faults else record.bursts["seams"]:
         yield Finding(
             "discontinuity",
             "Timing discontinuities: {count:,}. The bursts were re-acquired there, as after a "
             "sample drop. Frames that are lost across the end of a looped file cannot be counted, "
             "so more may have been missed.",
-            during=record.of_kind("seams"),
+            during=seams,
             count=count,
         )
 

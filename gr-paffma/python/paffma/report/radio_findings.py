@@ -6,8 +6,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from .causes import GUESSING_BER, named
+from .causes import GUESSING_BER
 from .events import outside, total
+from .evidence import named
 from .finding import Finding
 from .record import RadioSetup, Record, Table
 
