@@ -23,8 +23,8 @@ constexpr double fastest_dual_clock = 30.72e6; // of a B210 with two transmit ch
 
 double amplitude(double db) { return std::pow(10, db / 20); }
 
-/// A mistyped impairment or fault would otherwise pass for a clean channel.
-void warn_of_unknown_keys(const uhd::device_addr_t& address)
+/// A mistyped or incomplete impairment would otherwise pass for a clean channel.
+void warn_of_ignored_keys(const uhd::device_addr_t& address)
 {
     std::istringstream own(
         "type addr serial product name model dboard boards master_clock_rate air stepped "
@@ -37,10 +37,24 @@ void warn_of_unknown_keys(const uhd::device_addr_t& address)
     std::set<std::string> known(std::istream_iterator<std::string>(own), {});
     for (const impairment& one : impairment_table())
         known.insert(one.name);
-    for (const std::string& key : address.keys())
-        if (!known.count(key.substr(0, key.find_last_not_of("_0123456789") + 1)))
+    std::set<std::string> given;
+    for (const std::string& key : address.keys()) {
+        const std::string name = key.substr(0, key.find_last_not_of("_0123456789") + 1);
+        given.insert(name);
+        if (!known.count(name))
             UHD_LOG_WARNING("VIRTUAL",
                             "The argument " + key + " is unknown, and ignored.");
+    }
+    const std::pair<std::string, std::string> needs[] = {
+        { "k_factor", "doppler" },
+        { "tone_frequency", "tone" },
+        { "interference_level", "interference" },
+        { "interference_length", "interference" },
+    };
+    for (const auto& [name, needed] : needs)
+        if (given.count(name) && !given.count(needed))
+            UHD_LOG_WARNING("VIRTUAL", "The argument " + name + " is ignored without " +
+                                           needed + ".");
 }
 
 /// By addr0, addr1 and so on, so that a real rig's arguments need little change.
@@ -58,7 +72,7 @@ public:
     explicit device(const uhd::device_addr_t& address)
         : d_address(address), d_model(model::named(address.get("model", "")))
     {
-        warn_of_unknown_keys(address);
+        warn_of_ignored_keys(address);
         const arguments args(address);
         _type = USRP;
         _tree = uhd::property_tree::make();

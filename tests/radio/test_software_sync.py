@@ -6,6 +6,7 @@ import time
 
 import pytest
 from gnuradio import blocks, gr, paffma
+from gnuradio.paffma.radio.device.channels import Channel
 from gnuradio.paffma.radio.rig.rig_file import rig_from
 from gnuradio.paffma.radio.run.ota import OverTheAir
 from gnuradio.paffma.radio.run.session import Session
@@ -105,6 +106,27 @@ def test_a_correction_is_slewed_so_that_the_receiver_does_not_alias_it():
 def test_a_probe_that_an_underflow_has_shifted_is_not_believed(sync, moment):
     document = run(rig_of("", "", f"underflow={moment},slip=300", sync=sync), frames=100)
     assert (document["fer_with_missed"], kinds(document)) == (0, {("tx1", "underflow")})
+
+
+@pytest.mark.parametrize(("model", "lost"), [("n210", []), ("b210", ["tx1"])])
+def test_a_lost_probe_is_named_where_a_cabled_rig_depends_on_it(model, lost):
+    rig = rig_of("", "model=n210", f"model={model},dead=0/30000", sync="cable")
+    findings = run(rig, frames=10, ebn0_db=12)["findings"]
+    assert [f["radio"] for f in findings if f["kind"] == "not_acquired"] == lost
+    assert {f["kind"] for f in findings} <= {"not_acquired", "silent"}
+
+
+def test_the_others_are_still_reported_when_a_muted_radio_stops_answering(monkeypatch):
+    link = OverTheAir(paffma.RadioPlan(CODE, rig_of("", "", ""), frames=10))
+    session, plain = link.wiring.session(), Channel.now
+
+    def now(channel):
+        if channel.radio.name == "tx1":
+            raise RuntimeError("usb rx8 submit failed: LIBUSB_ERROR_NO_DEVICE")
+        return plain(channel)
+
+    monkeypatch.setattr(Channel, "now", now)
+    assert [radio["aligned"] for radio in session.report()["radios"][:2]] == [False, False]
 
 
 def test_a_lone_transmitter_that_is_switched_on_late_is_found():

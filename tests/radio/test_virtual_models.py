@@ -296,3 +296,6 @@ def test_a_rig_files_impairments_reach_the_air_or_are_refused():
         plan("serial=rx", "dc=20")
     with pytest.raises(ValueError, match="rx: leakage is a transmitter's"):
         plan("leakage_0=-20", "serial=tx")
+    with pytest.raises(ValueError, match=r"tx0: k_factor does nothing .* Add doppler"):
+        plan("serial=rx", "k_factor_0=4")
+    plan("serial=rx", "k_factor=4,doppler_0=1e-5")

@@ -93,10 +93,13 @@ class Clocks:
             refuse([(self._channels[0], "the clock has gone back")], cure)
         refuse(self._clock_faults(), cure)
 
-    def strayed(self, channel: Channel, expected: float) -> float | None:
-        """The seconds by which a free clock is ahead of the first, if that is surely further from
-        `expected` than when it was set. A reading that took too long tells nothing."""
-        before, own, after = self.now(), channel.now(), self.now()
+    def unexpected_lead(self, channel: Channel, expected: float) -> float | None:
+        """The seconds by which a free-running clock leads the first, if that is over half the
+        search range from `expected`. None also if the reading fails, or takes too long."""
+        try:
+            before, own, after = self.now(), channel.now(), self.now()
+        except RuntimeError:  # as from a radio that is unplugged, while the others carry on
+            return None
         least, most = _seconds(own, after), _seconds(own, before)
         off = not least - _FREE_ERROR <= expected <= most + _FREE_ERROR
         return (least + most) / 2 if off and most - least < _FREE_ERROR else None

@@ -162,10 +162,10 @@ class Usrps:
         """Call after start: refuses clocks that have been disturbed since they were set."""
         self._clocks.check()
 
-    def strayed(self, radio: Radio, expected: float) -> float | None:
+    def unexpected_lead(self, radio: Radio, expected: float) -> float | None:
         """As on `Clocks`."""
         (channel,) = (c for group in self._sending for c in group if c.radio == radio)
-        return self._clocks.strayed(channel, expected)
+        return self._clocks.unexpected_lead(channel, expected)
 
     def family(self, radio: Radio) -> Family:
         return family_of(radio.device)
@@ -200,15 +200,21 @@ class Usrps:
 
     def note_group_delays(self) -> None:
         """For a run with no loop to measure them, which has only the rig file."""
+        if advice := self.group_delay_advice():
+            self._note(advice)
+
+    def group_delay_advice(self) -> str:
+        """Empty unless the transmitters' families need a `delay` that the rig file lacks."""
         rig = self.rig
         usual = {r: delay for r in rig.transmitters if (delay := self.family(r).group_delay)}
         spread = max(usual.values(), default=0) - min(usual.values(), default=0)
-        if spread > rig.samples_per_symbol and not any(r.delay for r in rig.transmitters):
-            delays = ", ".join(f"delay = {usual[radio]:g} for {radio.name}" for radio in usual)
-            self._note(
-                f"The transmitters' filters differ in group delay by about {spread:.0f} samples, "
-                f"which this run cannot measure and remove. Begin with {delays} in the rig file."
-            )
+        if spread <= rig.samples_per_symbol or any(r.delay for r in rig.transmitters):
+            return ""
+        delays = ", ".join(f"delay = {usual[radio]:g} for {radio.name}" for radio in usual)
+        return (
+            f"The transmitters' filters differ in group delay by about {spread:.0f} samples, "
+            f"which this run cannot measure and remove. Begin with {delays} in the rig file."
+        )
 
     def _set_rates(self) -> None:
         wanted = self.rig.sample_rate

@@ -138,7 +138,8 @@ def _check_impairments(rig: Rig) -> None:
     senders = {radio.device for radio in rig.transmitters}
     free = {radio.device for radio in rig.radios if radio.clock_source == "internal"}
     for radio in rig.radios:
-        for name in map(_name_in, device_args.split(radio.device)):
+        names = list(map(_name_in, device_args.split(radio.device)))
+        for name in names:
             if name in _OF_OSCILLATORS and radio.device not in free:
                 raise ValueError(
                     f"{radio.name}: {name} does nothing on a board that is locked to a reference. "
@@ -156,6 +157,11 @@ def _check_impairments(rig: Rig) -> None:
                     f"{radio.name}: {name} is the receiver's impairment. "
                     f"Move it to the device of {rig.receiver.name}."
                 )
+        if "k_factor" in names and "doppler" not in names:
+            raise ValueError(
+                f"{radio.name}: k_factor does nothing without fading. "
+                "Add doppler, in cycles per sample, or take it out."
+            )
 
 
 def _board_of(radio: Radio) -> int:

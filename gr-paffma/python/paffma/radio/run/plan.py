@@ -91,8 +91,9 @@ class RadioPlan:
             )
         if closed_loop and rig.runs_free:
             raise ValueError(
-                "--closed-loop needs a shared 10 MHz: the phases of free-running radios cannot be "
-                "predicted over the loop's delay. Use the joint decoder in open loop."
+                '--closed-loop needs a shared 10 MHz and PPS, with sync = "cable": the phases of '
+                "free-running radios cannot be predicted over the loop's delay. Leave it out, and "
+                "use the joint decoder."
             )
         self.seconds = None if seconds is None else number("seconds", seconds, 0, 1e9)
         if self.seconds is not None:
@@ -127,7 +128,7 @@ class RadioPlan:
         if decoder == "scl" and self.rig.runs_free and len(self.rig.transmitters) > 1:
             raise ValueError(
                 "SCL needs one phase for all users, which free-running transmitters cannot keep. "
-                "Use --decoder joint, or one transmitter, or a shared 10 MHz with --closed-loop."
+                'Use --decoder joint, or one transmitter, or sync = "cable" with --closed-loop.'
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -19,6 +19,7 @@ from ...link.burst import native_time
 from ...report.document import Document, document_of
 from ...report.events import Event, total
 from ...report.excerpts import Excerpts
+from ...report.finding import Finding
 from ...report.packets import packets_of
 from ...report.record import RadioSetup, Record, Setup, over_time
 from ...report.residual import Residual
@@ -163,7 +164,7 @@ class Session:
         rig, clocks = self._plan.rig, self._clocks()
         for index, radio in enumerate(rig.transmitters):
             if not (clock := clocks[radio.name])["locked"]:
-                lead = self._usrps.strayed(radio, -clock["delay"] / rig.sample_rate)
+                lead = self._usrps.unexpected_lead(radio, -clock["delay"] / rig.sample_rate)
                 if lead is not None:
                     self._parts.loop._recentre(index, -lead)
 
@@ -232,6 +233,7 @@ class Session:
             decoded=decoded,
             frames_sent=sent,
             clocks=clocks,
+            proven=self._unmeasured_delays(clocks) if sent else (),
             events=[*events, *of_radios, *muted],
             histories=histories,
             residual=residual,
@@ -239,6 +241,20 @@ class Session:
             packets=() if parts.counter else packets_of(parts.receiver, parts.transmitters),
             excerpts=Excerpts.of(parts.synchronizer, origin, sent),
         )
+
+    def _unmeasured_delays(self, clocks: Mapping[str, Any]) -> list[Finding]:
+        """A cabled radio probes only once. Where unlike families depend on that probe, its loss
+        would otherwise be blamed on the gains."""
+        rig, advice = self._plan.rig, self._usrps.group_delay_advice()
+        wording = (
+            "its timing probe was not detected. After an underflow or overflow at the start, run "
+            "again. Otherwise check its cable, antenna port and gain. {advice}"
+        )
+        return [
+            Finding("not_acquired", wording, radio=radio.name, users=radio.users, advice=advice)
+            for radio in rig.transmitters
+            if advice and clocks and not rig.runs_free and not clocks[radio.name]["locked"]
+        ]
 
     def _radio_events(self, origin: int) -> list[Event]:
         """The transmitters' stream faults and swaps, in frames from `origin`."""
