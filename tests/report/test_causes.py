@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from captures import decode, saved
+from captures import command, decode, saved
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.report.events import Event
 from gnuradio.paffma.report.findings import findings
@@ -218,3 +218,10 @@ def test_decode_names_skew_and_phase_jumps(tmp_path):
     found = {finding["kind"]: finding for finding in report["findings"]}
     assert {kind: found[kind]["users"] for kind in found} == {"skew": [1], "phase_jump": [2]}
     assert found["phase_jump"]["first_frame"] in (30, 31)
+
+
+def test_decode_does_not_blame_another_code_on_the_sample_format(tmp_path):
+    """Floats that are read as integers are hard-limited, and then give fewer errors here."""
+    path = saved(tmp_path / "x", Air(10).samples(format_of("paper"), 40))
+    report = command("decode", path, "--crc", 4, "--list-size", 64)
+    assert [finding["kind"] for finding in report["findings"]] == ["wrong_code"]

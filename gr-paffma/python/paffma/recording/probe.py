@@ -33,6 +33,7 @@ _LEAST_EBN0_DB = 2.0  # below it, the noise explains any frame, and so all of th
 _MOST_SAMPLES = 2**20  # that are correlated
 _RATE_TOLERANCE = 1.5e-4  # half of what the synchronizer follows
 _OFFSET_TOLERANCE = 0.2  # of the symbol rate; it finds a quarter
+_WILD = 1e15  # No scale of samples comes near it, or near its inverse.
 _MOST_PERIODS = 4  # Up to four transmitters with evenly spaced CFOs first add up within so many.
 
 
@@ -108,6 +109,9 @@ class Probe:
         if outcome.loss < 0.3 or outcome.fitting:
             # Samples of another size would have given nothing.
             formats = [one for one in formats if one.size == best.sample_format.size]
+        if self._holds_sound_floats():
+            # Read as integers they are hard-limited, which can hide another fault's errors.
+            formats = [one for one in formats if one.size != best.sample_format.size]
         found = {one: _repetition(self._decoded(one), self._symbols) for one in formats}
         found[best.sample_format] = self._repetition
         strength = {one: seen.strength if seen else 0 for one, seen in found.items()}
@@ -175,11 +179,22 @@ class Probe:
             "signals. Were the transmitters on, and the receiver tuned to them?"
         )
 
+    def _holds_sound_floats(self) -> bool:
+        """Integers or swapped bytes, read as floats of their size, give wild or tiny values."""
+        given = self._given.sample_format
+        if given.kind != "f":
+            return False
+        whole = len(self._excerpt) - len(self._excerpt) % given.size
+        sizes = abs(given.decode(self._excerpt[:whole]).view(np.float32))
+        with np.errstate(invalid="ignore"):
+            sound = (sizes == 0) | ((sizes > 1 / _WILD) & (sizes < _WILD))
+        return bool(np.count_nonzero(sound) >= 0.99 * len(sound))
+
     def _decoded(self, sample_format: SampleFormat) -> Samples:
         whole = len(self._excerpt) - len(self._excerpt) % sample_format.size
         parts = sample_format.decode(self._excerpt[:whole]).view(np.float32)
         with np.errstate(invalid="ignore"):
-            parts[~(abs(parts) < 1e15)] = 0
+            parts[~(abs(parts) < _WILD)] = 0
         return parts.view(np.complex64)
 
     def _tunings(self, sample_format: SampleFormat, found: _Repetition | None) -> list[Tuning]:
