@@ -9,6 +9,7 @@ void bind_channel(pybind11::module_&);
 void bind_decoders(pybind11::module_&);
 void bind_scl(pybind11::module_&);
 void bind_burst(pybind11::module_&);
+void bind_burst_stages(pybind11::module_&);
 void bind_radio(pybind11::module_&);
 void bind_bench(pybind11::module_&);
 void bind_quantiles(pybind11::module_&);
@@ -27,6 +28,7 @@ PYBIND11_MODULE(_native, module)
     bind_decoders(module);
     bind_scl(module);
     bind_burst(module);
+    bind_burst_stages(module);
     bind_radio(module);
     bind_bench(module);
     bind_quantiles(module);
