@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.19)
-project(gr-paffma VERSION 0.2.0 LANGUAGES CXX C
+project(gr-paffma VERSION 0.3.0 LANGUAGES CXX C
     DESCRIPTION "PA-FFMA transmitter, receivers and link tests for GNU Radio")
 
 option(PAFFMA_WERROR "Treat compiler warnings as errors" OFF)

@@ -8,7 +8,7 @@ is imported when first used, so that ``paffma --help`` need not load GNU Radio.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     ".code.ep_code": ["Code"],
