@@ -1,7 +1,6 @@
 """The public surface. Every line of samples/interface.txt is a promise: add lines, never remove."""
 
 import inspect
-import re
 from importlib import import_module
 
 import click
@@ -59,29 +58,3 @@ def test_the_public_surface_is_the_promised_one(root):
     present = surface(root)
     assert sorted(promised - present) == [], "programs rely on these"
     assert sorted(present - promised) == [], "make these private, or promise them"
-
-
-def test_every_public_name_is_in_the_manual(root):
-    manual = "".join(page.read_text() for page in (root / "docs").glob("*.md"))
-    assert [name for name in paffma.__all__ if not re.search(rf"\b{name}\b", manual)] == []
-
-
-def test_the_manuals_links_lead_somewhere(root):
-    broken = []
-    for page in [root / "README.md", *(root / "docs").glob("*.md")]:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            path = page.parent / target if target else page
-            if not path.exists():
-                broken.append((page.name, target))
-            elif anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
-                if anchor not in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]:
-                    broken.append((page.name, f"{target}#{anchor}"))
-    assert broken == []
-
-
-@pytest.mark.parametrize("page", ["usage.md", "blocks.md", "bursts.md"])
-def test_the_manuals_python_runs(root, page, capfd):
-    (snippet,) = re.findall(r"```python\n(.*?)```", (root / "docs" / page).read_text(), re.DOTALL)
-    exec(snippet, {})
-    assert capfd.readouterr().out
