@@ -27,17 +27,18 @@ burst_feedback feedback_in(const pmt::pmt_t& message)
                            const pmt::pmt_t& usual = pmt::PMT_NIL) {
         return pmt::dict_ref(message, key, usual);
     };
-    burst_feedback news;
-    news.frame = pmt::to_uint64(value(keys::frame));
+    burst_feedback feedback;
+    feedback.frame = pmt::to_uint64(value(keys::frame));
     if (pmt::is_null(value(gains)))
-        return news;
-    news.gains = pmt::c32vector_elements(value(gains));
-    news.delays = pmt::f32vector_elements(value(delay));
+        return feedback;
+    feedback.gains = pmt::c32vector_elements(value(gains));
+    feedback.delays = pmt::f32vector_elements(value(delay));
     if (!pmt::is_null(value(frequencies)))
-        news.frequencies = pmt::f32vector_elements(value(frequencies));
-    news.latency = pmt::to_double(value(latency, zero));
-    news.clipped = pmt::to_double(value(peak, zero)) >= burst_synchronizer::full_scale;
-    return news;
+        feedback.frequencies = pmt::f32vector_elements(value(frequencies));
+    feedback.latency = pmt::to_double(value(latency, zero));
+    feedback.clipped =
+        pmt::to_double(value(peak, zero)) >= burst_synchronizer::full_scale;
+    return feedback;
 }
 
 class aligner_impl final : public aligner, loop_output
@@ -58,17 +59,18 @@ public:
         for (const auto& framer : d_framers)
             framer->pace(settings.lag);
         message_port_register_in(feedback_port);
-        set_msg_handler(feedback_port, [this](const pmt::pmt_t& news) { hear(news); });
+        set_msg_handler(feedback_port,
+                        [this](const pmt::pmt_t& feedback) { handle(feedback); });
     }
 
-    void listen(std::optional<device_time> time,
-                const gr_complex* samples,
-                size_t count) override
+    void take_samples(std::optional<device_time> time,
+                      const gr_complex* samples,
+                      size_t count) override
     {
         const std::lock_guard lock(d_mutex);
         if (time && time->valid())
             d_time = std::llround(time->seconds_since(d_start) * d_rate);
-        d_loop.listen(d_time, samples, count);
+        d_loop.take_samples(d_time, samples, count);
         d_time += count;
     }
 
@@ -81,7 +83,7 @@ public:
     void take_feedback() override
     {
         while (const pmt::pmt_t message = delete_head_nowait(feedback_port))
-            hear(message);
+            handle(message);
     }
 
     void watch(burst_joiner& joiner, std::vector<size_t> radios) override
@@ -127,11 +129,11 @@ public:
     }
 
 private:
-    void hear(const pmt::pmt_t& message)
+    void handle(const pmt::pmt_t& message)
     {
         const std::lock_guard lock(d_mutex);
         try {
-            d_loop.hear(feedback_in(message));
+            d_loop.update(feedback_in(message));
         } catch (const std::logic_error& error) {
             d_logger->warn("Dropped a message that is not a synchronizer's feedback: {}",
                            error.what());
@@ -188,7 +190,8 @@ public:
             else
                 time = time_in_tag(tag.value);
         }
-        d_loop->listen(time, static_cast<const gr_complex*>(inputs[0]), end - first);
+        d_loop->take_samples(time, static_cast<const gr_complex*>(inputs[0]),
+                             end - first);
         consume_each(end - first);
         return 0;
     }

@@ -28,8 +28,9 @@ public:
     //! That of frame 0. Call it before samples flow.
     virtual void set_start_time(device_time start_time) = 0;
     //! Takes received samples, which follow the previous ones unless they have a \p time.
-    virtual void
-    listen(std::optional<device_time> time, const gr_complex* samples, size_t count) = 0;
+    virtual void take_samples(std::optional<device_time> time,
+                              const gr_complex* samples,
+                              size_t count) = 0;
     //! Handles the messages that wait, for a block that is in no flowgraph.
     virtual void take_feedback() = 0;
 

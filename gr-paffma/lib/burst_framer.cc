@@ -51,8 +51,8 @@ int lead_in_samples(const burst_format& format, double sample_rate, double lead_
     if (samples > gap)
         throw std::invalid_argument(fmt::format(
             "A lead-in of {:g} s takes {:.0f} samples, but only {} lie between two "
-            "bursts. "
-            "Raise the burst format's guard to {:.0f} symbols, at both ends of the link.",
+            "bursts. Raise the burst format's guard to {:.0f} symbols, at both ends of "
+            "the link.",
             lead_in, samples, gap,
             format.guard() + std::ceil((samples - gap) / format.samples_per_symbol())));
     return samples;

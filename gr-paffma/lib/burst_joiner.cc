@@ -23,7 +23,7 @@ const pmt::pmt_t time_spec = pmt::intern("time_spec");
 const pmt::pmt_t burst_ack = pmt::intern("burst_ack");
 
 constexpr int64_t never = INT64_MAX;
-constexpr int longest_gap = 16;        // periods; the transmitter rests in a longer one
+constexpr int longest_gap = 16;        // periods; a longer gap ends the segment
 constexpr double batch_seconds = 4e-3; // what is queued here delays a retiming
 constexpr double report_delay = 0.1;   // seconds for which gr-uhd may hold an event back
 
@@ -59,7 +59,8 @@ public:
           d_ahead(channels)
     {
         message_port_register_in(events_port);
-        set_msg_handler(events_port, [this](const pmt::pmt_t& event) { notice(event); });
+        set_msg_handler(events_port,
+                        [this](const pmt::pmt_t& event) { handle_event(event); });
     }
 
     void on_fault(std::function<void(device_time, double)> handler) override
@@ -84,7 +85,7 @@ private:
     {
         // The scheduler hands over messages before it looks for room, so one may be new.
         while (const pmt::pmt_t event = delete_head_nowait(events_port))
-            notice(event);
+            handle_event(event);
         while (has_room() && available() >= size_t(d_burst)) {
             if (read_times())
                 send();
@@ -161,8 +162,8 @@ private:
             time < soonest)
             time += (soonest - time + d_period - 1) / d_period * d_period;
         d_began = d_next = time;
-        send_ahead(d_lead_in / 2 +
-                   1); // the rest waits, as a steered burst may come early
+        // The rest of the lead-in waits, since timing advance may bring a burst forward.
+        send_ahead(d_lead_in / 2 + 1);
         const long double elapsed = d_epoch->fraction + time / (long double)d_rate;
         const int64_t whole = std::floor(elapsed);
         tag(keys::tx_time, pmt::make_tuple(pmt::from_uint64(d_epoch->seconds + whole),
@@ -184,7 +185,7 @@ private:
         tag(keys::packet_len, pmt::from_long(1));
     }
 
-    void notice(const pmt::pmt_t& event)
+    void handle_event(const pmt::pmt_t& event)
     {
         const pmt::pmt_t body = pmt::cdr(event);
         const pmt::pmt_t codes = pmt::dict_ref(body, event_code, pmt::PMT_NIL);
@@ -197,10 +198,10 @@ private:
                                  : d_next;
         // A host that is far behind might never catch up by sending what is overdue.
         d_overdue = std::max(d_overdue, time);
-        if (!d_on || time < d_began - 1) // news of a segment that has ended
+        if (!d_on || time < d_began - 1) // The event is of a segment that has ended.
             return;
-        // What the sink has not yet taken is beyond recall. Allowing for all of it puts
-        // the end on the same burst in every run on virtual radios.
+        // What the sink has not yet taken cannot be taken back. Allowing for all of it
+        // puts the end on the same burst in every run on virtual radios.
         const int64_t queued = detail()->output(0)->bufsize() + d_period;
         d_retime_at = std::min(d_retime_at, std::min(time, d_next) + queued);
         if (std::exchange(d_faulty, true))

@@ -93,7 +93,7 @@ void air::use_rate(double rate)
     d_rate = rate;
 }
 
-/// How far ahead in the transmitters' queues the receiver hears.
+/// How far ahead in the transmitters' queues the receiver reads.
 int64_t air::look_ahead() const
 {
     int64_t most = 0;
@@ -102,7 +102,7 @@ int64_t air::look_ahead() const
     return most;
 }
 
-/// How far back in them it can still hear.
+/// How far back in them it can still read.
 int64_t air::look_back() const
 {
     double delay = 0;

@@ -15,7 +15,7 @@ namespace gr::paffma::virtual_usrp {
 struct receiver {
     std::shared_ptr<frontend> rf;
     double gain = 1;   ///< amplitude, from the path loss
-    double offset = 0; ///< in Hz, by which it hears everything too high
+    double offset = 0; ///< the CFO in Hz that it adds to every signal
     double delay = 0;  ///< in samples
     double noise = 0;  ///< power per sample, full scale being 1
     uint64_t seed = 0;

@@ -9,7 +9,7 @@ namespace gr::paffma::virtual_usrp {
 
 namespace {
 
-constexpr double stumble_loss = 0.01; // seconds
+constexpr double lost_time = 0.01; // seconds
 
 std::mutex cabled_mutex;
 std::vector<std::weak_ptr<board_clock>> cabled;
@@ -93,10 +93,10 @@ void board_clock::set_source(const std::string& name)
                                     : source::external;
 }
 
-void board_clock::stumble()
+void board_clock::lose_time()
 {
     auto lock = caught_up();
-    d_offset -= stumble_loss;
+    d_offset -= lost_time;
     if (!d_set_on_edge)
         return;
     const uhd::time_spec_t edge = d_last_pps;
@@ -107,7 +107,7 @@ void board_clock::stumble()
     set_next_pps(edge + 2.0);
 }
 
-/// Takes the lock, and acts on what has happened since the last look.
+/// Takes the lock, and acts on what has happened since the last call.
 std::unique_lock<std::mutex> board_clock::caught_up()
 {
     std::unique_lock lock(d_mutex);

@@ -49,7 +49,7 @@ public:
 
     /// What a B210 does when a second transmit channel starts: the clock loses time. If
     /// it was set on an edge, the driver waits for the next and resets it a second later.
-    void stumble();
+    void lose_time();
 
 private:
     enum class source { none, internal, external, cable };

@@ -177,7 +177,7 @@ private:
             throw uhd::value_error(
                 "With two channels, a B210's master clock must not exceed 30.72 MHz.");
         if (std::exchange(d_dual, dual) != dual)
-            d_boards[0]->clock()->stumble();
+            d_boards[0]->clock()->lose_time();
     }
 
     std::shared_ptr<transmitter> make_transmitter(size_t channel) const

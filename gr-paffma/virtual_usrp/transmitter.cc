@@ -111,7 +111,7 @@ void transmitter::append(const sample* samples, int64_t count, const present& ai
         d_due += part;
         d_end = std::max(d_end, d_due + d_behind);
     }
-    tell_errors(late_queue ? d_end - late_queue : never);
+    release_errors(late_queue ? d_end - late_queue : never);
 }
 
 /// A fault between two bursts strikes the first sample of the second.
@@ -175,22 +175,23 @@ void transmitter::close()
 {
     if (d_in_burst && (d_running || d_due > d_resume))
         report(event::burst_ack, d_end);
-    tell_errors(never);
+    release_errors(never);
     d_in_burst = false;
 }
 
 void transmitter::report(event::kind_t kind, int64_t moment)
 {
-    auto& events = kind == event::burst_ack ? acknowledgements : d_untold;
+    auto& events = kind == event::burst_ack ? acknowledgements : d_pending_errors;
     if (events.size() == most_events)
         events.pop_front();
     events.push_back({ kind, moment });
 }
 
-void transmitter::tell_errors(int64_t until)
+void transmitter::release_errors(int64_t until)
 {
-    for (; !d_untold.empty() && d_untold.front().moment <= until; d_untold.pop_front())
-        errors.push_back(d_untold.front());
+    for (; !d_pending_errors.empty() && d_pending_errors.front().moment <= until;
+         d_pending_errors.pop_front())
+        errors.push_back(d_pending_errors.front());
     while (errors.size() > most_events)
         errors.pop_front();
 }
@@ -249,13 +250,13 @@ void transmitter::radiate(const arrival& part, const frontend& receiver, sample*
         d_filters.apply(d_window.data(), into_path, d_filtered.data());
         std::swap(d_window, d_filtered);
     }
-    block heard{};
-    d_path.apply(d_window.data(), part.count, heard.data());
-    d_flaws.carrier().turn(heard.data(), part.count, part.number);
-    d_flaws.fading().apply(heard.data(), part.count, part.number);
-    mix(heard, part.gain, part.turns, part.step);
+    block received{};
+    d_path.apply(d_window.data(), part.count, received.data());
+    d_flaws.carrier().turn(received.data(), part.count, part.number);
+    d_flaws.fading().apply(received.data(), part.count, part.number);
+    mix(received, part.gain, part.turns, part.step);
     for (int n = 0; n < part.count; n++)
-        sum[n] += heard[n];
+        sum[n] += received[n];
 }
 
 } // namespace gr::paffma::virtual_usrp

@@ -78,7 +78,7 @@ struct arrival {
 /// first that is in time goes out. An underflow delays the rest of its burst.
 ///
 /// An RFNoC radio drops late packets behind its interpolator, and so no faster than it
-/// would send them. A burst that is late stays as late to its end. The host hears of an
+/// would send them. A burst that is late stays as late to its end. The host learns of an
 /// error only once it has filled the radio's queue behind it, or has ended the burst.
 class transmitter
 {
@@ -105,12 +105,12 @@ public:
     int64_t end() const { return d_end; }
     int64_t queued() const { return d_queued; }
 
-    /// How many later samples than the one heard it may take in, and how many earlier
+    /// How many later samples than the one received it may take in, and how many earlier
     /// ones besides its delay.
     int64_t look_ahead() const { return d_look_ahead; }
     int64_t look_back() const { return d_look_back; }
 
-    /// Adds what a receiver with these settings hears of it.
+    /// Adds its signal, as a receiver with these settings samples it.
     void radiate(const arrival& part, const frontend& receiver, sample* sum);
     void forget_before(int64_t moment);
 
@@ -131,7 +131,7 @@ private:
     void drop(int64_t count);
     void queue(const sample* samples, int64_t count, const present& air);
     void report(event::kind_t kind, int64_t moment);
-    void tell_errors(int64_t until);
+    void release_errors(int64_t until);
     bool gather(int64_t from, sample* window, int64_t count) const;
     void design(double delay, const frontend& receiver);
 
@@ -139,7 +139,7 @@ private:
     int64_t d_look_ahead, d_look_back;
 
     std::deque<packet> d_packets;
-    std::deque<event> d_untold;
+    std::deque<event> d_pending_errors;
     int64_t d_queued = 0;
     int64_t d_end = 0;        ///< up to where it is known what goes out
     int64_t d_due = 0;        ///< the time of the next sample that the host gives

@@ -49,7 +49,7 @@ def test_the_tracker_follows_drift_and_a_jump(lag):
     assert tracker.phase_jumps() == [0, 1, 0, 0, 0]
 
 
-def test_a_weak_user_lowers_the_others_and_an_unheard_one_does_not():
+def test_a_weak_user_lowers_the_others_and_an_undetected_one_does_not():
     tracker = ChannelTracker([1] * 3)
     tracker.update(0, Channel(np.array([1, 0.1j, 0]), np.zeros(3)))
     np.testing.assert_allclose(tracker.correction(8, headroom=2).gains, [0.2, -2j, 1], atol=1e-9)

@@ -129,6 +129,12 @@ def test_the_others_are_still_reported_when_a_muted_radio_stops_answering(monkey
     assert [radio["aligned"] for radio in session.report()["radios"][:2]] == [False, False]
 
 
+def test_a_radio_that_lost_lock_is_not_suspected_of_its_oscillator():
+    findings = run(rig_of("", "", ""), "dead:tx1@0", frames=450)["findings"]
+    (text,) = (f["text"] for f in findings if f["kind"] == "not_acquired")
+    assert "lost lock" in text and "ppm" not in text
+
+
 def test_a_lone_transmitter_that_is_switched_on_late_is_found():
     document = run(rig_of("", "dead=0/1500000"), frames=600)
     assert ("tx0", "reacquired") in kinds(document)
@@ -146,11 +152,11 @@ def test_a_muted_radio_whose_clock_leaves_the_search_is_found_by_its_time(monkey
     assert document["radios"][1]["aligned"]
 
 
-@pytest.mark.parametrize(("args", "probes_heard"), [("dead=0", 0), ("ppm=190", 2)])
-def test_a_radio_that_is_never_found_is_named_and_stays_muted(args, probes_heard):
+@pytest.mark.parametrize(("args", "probes_sent"), [("dead=0", 0), ("ppm=190", 2)])
+def test_a_radio_that_is_never_found_is_named_and_stays_muted(args, probes_sent):
     document = run(rig_of("", "", args), frames=150)
     assert {kind for kind in kinds(document) if kind[0]} == {("tx1", "not_acquired")}
-    assert failed(document) <= 2 * probes_heard
+    assert failed(document) <= 2 * probes_sent
     assert "within 137 ppm" in document["findings"][0]["text"]
     assert document["radios"][1]["clock_ppm"] is None
 

@@ -16,7 +16,7 @@ constexpr uint64_t memory = 64; // bursts
 constexpr double least_jump = 0.3;
 // Bursts in which the drifts are learnt, and a jump is no fault.
 constexpr uint64_t settling = 16;
-// Bursts in a row without a radio, which then holds the others down no longer.
+// Bursts in a row without a radio, after which it no longer limits the others' level.
 constexpr uint64_t gone_after = 2;
 
 bool is_jump(double error) { return std::abs(error) > least_jump; }
@@ -68,8 +68,8 @@ channel_tracker::channel_tracker(const std::vector<int>& users)
 void channel_tracker::update(uint64_t frame, const radio_channels& measured, bool clipped)
 {
     const double elapsed = double(frame) - double(d_frame);
-    std::vector<std::complex<double>>
-        ratios; // measured over predicted; 0 if not believed
+    // Measured over predicted, or 0 for an outlier.
+    std::vector<std::complex<double>> ratios;
     std::vector<size_t> known;
     std::complex<double> sum = 0;
     for (size_t i = 0; i < d_radios.size(); i++) {
@@ -78,7 +78,7 @@ void channel_tracker::update(uint64_t frame, const radio_channels& measured, boo
         const std::complex<double> ratio = measured[i].gain / one.gain(0);
         const double level = ratio == 0.0 ? 0 : std::log(std::abs(ratio));
         // A radio that starts or stops in mid-burst is mismeasured. So a step in level is
-        // believed only when the next burst shows it too.
+        // accepted only when the next burst shows it too.
         const double before = std::exchange(one.level_error, level);
         const bool doubtful = one.bursts && is_jump(level) && is_jump(level - before);
         one.misses = ratio == 0.0 ? one.misses + 1 : 0;
@@ -99,7 +99,7 @@ void channel_tracker::update(uint64_t frame, const radio_channels& measured, boo
     }
     const double phase = std::arg(sum) + median_of(phases), delay = median_of(delays);
 
-    // Clipping turns the radios' phases, and its end turns them back. No radio did that.
+    // Clipping shifts the measured phases while it lasts, which is no radio's phase jump.
     const bool blameable = !clipped && !d_clipped && d_bursts >= settling;
     for (size_t i = 0; i < d_radios.size(); i++) {
         radio& one = d_radios[i];

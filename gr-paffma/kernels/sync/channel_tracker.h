@@ -29,7 +29,7 @@ public:
 
     void update(uint64_t frame, const radio_channels& measured, bool clipped);
 
-    //! As of the latest burst. A radio that was never heard has gain 0.
+    //! As of the latest burst. A radio that was never detected has gain 0.
     radio_channels channels() const;
     //! What aligns the radios in \p frame, at the users' mean power if \p headroom
     //! allows.

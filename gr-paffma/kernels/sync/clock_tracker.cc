@@ -11,25 +11,25 @@ namespace {
 // The rms error of one burst's measurement near the lowest Eb/N0 that decodes, in symbols
 // and in cycles per symbol. A probe has at least the energy of four bursts' pilots.
 constexpr double delay_noise = 0.1, frequency_noise = 1e-4, probe_variance = 0.25;
-// An error counts for at most so many of those. That limits the slew rate too.
+// An innovation is clipped at so many of those standard deviations.
 constexpr double largest_error = 3;
 // Symbols. No oscillator moves so far between bursts, but an underflow shifts a stream.
 constexpr double outlier_delay = 1;
-// What to expect of the slopes: the drift of a crystal that warms up, per second; the Hz
-// that tuning is rounded by; and the relative step of a synthesized sample clock.
+// Priors of the slopes: the drift of a crystal that warms up, per second; the tuning
+// error in Hz; and the relative step of a synthesized sample clock.
 constexpr double usual_drift = 1e-7, usual_mistuning = 100, usual_rate_error = 1e-7;
-// Memories. After a longer gap the past weighs nothing anyway.
+// In time constants. After a longer gap the past weighs nothing anyway.
 constexpr double longest_gap = 4;
 
 } // namespace
 
 void clock_tracker::line::advance(double elapsed, double memory)
 {
-    const double fading = std::exp(std::min(elapsed / memory, longest_gap));
+    const double growth = std::exp(std::min(elapsed / memory, longest_gap));
     variance =
-        fading * (variance + elapsed * (2 * covariance + elapsed * slope_variance));
-    covariance = fading * (covariance + elapsed * slope_variance);
-    slope_variance *= fading;
+        growth * (variance + elapsed * (2 * covariance + elapsed * slope_variance));
+    covariance = growth * (covariance + elapsed * slope_variance);
+    slope_variance *= growth;
 }
 
 void clock_tracker::line::correct(double error)
@@ -52,11 +52,11 @@ void clock_tracker::acquire(double time, clock_error measured)
     const auto begun = [](double value, double slope_in_noises) {
         return line{ value, 0, probe_variance, 0, slope_in_noises * slope_in_noises };
     };
-    const double rest = usual_mistuning / d_carrier + usual_rate_error;
+    const double rate_error = usual_mistuning / d_carrier + usual_rate_error;
     d_time = time;
     d_frequency = begun(measured.frequency,
                         usual_drift * d_carrier / (frequency_noise * d_symbol_rate));
-    d_delay = begun(measured.delay, rest * d_symbol_rate / delay_noise);
+    d_delay = begun(measured.delay, rate_error * d_symbol_rate / delay_noise);
 }
 
 bool clock_tracker::update(double time, clock_error measured)

@@ -17,7 +17,7 @@ struct clock_error {
  *
  *     df/dt = drift,   dx/dt = -f / f_c + r,
  *
- * where r is the small rest that rounded tuning and rates leave. Each of the pairs
+ * where r is the small rate error that the tuning and rate steps leave. Each of the pairs
  * (f, drift) and (x, r) is a straight line, fitted by recursive least squares with
  * weights exp(-age / memory). Times are seconds on the receiver's clock.
  */
@@ -29,7 +29,7 @@ public:
 
     //! Starts over from a probe.
     void acquire(double time, clock_error measured);
-    //! Takes one burst's measurement. False if that is too far off to be this clock's.
+    //! Takes one burst's measurement. False if it is rejected as an outlier.
     bool update(double time, clock_error measured);
     //! Stops extrapolating the drift, which would run away over a long silence.
     void hold() { d_frequency.slope = 0; }

@@ -13,12 +13,12 @@ namespace {
 template <typename T>
 std::pair<int, T> mean_over(const std::vector<int>& users,
                             const std::vector<T>& values,
-                            const burst_feedback& news)
+                            const burst_feedback& feedback)
 {
     int count = 0;
     T sum = 0;
     for (const int user : users)
-        if (news.gains[user] != 0.0f) {
+        if (feedback.gains[user] != 0.0f) {
             count++;
             sum += values[user];
         }
@@ -36,16 +36,16 @@ alignment_loop::alignment_loop(burst_format::sptr format,
       d_settings(settings),
       d_output(output)
 {
-    std::vector<int> names;
+    std::vector<int> signatures;
     for (const std::vector<int>& users : d_radios) {
         for (const int user : users)
             require(user < d_format->code().users(),
                     "a framer carries a user that the loop's code does not have");
-        names.push_back(users.at(0));
+        signatures.push_back(users.at(0));
     }
     restart();
     if (settings.clocks) {
-        d_steering.emplace(d_format, names, settings.lag, *settings.clocks);
+        d_steering.emplace(d_format, signatures, settings.lag, *settings.clocks);
         for (uint64_t frame = 0; frame < settings.lag; frame++)
             plan(frame);
     }
@@ -62,49 +62,49 @@ void alignment_loop::restart()
     d_next_level.reset();
 }
 
-void alignment_loop::hear(burst_feedback news)
+void alignment_loop::update(burst_feedback feedback)
 {
-    const size_t users = news.gains.empty() ? 0 : d_format->code().users();
+    const size_t users = feedback.gains.empty() ? 0 : d_format->code().users();
     if (!d_steering) // so other sources of feedback may leave them out
-        news.frequencies.assign(users, 0);
-    bool valid = news.frame < uint64_t(1) << 62 && std::isfinite(news.latency) &&
-                 news.gains.size() == users && news.delays.size() == users &&
-                 news.frequencies.size() == users;
+        feedback.frequencies.assign(users, 0);
+    bool valid = feedback.frame < uint64_t(1) << 62 && std::isfinite(feedback.latency) &&
+                 feedback.gains.size() == users && feedback.delays.size() == users &&
+                 feedback.frequencies.size() == users;
     for (size_t j = 0; valid && j < users; j++)
-        valid =
-            news.gains[j] == 0.0f ||
-            std::isfinite(std::abs(news.gains[j]) + news.delays[j] + news.frequencies[j]);
+        valid = feedback.gains[j] == 0.0f ||
+                std::isfinite(std::abs(feedback.gains[j]) + feedback.delays[j] +
+                              feedback.frequencies[j]);
     require(valid, "the feedback is not a measurement of this code's users");
-    d_news.push_back(std::move(news));
+    d_feedback.push_back(std::move(feedback));
     catch_up();
 }
 
-void alignment_loop::listen(int64_t time, const cfloat* samples, size_t count)
+void alignment_loop::take_samples(int64_t time, const cfloat* samples, size_t count)
 {
     if (!steers())
         return;
-    d_steering->listen(time, samples, count);
+    d_steering->take_samples(time, samples, count);
     catch_up();
 }
 
 void alignment_loop::catch_up()
 {
-    for (; !d_news.empty(); d_news.pop_front()) {
-        const burst_feedback& news = d_news.front();
-        for (; steers() && d_passed <= news.frame; d_passed++) {
+    for (; !d_feedback.empty(); d_feedback.pop_front()) {
+        const burst_feedback& feedback = d_feedback.front();
+        for (; steers() && d_passed <= feedback.frame; d_passed++) {
             if (!d_steering->can_pass(d_passed))
                 return release();
-            d_steering->pass(d_passed, d_passed == news.frame ? arrivals_in(news)
-                                                              : arrivals_in({}));
+            d_steering->pass(d_passed, d_passed == feedback.frame ? arrivals_in(feedback)
+                                                                  : arrivals_in({}));
             plan(d_passed + d_settings.lag);
         }
         if (steers())
             continue;
-        if (news.frame + 1 < d_passed) // the flowgraph has started over
+        if (feedback.frame + 1 < d_passed) // the flowgraph has started over
             restart();
-        d_passed = news.frame + 1;
+        d_passed = feedback.frame + 1;
         if (d_settings.equalize)
-            equalize(news);
+            equalize(feedback);
     }
     release();
 }
@@ -116,24 +116,25 @@ void alignment_loop::plan(uint64_t frame)
         d_output.steer(radio, frame, all[radio]);
 }
 
-void alignment_loop::equalize(const burst_feedback& news)
+void alignment_loop::equalize(const burst_feedback& feedback)
 {
-    const uint64_t next = news.frame + d_settings.lag;
+    const uint64_t next = feedback.frame + d_settings.lag;
     if (d_next_level && d_next_level->first <= next) {
         d_level = d_next_level->second;
         correct(d_next_level->first); // even if the bursts are too weak to be found
         d_next_level.reset();
     }
-    if (news.gains.empty())
+    if (feedback.gains.empty())
         return;
-    while (d_sent.size() > 1 && d_sent[1].first <= news.frame)
+    while (d_sent.size() > 1 && d_sent[1].first <= feedback.frame)
         d_sent.pop_front();
-    radio_channels bare = channels_in(news);
-    for (size_t radio = 0; radio < bare.size(); radio++) {
+    radio_channels uncorrected = channels_in(feedback);
+    for (size_t radio = 0; radio < uncorrected.size(); radio++) {
         const radio_channel& sent = d_sent.front().second[radio];
-        bare[radio] = { bare[radio].gain / sent.gain, bare[radio].delay - sent.delay };
+        uncorrected[radio] = { uncorrected[radio].gain / sent.gain,
+                               uncorrected[radio].delay - sent.delay };
     }
-    d_tracker.update(news.frame, bare, news.clipped);
+    d_tracker.update(feedback.frame, uncorrected, feedback.clipped);
     correct(next);
 }
 
@@ -182,26 +183,27 @@ std::vector<clock_status> alignment_loop::clocks() const
     return d_steering ? d_steering->status() : std::vector<clock_status>{};
 }
 
-radio_channels alignment_loop::channels_in(const burst_feedback& news) const
+radio_channels alignment_loop::channels_in(const burst_feedback& feedback) const
 {
     radio_channels all;
     for (const std::vector<int>& users : d_radios)
-        all.push_back({ mean_over(users, news.gains, news).second,
-                        mean_over(users, news.delays, news).second });
+        all.push_back({ mean_over(users, feedback.gains, feedback).second,
+                        mean_over(users, feedback.delays, feedback).second });
     return all;
 }
 
-std::vector<radio_arrival> alignment_loop::arrivals_in(const burst_feedback& news) const
+std::vector<radio_arrival>
+alignment_loop::arrivals_in(const burst_feedback& feedback) const
 {
-    if (news.gains.empty())
+    if (feedback.gains.empty())
         return {};
     const double symbol = d_format->samples_per_symbol() / d_settings.clocks->sample_rate;
     std::vector<radio_arrival> all;
     for (const std::vector<int>& users : d_radios) {
-        const auto [count, delay] = mean_over(users, news.delays, news);
+        const auto [count, delay] = mean_over(users, feedback.delays, feedback);
         all.push_back({ double(count) / users.size(),
-                        { news.latency + delay * symbol,
-                          mean_over(users, news.frequencies, news).second } });
+                        { feedback.latency + delay * symbol,
+                          mean_over(users, feedback.frequencies, feedback).second } });
     }
     return all;
 }

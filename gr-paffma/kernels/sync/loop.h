@@ -6,7 +6,7 @@
 
 namespace gr::paffma {
 
-//! The synchronizer's news of one frame. Without gains, it passed with no burst found.
+//! The synchronizer's feedback on one frame. It has no gains if no burst was detected.
 struct burst_feedback {
     uint64_t frame = 0;
     std::vector<cfloat> gains;      //!< for each user; 0 if it was not detected
@@ -30,19 +30,20 @@ protected:
 };
 
 struct loop_settings {
-    uint64_t lag = 8;      //!< frames from a burst's news to the first that it corrects
+    uint64_t lag = 8; //!< frames from a burst's feedback to the first that it corrects
     bool equalize = false; //!< align gain and phase too
-    std::optional<clock_settings> clocks; //!< align time and frequency; needs listen()
+    //! To align time and frequency, which needs take_samples().
+    std::optional<clock_settings> clocks;
 };
 
 /*!
  * \brief Corrects the transmitters until all users arrive alike.
  *
  * Each measurement is divided by the correction that its own burst was sent with. So the
- * loop tracks the bare channel, and the delay of the feedback cannot make it ring. Frame
- * n + lag waits for the news of frame n, and is corrected by exactly the bursts up to
- * that one, so a run gives the same counts however busy the machine is. A loop that has
- * nothing left to track holds no frame back.
+ * loop tracks the uncorrected channel, and the delay of the feedback cannot make it
+ * oscillate. Frame n + lag waits for the feedback of frame n, and is corrected by exactly
+ * the bursts up to that one, so a run gives the same counts however busy the machine is.
+ * A loop that has nothing left to track holds no frame back.
  */
 class alignment_loop
 {
@@ -54,9 +55,9 @@ public:
                    loop_output& output);
 
     //! \throws std::invalid_argument unless it measures this code's users.
-    void hear(burst_feedback news);
+    void update(burst_feedback feedback);
     //! Takes received samples. \p time is the first one's, in samples since frame 0.
-    void listen(int64_t time, const cfloat* samples, size_t count);
+    void take_samples(int64_t time, const cfloat* samples, size_t count);
 
     //! Scales all radios of an equalizing loop by \p level, at most 1, from \p frame on
     //! or as soon after as it can. Returns that frame.
@@ -78,11 +79,11 @@ private:
     void restart();
     void catch_up();
     void plan(uint64_t frame);
-    void equalize(const burst_feedback& news);
+    void equalize(const burst_feedback& feedback);
     void correct(uint64_t frame);
     void release();
-    radio_channels channels_in(const burst_feedback& news) const;
-    std::vector<radio_arrival> arrivals_in(const burst_feedback& news) const;
+    radio_channels channels_in(const burst_feedback& feedback) const;
+    std::vector<radio_arrival> arrivals_in(const burst_feedback& feedback) const;
 
     burst_format::sptr d_format;
     std::vector<std::vector<int>> d_radios;
@@ -91,7 +92,7 @@ private:
     std::optional<clock_steering> d_steering;
     channel_tracker d_tracker{ {} };
 
-    std::deque<burst_feedback> d_news; // that waits for the samples of a probe
+    std::deque<burst_feedback> d_feedback; // that waits for the samples of a probe search
     uint64_t d_passed = 0, d_limit = UINT64_MAX;
     std::deque<std::pair<uint64_t, radio_channels>> d_sent; // each from its frame on
     double d_level = 1;

@@ -41,7 +41,7 @@ void limit_spurs(std::vector<cfloat>& bins, const std::vector<cfloat>& wanted)
 
 } // namespace
 
-timing_probe::timing_probe(const burst_format& format, int name)
+timing_probe::timing_probe(const burst_format& format, int signature)
     : d_format(format),
       d_step(format.samples_per_symbol()),
       d_half(std::min(format.symbols() / 2, longest_half))
@@ -49,7 +49,7 @@ timing_probe::timing_probe(const burst_format& format, int name)
     for (int k = 0; k < d_half; k++)
         d_symbols.emplace_back(
             std::polar(1.0, M_PI * std::pow(k - d_half / 2.0, 2) / d_half));
-    random_stream random(0, purpose::pilot, 3, name);
+    random_stream random(0, purpose::pilot, 3, signature);
     for (int k = 0; k < d_half; k++)
         d_symbols.emplace_back(std::polar(1.0, M_PI / 2 * (random() >> 62)));
 }

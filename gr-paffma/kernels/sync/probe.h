@@ -9,7 +9,7 @@ namespace gr::paffma {
  * \brief What a radio sends in place of a burst, so that its time and CFO can be found.
  *
  * It has 2 n symbols at the pilots' level, from where the preamble would begin: a chirp
- * exp(i pi (k - n/2)^2 / n), and then a random QPSK signature that names the radio.
+ * exp(i pi (k - n/2)^2 / n), and then a random QPSK signature that identifies the radio.
  *
  * A CFO of v cycles per symbol only moves the chirp's correlation peak, v n symbols
  * earlier. So one correlation searches all times and frequencies, and leaves a line of
@@ -28,8 +28,8 @@ public:
         double frequency; //!< cycles per sample
     };
 
-    //! \p format must outlive it. A radio's \p name is its first user.
-    timing_probe(const burst_format& format, int name);
+    //! \p format must outlive it. A radio's \p signature is its first user's number.
+    timing_probe(const burst_format& format, int signature);
 
     //! Samples from a burst's start to the probe's middle, for which an arrival holds.
     int middle() const { return (burst_format::edge + d_half) * d_step; }

@@ -60,7 +60,7 @@ uint64_t clock_steering::acquisition_frames(const burst_format& format,
 }
 
 clock_steering::clock_steering(burst_format::sptr format,
-                               const std::vector<int>& names,
+                               const std::vector<int>& signatures,
                                uint64_t lag,
                                const clock_settings& settings)
     : d_format(std::move(format)),
@@ -71,12 +71,12 @@ clock_steering::clock_steering(burst_format::sptr format,
                         std::max(memory_bursts, memory_lags * lag) * d_format->period() /
                             settings.sample_rate))
 {
-    require(settings.delays.size() == names.size(), "each radio needs a delay");
+    require(settings.delays.size() == signatures.size(), "each radio needs a delay");
     const double rate = settings.sample_rate;
-    const uint64_t due = acquisition_frames(*d_format, names.size(), settings);
-    for (size_t i = 0; i < names.size(); i++) {
+    const uint64_t due = acquisition_frames(*d_format, signatures.size(), settings);
+    for (size_t i = 0; i < signatures.size(); i++) {
         radio& one = d_radios.emplace_back(radio{
-            { *d_format, names[i] },
+            { *d_format, signatures[i] },
             { settings.carrier, rate / d_format->samples_per_symbol(), d_memory } });
         one.clock.acquire(0, { settings.delays[i] / rate, 0 });
         search_in(one, first_probe(*d_format, i, settings), due);
@@ -117,15 +117,15 @@ void clock_steering::check_probe(radio& one) const
         from < one.probe_time + d_format->period() && one.probe_time < until;
 }
 
-void clock_steering::listen(int64_t time, const cfloat* samples, size_t count)
+void clock_steering::take_samples(int64_t time, const cfloat* samples, size_t count)
 {
-    d_heard_until = time + int64_t(count);
+    d_received_until = time + int64_t(count);
     for (radio& one : d_radios) {
         if (!one.searching)
             continue;
         auto& kept = one.searching->samples;
         const int64_t from = one.searching->from, first = std::max(time, from);
-        const int64_t end = std::min(d_heard_until, from + int64_t(kept.size()));
+        const int64_t end = std::min(d_received_until, from + int64_t(kept.size()));
         if (first < end)
             std::copy_n(samples + (first - time), end - first, &kept[first - from]);
     }
@@ -136,7 +136,7 @@ bool clock_steering::can_pass(uint64_t frame) const
     return std::none_of(d_radios.begin(), d_radios.end(), [&](const radio& one) {
         const auto& search = one.searching;
         return search && search->due <= frame &&
-               d_heard_until < search->from + int64_t(search->samples.size());
+               d_received_until < search->from + int64_t(search->samples.size());
     });
 }
 
@@ -158,7 +158,8 @@ void clock_steering::pass(uint64_t frame, const std::vector<radio_arrival>& arri
         fix_delays();
 }
 
-clock_error clock_steering::bare(clock_error arrived, const burst_steering& sent) const
+clock_error clock_steering::uncorrected(clock_error arrived,
+                                        const burst_steering& sent) const
 {
     return { arrived.delay - sent.delay / d_settings.sample_rate,
              arrived.frequency - sent.frequency * d_settings.sample_rate };
@@ -180,7 +181,7 @@ void clock_steering::evaluate(radio& one, uint64_t now) const
     const double rate = d_settings.sample_rate;
     const double late = found->delay - double(d_reach) * d_format->period();
     one.clock.acquire((done.from + found->delay + one.probe.middle()) / rate,
-                      bare({ late / rate, found->frequency * rate }, done.sent));
+                      uncorrected({ late / rate, found->frequency * rate }, done.sent));
     one.presence = 1;
     one.timing_error = 0;
     clock_status& status = one.status;
@@ -196,13 +197,14 @@ void clock_steering::track(radio& one,
                            const radio_arrival& arrived,
                            const burst_steering& sent) const
 {
-    const bool heard = arrived.share > 0 &&
-                       one.clock.update(middle_of(frame), bare(arrived.error, sent));
+    const bool detected =
+        arrived.share > 0 &&
+        one.clock.update(middle_of(frame), uncorrected(arrived.error, sent));
     const double weight = d_format->period() / d_settings.sample_rate / d_memory;
-    one.presence += weight * (heard * arrived.share - one.presence);
-    if (heard)
+    one.presence += weight * (detected * arrived.share - one.presence);
+    if (detected)
         one.timing_error += (arrived.error.delay - one.timing_error) / timing_bursts;
-    if (heard && frame >= d_settings.first_frame) {
+    if (detected && frame >= d_settings.first_frame) {
         one.timing_squares += std::pow(one.timing_error, 2);
         one.frequency_squares += std::pow(arrived.error.frequency, 2);
         one.counted++;
@@ -217,19 +219,20 @@ void clock_steering::track(radio& one,
     }
 }
 
-//! What the radios have in common is the path's, and the receiver's own. It stays.
+//! Removes the skew between cabled radios. Their common delay is the path's and the
+//! receiver's, and stays.
 void clock_steering::fix_delays()
 {
-    std::vector<double> rests; // after the delays that were known
+    std::vector<double> residuals; // after the rig file's delays
     for (size_t i = 0; i < d_radios.size(); i++) {
         radio& one = d_radios[i];
         one.status.locked &= !one.probe_shifted;
         if (one.status.locked)
-            rests.push_back(one.probe_delay - d_settings.delays[i]);
+            residuals.push_back(one.probe_delay - d_settings.delays[i]);
     }
-    const auto [least, most] = std::minmax_element(rests.begin(), rests.end());
-    const bool skewed =
-        !rests.empty() && *most - *least > harmless_skew * d_format->samples_per_symbol();
+    const auto [least, most] = std::minmax_element(residuals.begin(), residuals.end());
+    const bool skewed = !residuals.empty() &&
+                        *most - *least > harmless_skew * d_format->samples_per_symbol();
     for (size_t i = 0; i < d_radios.size(); i++) {
         radio& one = d_radios[i];
         const double delay =

@@ -29,8 +29,8 @@ struct radio_arrival {
 //! The frames for which a radio was muted.
 struct muted_span {
     uint64_t first = 0;
-    std::optional<uint64_t> probe = {},
-                            end = {}; //!< the one that was heard; the next burst
+    std::optional<uint64_t> probe = {}; //!< the frame of the probe that was detected
+    std::optional<uint64_t> end = {};   //!< the frame of the next burst
 };
 
 //! What is known of one radio's clock.
@@ -40,7 +40,7 @@ struct clock_status {
     uint64_t reacquisitions = 0;
     double ppm = NAN;
     double delay = 0; //!< samples by which its bursts are sent early
-    double timing_rms = NAN, frequency_rms = NAN; //!< what remains, in symbols and Hz
+    double timing_rms = NAN, frequency_rms = NAN; //!< residuals, in symbols and Hz
 };
 
 /*!
@@ -50,26 +50,26 @@ struct clock_status {
  * delay, and nothing is left to do. A free-running radio is then tracked from its bursts,
  * less the steering that each was sent with, so that the loop never sees its own output.
  * If it goes undetected for about two of the tracker's memories, it is muted again, and
- * probes until it is found. Each probe that is heard costs the others a frame or two.
+ * probes until it is found. Each probe that arrives costs the others a frame or two.
  *
  * The steering of frame n + lag follows from exactly the frames up to n, so no result
- * depends on how the samples or the news are cut into pieces.
+ * depends on how the scheduler divides the samples or the feedback.
  */
 class clock_steering
 {
 public:
-    //! Frames until a radio that is heard sends aligned bursts, without the lag.
+    //! Frames until a radio that is detected sends aligned bursts, without the lag.
     static uint64_t
     acquisition_frames(const burst_format& format, size_t radios, const clock_settings&);
 
-    //! \p names are those of the radios' probes.
+    //! \p signatures select the radios' probes.
     clock_steering(burst_format::sptr format,
-                   const std::vector<int>& names,
+                   const std::vector<int>& signatures,
                    uint64_t lag,
                    const clock_settings& settings);
 
     //! Takes received samples. \p time is the first one's, in samples since frame 0.
-    void listen(int64_t time, const cfloat* samples, size_t count);
+    void take_samples(int64_t time, const cfloat* samples, size_t count);
 
     //! Whether pass() has all the samples that it needs for \p frame.
     bool can_pass(uint64_t frame) const;
@@ -123,7 +123,7 @@ private:
     track(radio& one, uint64_t frame, const radio_arrival&, const burst_steering&) const;
     double slewed(const radio& one, uint64_t frame) const;
     void fix_delays();
-    clock_error bare(clock_error arrived, const burst_steering& sent) const;
+    clock_error uncorrected(clock_error arrived, const burst_steering& sent) const;
     double middle_of(uint64_t frame) const;
 
     burst_format::sptr d_format;
@@ -133,7 +133,7 @@ private:
     std::vector<radio> d_radios;
     std::deque<std::vector<burst_steering>> d_sent; // from the frame to pass next
     uint64_t d_planned = 0;
-    int64_t d_heard_until = INT64_MIN;
+    int64_t d_received_until = INT64_MIN;
     bool d_finished = false;
 };
 

@@ -96,21 +96,23 @@ def _of_alignment(record: Record) -> Iterator[Finding]:
         clock = record.clocks[radio.name]
         muted = [event for event in record.of_kind("muted") if event.radio == radio.name]
         about = partial(Finding, radio=radio.name, users=radio.users, during=muted, n=total(muted))
-        if muted and not clock["locked"]:
+        if muted and not clock["acquired"]:
             yield about(
                 "not_acquired",
-                ("it was lost, and its" if clock["acquired"] else "its")
-                + " probes are not heard, so it is kept muted. Check its cable, antenna port and "
-                "gain. Its oscillator must be within {ppm:.3g} ppm of the receiver's, or the "
-                "probes only show as interference.",
+                "its timing probes are not detected, so it is kept muted. Check its cable, antenna "
+                "port and gain. Its oscillator must be within {ppm:.3g} ppm of the receiver's: "
+                "beyond that, each probe interferes with a frame of the other users.",
                 ppm=setup.most_ppm,
             )
-        elif muted:
+        elif muted and not clock["locked"]:  # Its next probe may not even have been sent yet.
             yield about(
-                "reacquired",
-                ("it was lost and re-acquired" if clock["reacquisitions"] else "it was heard late")
-                + ", and was muted for {n:,} frames of the search.",
+                "not_acquired",
+                "it lost lock, and is muted until its timing probe is detected. Check its cable, "
+                "antenna port and gain.",
             )
+        elif muted:
+            what = "lost lock and was re-acquired" if clock["reacquisitions"] else "locked late"
+            yield about("reacquired", f"it {what}, after {{n:,}} muted frames.")
         if (cfo := clock["frequency_rms"]) > _RESIDUAL_CFO * symbol_rate:
             wording = "a CFO of {cfo:.0f} Hz rms remains. Let it warm up, or lower lead_time."
             yield about("cfo", wording, during=(), cfo=cfo)

@@ -42,7 +42,7 @@ _NOISE_CREST_DB = 11.0  # I or Q of Gaussian noise exceeds this, over its power,
 _USUAL_INTERFERENCE_DB = 20.0
 _OF_BOTH_ENDS = ("phase_noise_corner", "samples_per_symbol")
 _OF_OSCILLATORS = ("ppm", "ppm_drift", "ppm_walk")
-_LEAVE_THE_CHANNEL = (
+_ADDITIVE_OR_NEUTRAL = (
     *("dc", "tone", "tone_frequency", "leakage", "samples_per_symbol"),
     *("interference", "interference_level", "interference_length"),
 )
@@ -209,11 +209,11 @@ class VirtualAir:
             self._args[rig.receiver.device]["seed"] = (
                 round(self._number(rig.receiver, "seed", _MOST_SEED)) + noise_round
             ) % _MOST_SEED
-        heard = self._args[rig.receiver.device]
+        receiving = self._args[rig.receiver.device]
         if not {"loss", "noise"} & device_args.split(rig.receiver.device).keys():
-            heard["loss"] += self._disturbance_excess_db()
+            receiving["loss"] += self._disturbance_excess_db()
         self.channels = {radio.name: self._channel(radio) for radio in rig.transmitters}
-        heard.setdefault("noise", min(max(self._noise_db(), -300), 20))
+        receiving.setdefault("noise", min(max(self._noise_db(), -300), 20))
 
     @property
     def rig(self) -> Rig:
@@ -229,7 +229,7 @@ class VirtualAir:
         unknown = ("model", *_OF_OSCILLATORS, *_native.IMPAIRMENTS)
         for radio in self._rig.radios:
             for name in map(_name_in, self._args[radio.device]):
-                if name in unknown and name not in _LEAVE_THE_CHANNEL:
+                if name in unknown and name not in _ADDITIVE_OR_NEUTRAL:
                     raise ValueError(
                         f"{radio.name}: with {name} in its device, one gain and delay are not the "
                         f"whole channel. Take out {name}, or leave out --true-gains."

@@ -183,7 +183,7 @@ def _check_radios(rig: Rig) -> None:
             raise ValueError(f"{count} radios are named {shown(name)}. Give each its own name.")
     types = {device_args.split(radio.device)["type"] for radio in rig.radios}
     if device_args.VIRTUAL_TYPE in types and len(types) > 1:
-        raise ValueError("virtual and real radios cannot hear each other. Use one kind.")
+        raise ValueError("virtual and real radios share no channel. Use one kind.")
     device_args.check_distinct(radio.device for radio in rig.radios)
     for first, *others in rig.devices:
         seen = {first.channel: first}

@@ -29,8 +29,8 @@ class Joining:
         first_frame = wiring.first_burst + plan.first_frame
         self._begin_at = first_frame + plan._bursts_in(wait)
         self._keep_at: int | None = None
-        self.window = Window(wiring.receiver, wiring.counter, first_frame, self._hear)
-        notify(f"Listening. The count begins when the transmitters are heard, or in {wait:g} s.")
+        self.window = Window(wiring.receiver, wiring.counter, first_frame, self._note_burst)
+        notify(f"Listening. The count begins when the transmitters are detected, or in {wait:g} s.")
 
     def poll(self) -> None:
         self.window.poll()
@@ -45,7 +45,7 @@ class Joining:
         """Call while the transmitters are still on."""
         self.search.keep()
 
-    def _hear(self, frame: int, snr_db: list[float]) -> None:
+    def _note_burst(self, frame: int, snr_db: list[float]) -> None:
         everyone = all(
             any(math.isfinite(snr_db[user]) for user in radio.users)
             for radio in self._plan.rig.transmitters

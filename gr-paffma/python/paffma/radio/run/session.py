@@ -98,7 +98,7 @@ class Session:
             parts.loop._set_start_time(native_time(self.start_time))
         local = [radio for radio in plan.rig.transmitters if radio in plan.rig.local]
         for framer, radio in zip(parts.framers, local, strict=True):
-            if not self._clocks():  # which would remove it itself
+            if not self._clocks():  # The alignment loop would remove the delay itself.
                 _native.delay_bursts(framer, -radio.delay)
             framer.set_start_time(self.start_time)
             framer._set_first_payload(first_frame)
@@ -316,7 +316,7 @@ def _setup_of(plan: RadioPlan, parts: Parts) -> Setup:
         rig.sample_rate,
         radios,
         loop_lag=lag,
-        # The loop answers a disturbance, and then takes its answer back.
+        # The loop corrects for a disturbance, and one lag later undoes that correction.
         outage_frames=plan._bursts_in(recovery) + (2 * (lag + 1) if lag else 0),
         most_ppm=rig.most_ppm if rig.runs_free else None,
     )

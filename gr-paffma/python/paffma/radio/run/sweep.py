@@ -2,7 +2,7 @@
 """Measures error rates at several Eb/N0 in one run, by scaling the transmitters' samples.
 
 Each dwell of frames is sent at levels worked out from the latest measurement, and its first
-bursts are the check: if a radio is off its mark, the dwell is thrown away and its levels are
+bursts are the check: if a radio misses its Eb/N0, the dwell is thrown away and its levels are
 corrected. That choice never looks at the errors.
 """
 
@@ -94,7 +94,9 @@ class Sweep:
         """Returns at the last point, or soon after `interrupt` is set, with all counts saved."""
         wiring = self._wiring
         self._interrupt, self._session = interrupt, wiring.session()
-        self._window = Window(wiring.receiver, wiring.counter, self._plan.first_frame, self._hear)
+        self._window = Window(
+            wiring.receiver, wiring.counter, self._plan.first_frame, self._note_burst
+        )
         self._session.window = self._window
         if self._plan.air and not wiring.loop:
             for framer in wiring.framers:
@@ -173,9 +175,9 @@ class Sweep:
         self._passed(end)
         if self._window.counts["frame_offset"]:
             self._fail()
-        # A radio that is heard only now and then is read too high.
-        heard = np.isfinite(self._readings[: self._check_bursts]).mean(axis=0) > 0.5
-        return np.where(heard, self._measured_db(self._check_bursts), np.nan)
+        # A radio that is detected only now and then is read too high.
+        detected = np.isfinite(self._readings[: self._check_bursts]).mean(axis=0) > 0.5
+        return np.where(detected, self._measured_db(self._check_bursts), np.nan)
 
     def _count(self, asked: float) -> bool:
         """Counts the dwell to its end. True if that finishes the point."""
@@ -244,18 +246,18 @@ class Sweep:
             framer.set_correction(self._next_change, gains, [0.0] * len(gains))
         return max(self._next_change, *(framer.bursts() for framer in self._wiring.framers))
 
-    def _hear(self, frame: int, snr_db: list[float]) -> None:
+    def _note_burst(self, frame: int, snr_db: list[float]) -> None:
         if 0 <= (row := frame - self._window.first) < self._dwell:
             powers = 10 ** (np.array(snr_db) / 10)
-            heard = self._carries @ np.isfinite(powers).astype(float)
+            detected = self._carries @ np.isfinite(powers).astype(float)
             self._readings[row] = (
-                self._carries @ np.nan_to_num(powers) / np.where(heard, heard, np.nan)
+                self._carries @ np.nan_to_num(powers) / np.where(detected, detected, np.nan)
             )
 
     def _measured_db(self, bursts: int) -> Floats:
         readings = self._readings[:bursts]
-        heard = np.isfinite(readings).sum(axis=0)
-        return 10 * np.log10(np.nansum(readings, axis=0) / np.where(heard, heard, np.nan))
+        detected = np.isfinite(readings).sum(axis=0)
+        return 10 * np.log10(np.nansum(readings, axis=0) / np.where(detected, detected, np.nan))
 
     def _mean_db(self, radios_db: Floats) -> float:
         """The mean power of all users."""

@@ -30,7 +30,7 @@ class calibration(_native.aligner):
 
     The users of one framer share a path, and so a correction of gain, phase and delay.
 
-    It also paces the framers: burst n + `lag` waits for the news of burst n, and is corrected by
+    It also paces the framers: burst n + `lag` waits for burst n's feedback, and is corrected by
     exactly the bursts up to that one. So a run gives the same counts however busy the machine is.
     On real radios, `lag` must cover the time from a framer to the synchronizer: give it that of
     the `RadioPlan`.
@@ -54,7 +54,7 @@ class calibration(_native.aligner):
         self._radio_of = np.argmax([np.isin(range(users), f.users) for f in framers], axis=0)
 
     def channel(self) -> Channel:
-        """Each user's channel without the correction. A user never heard has gain 0."""
+        """Each user's channel without the correction. A user never detected has gain 0."""
         radios = self._channels().channels()
         return Channel(
             np.array([radios[index].gain for index in self._radio_of]),
