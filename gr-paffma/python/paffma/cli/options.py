@@ -99,8 +99,8 @@ pas = click.option(
 slotted = click.option(
     "--slotted",
     is_flag=True,
-    help="Give each user its own coded slot. This code needs the least Eb/N0, and the joint "
-    "decoder.",
+    help="Give each user its own coded slot. This code needs the lowest Eb/N0, and works only "
+    "with the joint decoder.",
 )
 modulation = click.option(
     "--modulation",
