@@ -24,7 +24,8 @@ void bind_transmit(py::module_& module)
         .def_readonly("user", &pdu_queue::user)
         .def_readonly("pdus", &pdu_queue::pdus)
         .def_readonly("frames", &pdu_queue::frames)
-        .def_readonly("dropped", &pdu_queue::dropped);
+        .def_readonly("dropped", &pdu_queue::dropped)
+        .def_readonly("sent", &pdu_queue::sent);
     bind_block<pdu_source>(module, "pdu_source")
         .def("_queues", &pdu_source::queues)
         .def("_limit_queues", &pdu_source::limit_queues)

@@ -161,7 +161,8 @@ private:
         d_limits = limits;
         d_settled.counts = {};
         d_history.clear();
-        d_timeline = { { "frames", "frame_errors", "frames_incomplete" },
+        d_timeline = { { "frames", "frame_errors", "frames_incomplete",
+                         "frames_dropped" },
                        { "frames", "frame_errors", "bit_errors" },
                        d_users.size() };
         for (int user : d_users)
@@ -270,6 +271,7 @@ private:
     void count(const payload_lock::frame& frame, ledger& to, timeline* noted) const
     {
         error_counts& counts = to.counts;
+        const uint64_t next_tag = to.latest && counts.frames ? to.latest->tag + 1 : 0;
         uint64_t due = std::max(place(frame, to.latest), d_first_frame);
         uint64_t now = to.latest->place;
         if (d_limits.first_tag) {
@@ -278,6 +280,9 @@ private:
         }
         if (now < due || !enter_window(now - due, counts))
             return;
+        // Skipped frames that left no gap in the tags were dropped with their samples.
+        const uint64_t gap = frame.tag - std::min(frame.tag, next_tag);
+        const uint64_t dropped = now - due - std::min(now - due, gap);
         if (noted &&
             !counts.frames) // The history begins with the first frame that was due.
             noted->bin(frame.tag - std::min(frame.tag, now - due));
@@ -299,17 +304,21 @@ private:
         counts.frames_unmatched += frame.evidence < 0;
         counts.window_done = left_in_window(counts) == 0;
         if (noted)
-            note(frame, errors > 0, incomplete, *noted);
+            note(frame, errors > 0, incomplete, dropped, *noted);
     }
 
     // In the order of the names in start_afresh().
-    static void
-    note(const payload_lock::frame& frame, bool wrong, bool incomplete, timeline& noted)
+    static void note(const payload_lock::frame& frame,
+                     bool wrong,
+                     bool incomplete,
+                     uint64_t dropped,
+                     timeline& noted)
     {
         if (frame.evidence < 0)
             noted.note("unmatched", frame.tag);
         double* sum = noted.bin(frame.tag);
-        for (int value : { 1, int(wrong), int(incomplete) })
+        for (uint64_t value :
+             { uint64_t(1), uint64_t(wrong), uint64_t(incomplete), dropped })
             *sum++ += value;
         for (int errors : frame.errors)
             for (int value : { int(errors >= 0), int(errors > 0), std::max(errors, 0) })

@@ -341,6 +341,7 @@ private:
             const std::lock_guard lock(d_mutex);
             pdu_queue& queue = d_queues[slot];
             queue.pdus -= ended;
+            queue.sent += ended && packets;
             queue.frames = queue.pdus ? queue.frames - 1 : 0;
         }
     }

@@ -2,10 +2,12 @@
 """The Link Monitor on running flowgraphs, and in the window of `paffma ota --gui`."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import gr, paffma
+from gnuradio.paffma.gui.links import links_in
 from isolation import isolated  # noqa: F401
 from streams import run, sink, small_code, source, wait_until
 
@@ -60,7 +62,7 @@ def loopback(flowgraph, code, ebn0_db, name="", seed=0, **channel):
     chain = {
         "transmitter": paffma.transmitter(code, frames=200, ports="vector"),
         "channel": paffma.gmac(code, ebn0_db, ports="vector", tag_true_gains=True, **channel),
-        "receiver": paffma.receiver(code, list_size=16),
+        "receiver": paffma.receiver(code, list_size=16, activity=channel.get("activity")),
         "counter": paffma.error_counter(code, seed=seed),
     }
     vars(flowgraph).update({key + name: block for key, block in chain.items()})
@@ -90,6 +92,31 @@ def test_reset_forgets_the_errors_of_a_weak_signal_and_leaves_the_counter_alone(
     run(flowgraph)
     monitor._refresh()
     assert column(monitor, "Frames") == ["200"] * 4 and "FER 0" in monitor._latest.text()
+
+
+def test_idle_users_fail_no_frame(watch):
+    flowgraph = gr.top_block()
+    loopback(flowgraph, small_code(), 20, activity=0.3)
+    monitor = watch(flowgraph)
+    run(flowgraph)
+    monitor._refresh()
+    monitor._reset.click()
+    run(flowgraph)
+    monitor._refresh()
+    assert int(column(monitor, "Absent")[0]) > 100
+    assert monitor._latest.text().endswith("BER 0, FER 0")
+
+
+def test_a_report_that_is_read_twice_leaves_no_gap_in_the_charts(watch):
+    flowgraph, monitor = gr.top_block(), watch(None)
+    loopback(flowgraph, small_code(), 20)
+    monitor.watch(SimpleNamespace(_report=lambda: latest))
+    for _ in range(3):
+        run(flowgraph)
+        latest = links_in(flowgraph)["counter"]()
+        monitor._refresh()
+        monitor._refresh()
+    assert monitor._views["measure"].chart.lines[0].y == pytest.approx([20] * 4, abs=0.5)
 
 
 def test_each_link_is_offered_with_its_own_receiver(watch):

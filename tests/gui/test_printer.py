@@ -5,11 +5,13 @@ import re
 import signal
 import threading
 
+import numpy as np
+import pytest
 from companion import edit
 from gnuradio import blocks, gr, paffma
 from gnuradio.paffma.gui.printer import _results
 from gnuradio.paffma.link.running import wait_in_turn
-from streams import run, small_code
+from streams import run, sink, small_code, source
 
 CLOSE = """
 import loopback_qt
@@ -45,6 +47,28 @@ def test_a_counter_inside_a_hierarchical_block_is_found():
     run(flowgraph)
     ((name, parts),) = _results(flowgraph)
     assert name == "link.count" and parts[2].rows[-1][:3] == ["all", "50", "0"]
+
+
+@pytest.mark.parametrize(
+    "wrong", [None, "self", 5, small_code(), paffma.payload_source(small_code())]
+)
+def test_anything_but_a_flowgraph_is_refused_at_once(wrong):
+    with pytest.raises(TypeError, match="must be the top block"):
+        paffma.printer(wrong)
+
+
+@pytest.mark.parametrize(
+    ("samples", "words"),
+    [([], "No samples"), ([0], "are zero"), ([np.nan], "NaN"), ([0.1, -0.1j, 0.1], "-20 dBFS")],
+)
+def test_a_receiver_without_bursts_says_what_it_got(samples, words):
+    flowgraph = gr.top_block()
+    flowgraph.receiver = paffma.burst_receiver(paffma.BurstFormat(small_code()))
+    feed = source(np.tile(samples, 5000).astype(np.complex64))
+    flowgraph.connect(feed, flowgraph.receiver, sink(np.uint8))
+    run(flowgraph)
+    ((_, (text,)),) = _results(flowgraph)
+    assert words in text.plain
 
 
 def test_a_signal_handler_may_wait_while_the_program_does(monkeypatch):

@@ -8,6 +8,8 @@ import pmt
 import pytest
 from gnuradio import gr, paffma
 from gnuradio.paffma.report.packets import full_queues, packet_report, packets_of
+from gnuradio.paffma.report.record import Record, Setup
+from gnuradio.paffma.report.since import since
 from streams import data, pdu, run, run_chain, sink, small_code, source
 
 CODE = small_code(2, 64, 256)  # A packet of 20 bytes takes 4 frames, with its 12 of overhead.
@@ -30,6 +32,22 @@ def test_a_full_queue_drops_only_its_own_users_pdus_and_an_empty_one_takes_any(p
     queues = [(queue.pdus, queue.frames, queue.dropped) for queue in transmitter._queues()]
     assert queues == [(4, 20 - 6, 3), (1, 104 - 6, 1)]
     assert (transmitter.unsent(), transmitter.malformed()) == (5, 4)
+
+
+def test_packets_into_a_dead_link_are_reported_though_no_header_shows_their_loss():
+    transmitter = sender([(0, bytes(20))] * 3, payload="packets", frames=20)
+    run_chain(transmitter, sink(np.complex64))
+    report = packet_report(packets_of(paffma.receiver(CODE), [transmitter]), 20, None)
+    assert [report[key] for key in ("delivered", "lost", "unconfirmed")] == [0, 0, 3]
+
+
+def test_a_queue_of_bare_pdus_may_drain_after_a_reset():
+    receiver, records = paffma.receiver(CODE), []
+    for frames in 3, 4:
+        transmitter = sender([(0, bytes(32))], payload="pdus", frames=frames)
+        run_chain(transmitter, sink(np.complex64))
+        records.append(Record(Setup(CODE), packets=packets_of(receiver, [transmitter])))
+    assert records[0].packets[0]["queued"] == 1 and not since(*records).packets
 
 
 def test_the_report_has_the_losses_the_bytes_and_the_time_on_the_way():

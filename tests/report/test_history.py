@@ -59,6 +59,27 @@ def test_each_row_of_the_csv_holds_the_errors_and_gaps_of_its_own_frames(frames,
         assert (row["ber"] == "") == (len(own) == 0) and row["ebn0_db"] == ""
 
 
+def test_frames_that_were_dropped_with_their_samples_are_in_the_row_of_the_drop():
+    bits, _ = spoiled(200, 0)
+    counter = paffma.error_counter(CODE)
+    run_chain(source(np.delete(bits, slice(100, 108), axis=0)), counter)
+    rows = csv.DictReader(io.StringIO(history_csv(blocks_record(Setup(CODE), counter))))
+    lost = {
+        int(row["first_frame"]): int(row["frames_due"]) - int(row["frames"])
+        for row in rows
+        if row["frames_due"] != row["frames"]
+    }
+    assert lost == {100: 8}
+
+
+def test_idle_users_fail_no_frame(cli, tmp_path):
+    words = ["--users", 3, "--bits", 16, "--length", 256, "--pas", 3, "--frames", 50, "--ebn0", 20]
+    cli("loopback", *words, "--activity", 0.3, "--out", out := tmp_path / "history.csv")
+    rows = list(csv.DictReader(io.StringIO(out.read_text())))
+    assert {row["fer_with_missed"] for row in rows} == {"0"}
+    assert any(row["frames"] == "0" for row in rows)
+
+
 @settings(max_examples=8)
 @given(st.integers(10, 400), st.integers(1, 900))
 def test_the_record_since_a_reset_holds_just_the_later_frames(before, after):

@@ -27,6 +27,7 @@ struct pdu_queue {
     uint64_t pdus = 0;    //!< that were taken and have not gone out whole
     uint64_t frames = 0;  //!< that are still to go out for them
     uint64_t dropped = 0; //!< PDUs that found the queue full
+    uint64_t sent = 0;    //!< packets that have gone out whole; bare PDUs are not counted
 };
 
 /*!

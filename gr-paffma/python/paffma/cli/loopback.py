@@ -73,7 +73,7 @@ def command(
     if (gains or fading != "none") and not true_gains:
         click.echo("The receiver takes every gain as 1. Add --true-gains to tell it.", err=True)
 
-    setup = Setup(code, "virtual", seed=seed, **decoding)
+    setup = Setup(code, "virtual", seed=seed, random_activity=activity is not None, **decoding)
     seconds, interrupted = _measure(flowgraph, frames)
     document = document_of(blocks_record(setup, flowgraph.counter, flowgraph.receiver, seconds))
     pace = document["frames"] / seconds

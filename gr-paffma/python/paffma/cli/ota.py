@@ -172,7 +172,9 @@ def _run(
         if not rig.receives:
             say(f"Sending from {', '.join(rig.local_names)}. Ctrl-C ends it.")
         if window:
-            document = window.show_during(lambda show: link.measure(show, interrupt), interrupt)
+            document = window.show_during(
+                lambda show: link.measure(show, interrupt), watch, interrupt
+            )
             document["interrupted"] &= not window.closed
         else:
             document = link.measure(watch, interrupt)

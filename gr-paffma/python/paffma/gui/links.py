@@ -11,6 +11,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native
+from ..code.ep_code import Code
 from ..link.burst_receiver import burst_synchronizer
 from ..link.error_counter import error_counter
 from ..link.receive import receiver
@@ -23,6 +24,7 @@ from ..report.events import total
 from ..report.packets import packets_of
 from ..report.record import Setup, blocks_record
 from ..support.advice import for_flowgraphs
+from ..support.checks import shown
 
 Report = Callable[[], Document | None]
 _EDGES = "_paffma_edges"
@@ -30,7 +32,12 @@ _WHOLE = (radios, receiver, transmitter)  # Their parts are no links of their ow
 
 
 def follow(flowgraph: Any) -> None:
-    """Call it before the start. GNU Radio forgets a flowgraph's wires once that is stopped."""
+    """Call it before the start. GNU Radio forgets a flowgraph's connections once it is stopped."""
+    if isinstance(flowgraph, Code | _native.link_block) or not hasattr(flowgraph, "__dict__"):
+        raise TypeError(
+            "flowgraph must be the top block that has the blocks as its attributes, which is "
+            f"`self` in a generated program, not {shown(flowgraph)}."
+        )
     wait_in_turn(flowgraph)
     if not isinstance(flowgraph, gr.top_block) or _EDGES in vars(flowgraph):
         return
@@ -157,6 +164,7 @@ class _Chain:
             decoder=decoder and decoder._decoder,
             burst_format=synchronizer and synchronizer._format,
             sample_rate_hz=synchronizer and synchronizer._sample_rate,
+            random_activity=getattr(decoder, "_activity", None) is not None,
         )
         record = blocks_record(setup, counter, decoder, synchronizer=synchronizer)
         due = None

@@ -40,7 +40,8 @@ class link_monitor(QtWidgets.QWidget):
 
     def __init__(self, flowgraph: Any = None) -> None:
         super().__init__()
-        follow(flowgraph)
+        if flowgraph is not None:
+            follow(flowgraph)
         self._flowgraph, self._in_grc = flowgraph, flowgraph is not None
         self._links: dict[str, Report] = {}
         self._recent = Recent()
@@ -165,7 +166,8 @@ class link_monitor(QtWidgets.QWidget):
         if document := report and report():
             if document.record.frames < self._recent.frames:  # The counter itself has been reset.
                 self._recent, self._baseline = Recent(), None
-            self._recent.add(time.monotonic(), document.record)
+            if document.record is not self._recent.record:  # A repeat would look like an outage.
+                self._recent.add(time.monotonic(), document.record)
         return document or None
 
     def _show(self, document: Document) -> None:

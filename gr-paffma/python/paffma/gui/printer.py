@@ -32,12 +32,12 @@ class printer(gr.basic_block):
     """
 
     def __init__(self, flowgraph: Any, *, wait: bool = True) -> None:
+        follow(flowgraph)
         super().__init__("printer", in_sig=None, out_sig=None)
         self._flowgraph, self._wait = flowgraph, bool(wait)
         self._console = Console(highlight=False, soft_wrap=False)
         self.message_port_register_in(_PACKETS)
         self.set_msg_handler(_PACKETS, self._show)
-        follow(flowgraph)
         atexit.register(self._end)
 
     def _show(self, pdu: Any) -> None:

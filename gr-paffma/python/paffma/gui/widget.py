@@ -8,7 +8,7 @@ from typing import Any
 from ..radio.run.radios import radios
 from ..radio.run.session import RadioSession
 from ..report.text import live_lines
-from .links import worded
+from .links import follow, worded
 from .qt import QtCore, QtGui, QtWidgets
 from .room import make_room
 
@@ -24,6 +24,8 @@ class radio_table(QtWidgets.QPlainTextEdit):
 
     def __init__(self, flowgraph: Any = None) -> None:
         super().__init__()
+        if flowgraph is not None:
+            follow(flowgraph)
         self.setReadOnly(True)
         self.setLineWrapMode(self.NoWrap)
         self.setFont(QtGui.QFontDatabase.systemFont(QtGui.QFontDatabase.FixedFont))

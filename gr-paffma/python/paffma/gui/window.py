@@ -41,11 +41,17 @@ class Window:
     def _report(self) -> Document | None:
         return self._latest
 
-    def show_during(self, run: Callable[[Watch], Document], interrupt: Event) -> Document:
-        """Calls `run` on another thread, with what takes its reports. Closing sets `interrupt`."""
+    def show_during(
+        self, run: Callable[[Watch], Document], watch: Watch, interrupt: Event
+    ) -> Document:
+        """Calls `run` on another thread, and shows its reports. They also go on to `watch`.
+
+        Closing the window sets `interrupt`.
+        """
 
         def keep(document: Document) -> None:
             self._latest = document
+            watch(document)
 
         room = self._monitor.screen().availableGeometry().size()
         self._monitor.resize(self._monitor.sizeHint().boundedTo(room))

@@ -82,7 +82,7 @@ class bmd_mud(_native.bmd_mud):
         super().__init__(
             checked_code(code), _settings("bmd", **options), integer("norm", norm, 1, 2)
         )
-        self._code, self._decoder = code, "bmd"
+        self._code, self._decoder, self._activity = code, "bmd", options.get("activity")
 
 
 class joint_mud(_native.joint_mud):
@@ -90,7 +90,7 @@ class joint_mud(_native.joint_mud):
 
     def __init__(self, code: Code, **options: Any) -> None:
         super().__init__(checked_code(code), _settings("joint", **options))
-        self._code, self._decoder = code, "joint"
+        self._code, self._decoder, self._activity = code, "joint", options.get("activity")
 
 
 class receiver(gr.hier_block2):
@@ -145,7 +145,7 @@ class receiver(gr.hier_block2):
             mud = bmd_mud(code, norm=norm, **options)
         else:
             mud = joint_mud(code, **options)
-        self._mud, self._code, self._decoder = mud, code, decoder
+        self._mud, self._code, self._decoder, self._activity = mud, code, decoder, activity
 
         super().__init__(
             "receiver",

@@ -99,7 +99,9 @@ def _of_search(record: Record) -> Iterator[Finding]:
     setup, spectrum = record.setup, record.spectrum
     if setup.medium or not spectrum or not setup.burst_format:
         return
-    if not spectrum.weight:
+    if not spectrum.weight and record.bursts and record.bursts["non_finite"]:
+        yield Finding("no_bursts", "The samples are NaN or infinite. Check the source's data type.")
+    elif not spectrum.weight:
         yield Finding("no_bursts", "No samples have arrived. Check the source or its file.")
     elif not (power := spectrum.power.sum()):
         yield Finding("no_bursts", "All samples are zero. Check the source and its gain.")

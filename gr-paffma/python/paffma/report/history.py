@@ -35,13 +35,25 @@ class Course:
         """The history in frames, on the bins of the error counter or else of another block."""
         edges = _edges(record)
         sums = _sums(record, lambda history, bins: _on_edges(history, bins, edges))
-        return cls(record.setup, _users(record), edges, sums | {"due": np.diff(edges)})
+        due = np.diff(edges) + sums.get("frames_dropped", 0)
+        return cls(record.setup, _users(record), edges, sums | {"due": due})
 
-    def fer(self) -> Array:
-        """Frames that were wrong, lacked a user or were missed, of those that were due."""
-        sums = self.sums
-        right = sums["frames"] - sums["frame_errors"] - sums["frames_incomplete"]
-        return ratio(np.maximum(sums["due"] - right, 0), sums["due"])
+    def failed(self, column: int | None = None) -> Array:
+        """The frames due that were wrong, missed or lacked a user, for all users or for one.
+
+        Under random activity an absent user is idle, which is no failure.
+        """
+        sums, idle = self.sums, self.setup.random_activity
+        if column is None:
+            incomplete = 0 if idle else sums["frames_incomplete"]
+            right = sums["frames"] - sums["frame_errors"] - incomplete
+        else:
+            present = sums["frames"] if idle else sums["user_frames"][:, column]
+            right = present - sums["user_frame_errors"][:, column]
+        return np.maximum(sums["due"] - right, 0)
+
+    def fer(self, column: int | None = None) -> Array:
+        return ratio(self.failed(column), self.sums["due"])
 
     def ber(self, columns: Columns) -> Array:
         return self._mean("bit_errors", "user_frames", columns) / self.setup.code.bits

@@ -43,12 +43,11 @@ def _columns(course: Course, column: int | None) -> dict[str, Array]:
     due = sums["due"]
     frames = wrong = bit_errors = failed = np.full(len(due), np.nan)
     if "frames" in sums and column is None:
-        frames, wrong, failed = sums["frames"], sums["frame_errors"], course.fer()
+        frames, wrong = sums["frames"], sums["frame_errors"]
     elif "frames" in sums:
         frames, wrong = sums["user_frames"][:, column], sums["user_frame_errors"][:, column]
-        failed = ratio(np.maximum(due - frames + wrong, 0), due)
     if "frames" in sums:
-        bit_errors = sums["bit_errors"][:, chosen].sum(1)
+        bit_errors, failed = sums["bit_errors"][:, chosen].sum(1), course.fer(column)
     rates = course.ber(chosen), ratio(wrong, frames), failed
     measures = course.evm_percent, course.ebn0_db, course.cfo_hz, course.delay_symbols
     values = due, frames, wrong, bit_errors, *rates, *(measure(chosen) for measure in measures)

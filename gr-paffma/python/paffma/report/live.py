@@ -26,6 +26,11 @@ class Recent:
         self._readings: deque[tuple[float, Sums, Spectrum | None]] = deque()
         self.frames, self._frame_time = 0, -np.inf
 
+    @property
+    def record(self) -> Record | None:
+        """The latest that was added."""
+        return self._record if self._readings else None
+
     def add(self, seconds: float, record: Record) -> None:
         self._record = record
         self._readings.append((seconds, totals(record), record.spectrum))
@@ -56,8 +61,7 @@ class Recent:
         rows = course.edges[1:] > -_RATE_SECONDS
         sums = {key: values[rows].sum(0, keepdims=True) for key, values in course.sums.items()}
         whole = replace(course, edges=np.array([course.edges[:-1][rows][0], 0]), sums=sums)
-        missed = sums["due"] > sums["frames"] or sums["frames_incomplete"]
-        fer = "FER with missed" if missed else "FER"
+        fer = "FER with missed" if whole.failed() > sums["frame_errors"] else "FER"
         rates = {"BER": whole.ber(range(len(whole.users)))[0], fer: whole.fer()[0]}
         shown = [f"{name} {rate_cell(rate)}" for name, rate in rates.items() if np.isfinite(rate)]
         return f"Last {-whole.edges[0]:.0f} s: {', '.join(shown)}" if shown else ""

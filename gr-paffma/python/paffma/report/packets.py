@@ -11,8 +11,8 @@ from .finding import Finding
 Counts = Mapping[str, Any]
 
 #: The counts of a user that are cumulative.
-TOTALS = ("delivered", "lost", "bytes", "timed", "total_latency", "dropped")
-_QUEUE = ("dropped", "queued", "queued_frames")
+TOTALS = ("delivered", "lost", "bytes", "timed", "total_latency", "dropped", "sent")
+_QUEUE = ("sent", "dropped", "queued", "queued_frames")
 
 
 def packets_of(receiver: Any, sources: Iterable[Any] = ()) -> list[Counts]:
@@ -24,7 +24,7 @@ def packets_of(receiver: Any, sources: Iterable[Any] = ()) -> list[Counts]:
     users = []
     for counts in receiver._packets() if receiver else ():
         queue = queues.get(counts["user"])
-        state = (queue.dropped, queue.pdus, queue.frames) if queue else (None, None, None)
+        state = (queue.sent, queue.dropped, queue.pdus, queue.frames) if queue else [None] * 4
         users.append(counts | dict(zip(_QUEUE, state, strict=True)))
     active = any(user[key] for user in users for key in ("delivered", "lost", *_QUEUE))
     return users if active else []
@@ -34,11 +34,13 @@ def packet_report(users: Sequence[Counts], frames: int, period: float | None) ->
     """The document's ``packets``, for a run of this many `frames` of `period` seconds each."""
 
     def entry(counts: Counts) -> dict[str, Any]:
-        sent, waiting = counts["delivered"] + counts["lost"], counts["queued_frames"]
+        settled, waiting = counts["delivered"] + counts["lost"], counts["queued_frames"]
         per_frame = 8 * counts["bytes"] / frames if frames else None
         timed = counts["timed"]
         return {key: counts[key] for key in ("delivered", "lost", "bytes", "dropped", "queued")} | {
-            "per": counts["lost"] / sent if sent else None,
+            # A loss shows only in a later header, so a link that has died reports none.
+            "unconfirmed": None if counts["sent"] is None else max(counts["sent"] - settled, 0),
+            "per": counts["lost"] / settled if settled else None,
             "goodput_bits_per_frame": per_frame,
             "goodput_bits_per_second": per_frame / period
             if period and per_frame is not None

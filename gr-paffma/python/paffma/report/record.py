@@ -77,6 +77,7 @@ class Setup:
     outage_frames: int = 0  #: the most that one stream fault is taken to spoil
     most_ppm: float | None = None  #: that the host can pull in, if the radios share no clock
     date: str = field(default_factory=_now)
+    random_activity: bool = False  #: Users are idle in some frames, and the receiver detects which.
 
     @property
     def period_seconds(self) -> float | None:

@@ -56,7 +56,7 @@ def since(earlier: Record, now: Record) -> Record:
         parts["excerpts"] = now.excerpts.where(now.excerpts.frames >= frames_passed(earlier))
     if now.spectrum and earlier.spectrum:
         parts["spectrum"] = now.spectrum.since(earlier.spectrum)
-    if earlier.packets:
+    if now.packets and earlier.packets:
         parts["packets"] = [
             _less(user, before, [key for key in TOTALS if user[key] is not None])
             | {"max_latency": None}  # It may have come before.

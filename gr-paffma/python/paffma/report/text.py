@@ -194,12 +194,9 @@ def summary(document: Entry) -> list[str]:
             f"FER {d['fer_with_missed']:.2e}"
         )
     if packets := d.get("packets"):
-        dropped = (
-            f", {packets['dropped']:,} dropped from a full queue" if packets["dropped"] else ""
-        )
-        lines.append(
-            f"Packets: {packets['delivered']:,} delivered, {packets['lost']:,} lost{dropped}"
-        )
+        others = {"unconfirmed": "in flight or missing", "dropped": "dropped from a full queue"}
+        more = "".join(f", {packets[key]:,} {how}" for key, how in others.items() if packets[key])
+        lines.append(f"Packets: {packets['delivered']:,} delivered, {packets['lost']:,} lost{more}")
     if "measured_ebn0_db" in d:
         lines.append(
             f"Payload Eb/N0: {_number(d['measured_ebn0_db'], '{:.1f}')} dB measured. Overhead: "
@@ -288,6 +285,7 @@ def _packet_table(packets: Entry) -> Table:
     offered = {
         "Packets delivered": ("delivered", "{:,}"),
         "Lost": ("lost", "{:,}"),
+        "Unconfirmed": ("unconfirmed", "{:,}"),
         "Dropped": ("dropped", "{:,}"),
         "PER": ("per", "{:.3g}"),
         "Goodput bit/s": ("goodput_bits_per_second", "{:,.0f}"),
