@@ -25,7 +25,9 @@ from .session import Session, warn
 from .wiring import Wiring
 
 _POLL_SECONDS = 0.01
-_WATCH_SECONDS = 0.25
+# A report on 60 users takes up to 0.1 s, so reports are spaced to use this share of one core.
+_WATCH_SHARE = 0.03
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 2.0  # seconds between two reports
 _STALL_SECONDS = 8.0  # without a sample to or from a real radio
 STALLED = "its samples stopped. Check its USB or network link, and its power."
 
@@ -108,16 +110,18 @@ class OverTheAir(gr.top_block):
 
         def polls() -> Iterator[bool]:
             moved_at = shown_at = time.monotonic()
-            position = 0
+            position, pause = 0, _SHORTEST_PAUSE
             while waiter.is_alive() and not self.stalled:
                 waiter.join(_POLL_SECONDS)
                 now, before, position = time.monotonic(), position, self._position()
                 # Virtual time stands still while the host is busy, and that is no fault.
                 moved_at = now if position > before or self.plan.air else moved_at
                 self.stalled = now > moved_at + _STALL_SECONDS
-                due = now > shown_at + _WATCH_SECONDS
-                shown_at = now if due else shown_at
+                due, began = now > shown_at + pause, time.thread_time()
                 yield due
+                if due:
+                    shown_at, cost = now, time.thread_time() - began
+                    pause = min(max(cost / _WATCH_SHARE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
         with running(self) as waiter:
             yield polls()
