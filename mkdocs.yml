@@ -11,7 +11,7 @@ plugins:
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer]
 extra_css:
   - site.css
 markdown_extensions:

@@ -106,6 +106,7 @@ def test_the_generated_reference_has_the_promised_interface(root, site):
     commands, python = sections("commands.html"), sections("python.html")
     assert len(python) == len(paffma.__all__)
     assert len(sections("grc.html")) == len(list((root / "grc").glob("*.block.yml")))
+    assert "the probability that a payload is right" in python["decision"]
     promised = (root / "tests/samples/interface.txt").read_text()
     for command, flag in re.findall(r"^command (\w+) (--\S+)", promised, re.MULTILINE):
         assert flag in commands[command], (command, flag)

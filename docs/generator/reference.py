@@ -85,12 +85,14 @@ def _call(name: str, function: Any) -> str:
 def _members(kind: type) -> Iterator[tuple[str, str]]:
     ours = [each for each in kind.__mro__ if "paffma" in each.__module__]
     names = {name for each in ours for name in (*vars(each), *inspect.get_annotations(each))}
+    # A field has no docstring, so its line in the source ends in a comment that begins with "#:".
+    fields = dict(re.findall(r"^ +(\w+): .*#: (.*)", inspect.getsource(kind), re.MULTILINE))
     for name in sorted(names - _QT_OVERRIDES):
         if name.startswith("_"):
             continue
         member = getattr(kind, name, None)
         documented = callable(member) or isinstance(member, property)
-        text = (inspect.getdoc(member) or "") if documented else ""
+        text = (inspect.getdoc(member) or "") if documented else fields.get(name, "")
         text = re.sub(rf"^{name}\(.*", "", text)  # pybind11's line of C++ types
         yield f"`{_call(name, member) if callable(member) else name}`", _prose(text)
 
@@ -110,15 +112,19 @@ def python_page() -> str:
     return _page("Python API", "the docstrings, which `help(paffma.NAME)` also shows", parts)
 
 
+def _choices(parameter: dict[str, Any]) -> list[Any]:
+    return parameter.get("option_labels", parameter.get("options", []))
+
+
 def _block(block: dict[str, Any]) -> Iterator[str]:
     yield f"## {block['label']}"
     yield from map(_prose, filter(None, block["documentation"].splitlines()))
     rows = [
-        (_prose(each["label"]), f"`{each['id']}`", _prose(str(each.get("default", ""))))
+        (_prose(each["label"]), f"`{each['id']}`", _prose("; ".join(map(str, _choices(each)))))
         for each in block["parameters"]
         if each.get("hide") != "all"
     ]
-    yield _table(["Parameter", "ID", "Default"], rows)
+    yield _table(["Parameter", "ID", "Choices"], rows)
 
 
 def grc_page(folder: Path) -> str:
