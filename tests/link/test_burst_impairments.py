@@ -212,6 +212,16 @@ def test_steps_in_level_and_radios_that_stop_and_start(fmt):
     assert got.statistics["seams"] == got.statistics["interfered"] == 0
 
 
+@pytest.mark.parametrize("skew", [0, 0.4])
+@pytest.mark.parametrize("step_db", [-70, -25, 70, 220])
+def test_a_step_of_the_receivers_gain_costs_only_the_burst_that_it_cuts(fmt, step_db, skew):
+    samples = Channel(skews=(0, skew, 0, -skew), level=min(1, 10 ** (-step_db / 20)) / 4)(
+        fmt, FRAMES, 10
+    )
+    samples[int(12.5 * fmt.period) :] *= np.complex64(10 ** (step_db / 20) * np.exp(2j))
+    assert whole_frames(Reception(fmt, samples)) >= ALL - {12}
+
+
 @pytest.mark.parametrize("late", [1000, 2900 - 2976])
 def test_a_radio_off_the_grid_is_named_and_does_not_take_the_grid(fmt, late):
     sent = np.pad(radios(fmt, FRAMES), ((0, 0), (200, 2000)))

@@ -262,6 +262,16 @@ def test_a_truth_that_contradicts_the_samples_still_gives_valid_tags(fmt, clean)
     assert np.isfinite(got.n0).all() and np.isfinite(got.symbols).all() and not got.gains.any()
 
 
+def test_a_told_cfo_is_no_phase_jump(fmt):
+    channel = Channel(offset=0.01)
+    truth = (
+        channel.level * channel.of_users(channel.gains, fmt),
+        [channel.offset * RATE / 2] * 15,
+        channel.delay + 2 * channel.of_users(channel.skews, fmt),
+    )
+    assert Reception(fmt, channel(fmt, 60, 10), truth=truth).statistics["phase_jumps"] == 0
+
+
 def test_restart_and_live_changes_never_misnumber_a_frame():
     fmt = burst_format(3, 13, 64)
     sender, framer = paffma.transmitter(fmt.code), paffma.burst_framer(fmt)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/burst/estimator.h"
 
+#include <numeric>
 #include <utility>
 
 namespace gr::paffma {
@@ -26,6 +27,8 @@ constexpr double sure_phase = 0.006;
 constexpr double clearly_better = 12;
 // Once it runs, ISI must fall to this share of those for it to stop.
 constexpr double hysteresis = 0.7;
+// The fewest pilots of one user show less than this share of N0 once in 500 bursts.
+constexpr double fallen_noise = 0.25;
 
 std::vector<double> pilot_times(const burst_format& format)
 {
@@ -34,6 +37,16 @@ std::vector<double> pilot_times(const burst_format& format)
         times.push_back((format.pilots_at(j) + (format.pilots() - 1) / 2.0) /
                         (format.symbols() + format.guard()));
     return times;
+}
+
+//! Absurd samples can overflow a tracker, which must then start afresh.
+bool is_sound(const burst_estimate& result, double tuning)
+{
+    double sum = result.time + result.grid_time + result.grid_variance + result.n0;
+    for (cfloat gain : result.gains)
+        sum += std::norm(gain);
+    // A whole turn within the fewest pilots would have hidden them from the detector.
+    return std::isfinite(sum) && std::abs(result.frequency - tuning) < 2 * M_PI / 8;
 }
 
 } // namespace
@@ -109,12 +122,8 @@ const burst_estimate* burst_estimator::estimate(const burst_window& window,
     d_bursts++;
     keep_readings(in);
     finish(in);
-    // Absurd samples can overflow a tracker, which must then start afresh.
-    double sum = d_result.time + d_result.grid_time + d_result.grid_variance +
-                 d_result.frequency + d_result.n0;
-    for (cfloat gain : d_result.gains)
-        sum += std::norm(gain);
-    d_bursts *= std::isfinite(sum);
+    if (!is_sound(d_result, window.tuning()))
+        d_bursts = 0;
     return d_bursts ? &d_result : nullptr;
 }
 
@@ -132,7 +141,10 @@ bool burst_estimator::measure(const burst& in)
         d_errors[j] = d_channels[j].meter.pilot_error();
     }
     // Neighbours reach into the pilots of an equalized burst, until separate() is done.
-    d_noise_pending = now.equalized && d_bursts > 0;
+    // But they only add, so errors far below N0 show at once that it has fallen.
+    const double error = std::accumulate(d_errors.begin(), d_errors.end(), 0.0);
+    d_noise_pending = now.equalized && d_bursts > 0 &&
+                      error > fallen_noise * d_errors.size() * now.noise.n0();
     if (!d_noise_pending)
         track_noise();
     if (!find_users(in))
@@ -386,9 +398,13 @@ void burst_estimator::adopt_truth(const burst& in, int user)
 void burst_estimator::track_gains(const burst& in)
 {
     gain_filter& gains = d_trackers.gains;
-    for (size_t j = 0; j < d_users.size(); j++)
+    for (size_t j = 0; j < d_users.size(); j++) {
         if (d_users[j].present)
             d_channels[j].meter.read_gains(d_users[j]);
+        // No search runs then, and an unknown CFO would be reported as a phase jump.
+        if (!in.context.truth.empty() && !gains.started(j))
+            gains.set_frequency(j, in.context.truth[j].frequency * period(), 0, true);
+    }
     gains.update(d_users);
 
     const double tuning = in.window.tuning();

@@ -220,7 +220,7 @@ void frame_builder::build(const std::vector<user_channel>& channels,
                     unit = 1 / usual;
         for (int k = 0; k < in_frame.size && uneven; k++)
             result.uneven_noise[in_frame.first + k] =
-                std::min(std::max(from[k] * unit, 1e-6f), 1e12f);
+                std::max(1e-6f, std::min(1e12f, from[k] * unit)); // and NaN is 1e12
     }
 }
 

@@ -32,6 +32,9 @@ constexpr int calm_readings = 4;
 // Its e^2 must also be one that noise gives once in 10^10 pilots, and more in a slot,
 // whose phase has long tails.
 constexpr double certain_jump = 42;
+// The filters of h hold variances on the scale of its mean power. If clear pilots are 30
+// dB from that, as in one Rayleigh fade in 1000, they start afresh and keep only the CFO.
+constexpr double level_step = 1000;
 constexpr double tiny = 1e-60;
 
 double square(double x) { return x * x; }
@@ -208,8 +211,15 @@ void gain_filter::relearn_common()
 void gain_filter::prepare(user_state& user, const user_gains& gains)
 {
     const gain_reading& pilots = gains.readings[0];
+    const double seen = square(pilots.amplitude) + tiny;
+    const bool clear = seen > trend::jump * pilots.amplitude_variance;
+    if (clear && std::max(seen, user.power) > level_step * std::min(seen, user.power)) {
+        user.along = trend(fading_smoothness);
+        user.across = trend();
+        user.started = false;
+    }
     // Between two users' pilots theta wanders, and no reading can tell that from theirs.
-    const double power = user.started ? user.power : square(pilots.amplitude) + tiny;
+    const double power = user.started ? user.power : seen;
     user.along.set_unit(gains.noise);
     user.across.set_unit(gains.noise + power * d_common.wander(1 / span));
     if (!user.started) {
