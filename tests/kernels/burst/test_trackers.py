@@ -140,3 +140,26 @@ def test_a_jump_is_laid_on_those_who_made_it_unless_all_did(users):
     found, _, jumps, _, _ = filtered(gains, 0.002, rng)
     assert np.argwhere(jumps).tolist() == [[40, j] for j in users if len(users) < USERS]
     assert abs(found - gains[:, -1])[20:].max() < 0.2
+
+
+@pytest.mark.parametrize(("variance", "followed"), [(0.015, False), (0.001, True)])
+def test_a_slot_far_off_is_an_outlier_unless_it_is_strong(variance, followed):
+    tracker, rng = stages.GainFilter(PILOTS.tolist(), 0), np.random.default_rng(8)
+    for burst in range(100):
+        tracker.advance(burst > 0, burst > 0)
+        phases = rng.normal(0, np.sqrt(variance), 2 * USERS)
+        if burst == 99:
+            phases[-1] = 0.78
+        if burst < 4:
+            for j in range(USERS):
+                tracker.set_frequency(j, 0, 1e-3, True)
+        read = [
+            stages.GainReading(
+                time, 1, variance, phase, variance, 4 if time > PILOTS[-1] else 1, 0, 0
+            )
+            for time, phase in zip(TIMES, phases)
+        ]
+        jumps = tracker.update([read[j::USERS] for j in range(USERS)])
+    assert jumps[-1] == followed
+    phase = np.angle(tracker.predict(USERS - 1, SHARED)[0])
+    assert abs(phase) > 0.6 if followed else abs(phase) < 0.1

@@ -29,8 +29,9 @@ constexpr int calm_bursts = 3;
 // the time.
 constexpr double reported_jump = 0.3;
 constexpr int calm_readings = 4;
-// Its e^2 must also be one that noise gives once in 10^10 pilots, and more in a slot,
-// whose phase has long tails.
+// A jump is certain at an e^2 that noise gives once in 10^10 pilots. A slot's phase comes
+// from the M-th power of its symbols, which has long tails, so it needs M times as much.
+// A lone slot that falls short of that is an outlier.
 constexpr double certain_jump = 42;
 // The filters of h hold variances on the scale of its mean power. If clear pilots are 30
 // dB from that, as in one Rayleigh fade in 1000, they start afresh and keep only the CFO.
@@ -397,7 +398,7 @@ void gain_filter::take_in(
     int index, user_gains& gains, size_t i, belief common, belief by_pilots)
 {
     user_state& user = d_users[index];
-    const gain_reading& reading = gains.readings[i];
+    gain_reading reading = gains.readings[i];
     // This scale makes the two errors the sides of the error in the complex plane.
     const double power =
         std::max(amplitude(index) * reading.amplitude, user.along.variance() + tiny);
@@ -405,12 +406,18 @@ void gain_filter::take_in(
     const double error =
         wrapped(reading.phase - user.angle - common.value, 2 * M_PI / reading.ambiguity);
     const double own_error = (error + common.value - by_pilots.value) * scale;
-    const double others = power * (by_pilots.variance + reading.phase_variance);
     const bool informed = user.across.variance() < unknown / 2 * user.power;
     const double expected =
         user.across.variance() / power + common.variance + reading.phase_variance;
-    const bool tested = informed && is_sharp(reading);
-    const bool jumped = tested && square(error) > trend::jump * expected;
+    const bool jumped =
+        informed && is_sharp(reading) && square(error) > trend::jump * expected;
+    const bool lone = jumped && user.calm >= calm_readings;
+    const bool certain = square(error) > certain_jump * reading.order * expected;
+    const bool outlier = lone && i > 0 && !certain;
+    if (outlier)
+        reading.phase_variance = square(error);
+    const bool tested = informed && is_sharp(reading) && !outlier;
+    const double others = power * (by_pilots.variance + reading.phase_variance);
     if (jumped && i == 0) {
         // What happens between two bursts says nothing of how the phase moves within one.
         // If it happens again, it is the turn that has changed.
@@ -449,9 +456,7 @@ void gain_filter::take_in(
     user.unseen = 0;
     user.closure = gains.estimates[i].phase - user.angle - d_common.state[value];
 
-    gains.jumped |= jumped && user.calm >= calm_readings &&
-                    std::abs(error) > reported_jump &&
-                    square(error) > certain_jump * reading.ambiguity * expected;
+    gains.jumped |= lone && certain && std::abs(error) > reported_jump;
     gains.surprised = jumped || user.restless || d_restless;
     user.calm = jumped && i > 0 ? 0 : std::min(user.calm + 1, calm_readings);
 }

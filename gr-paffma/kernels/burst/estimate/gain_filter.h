@@ -17,6 +17,7 @@ struct gain_reading {
     int ambiguity = 1; //!< the phase is known only up to one turn in so many
     //! The phase from their first half to their second, which lie `half` periods apart.
     double twist = 0, half = 0;
+    int order = ambiguity; //!< the power of the symbols that gave the phase
 };
 
 struct gain_estimate {
