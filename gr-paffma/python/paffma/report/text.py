@@ -194,7 +194,7 @@ def summary(document: Entry) -> list[str]:
             f"FER {d['fer_with_missed']:.2e}"
         )
     if packets := d.get("packets"):
-        others = {"unconfirmed": "in flight or missing", "dropped": "dropped from a full queue"}
+        others = {"dropped": "dropped from a full queue", "unconfirmed": "in flight or missing"}
         more = "".join(f", {packets[key]:,} {how}" for key, how in others.items() if packets[key])
         lines.append(f"Packets: {packets['delivered']:,} delivered, {packets['lost']:,} lost{more}")
     if "measured_ebn0_db" in d:
