@@ -197,6 +197,15 @@ def test_a_rig_shows_its_radios_and_advice_with_no_flags(watch):
         flowgraph.wait()
 
 
+def test_the_radio_table_refreshes_less_often_when_reports_are_costly(application, monkeypatch):
+    table, cpu_times = paffma.radio_table(), iter([0, 0.03])
+    table.watch(SimpleNamespace(_report=lambda: None))
+    monkeypatch.setattr("time.thread_time", lambda: next(cpu_times))
+    table._refresh()
+    table._timer.stop()
+    assert table._timer.interval() == 1000
+
+
 def test_closing_the_window_ends_a_run_with_its_report(companion, tmp_path):
     (script := tmp_path / "close.py").write_text(CLOSE_WHEN_LOCKED)
     words = "ota --gui --users 2 --bits 16 --length 256 --ebn0 20 --out report.json".split()  # noqa: SIM905

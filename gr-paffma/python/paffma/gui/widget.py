@@ -3,16 +3,17 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from ..radio.run.radios import radios
 from ..radio.run.session import RadioSession
+from ..report.live import pause_after
 from ..report.text import live_lines
 from .links import follow, worded
 from .qt import QtCore, QtGui, QtWidgets
 from .room import make_room
 
-_REFRESH_MILLISECONDS = 250
 _COLUMNS, _LINES = 104, 20
 
 
@@ -38,7 +39,7 @@ class radio_table(QtWidgets.QPlainTextEdit):
         self._watched: RadioSession | radios | None = None
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._refresh)
-        self._timer.start(_REFRESH_MILLISECONDS)
+        self._timer.start(round(1000 * pause_after(0)))
 
     def watch(self, session: RadioSession | radios) -> None:
         self._watched = session
@@ -51,7 +52,9 @@ class radio_table(QtWidgets.QPlainTextEdit):
         if self._watched is None and self._flowgraph is not None:
             blocks = vars(self._flowgraph).values()
             self._watched = next((block for block in blocks if isinstance(block, radios)), None)
+        began = time.thread_time()
         document = self._watched._report() if self._watched else None
+        self._timer.setInterval(round(1000 * pause_after(time.thread_time() - began)))
         if document is None:
             return
         viewport: Any = self.viewport()

@@ -14,9 +14,16 @@ from .spectrum import Spectrum
 from .text import rate_cell
 
 SPAN_SECONDS = 60.0
+_REPORT_SHARE = 0.03  # of one core. A report on 60 users takes about 0.1 s.
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 2.0  # The radios' messages pile up until the next report.
 _RATE_SECONDS = 3.0  # about a thousand bursts at 1 MS/s
 _SPECTRUM_SECONDS = 3.0  # at 1 MS/s 45 segments or more, which leave 0.6 dB of ripple
 _SIGNAL_SECONDS = 1.5  # without a frame: more than a slow link or a busy host leaves between two
+
+
+def pause_after(cost: float) -> float:
+    """The seconds until the next live report, after one that took `cost` seconds of CPU time."""
+    return min(max(cost / _REPORT_SHARE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
 
 class Recent:

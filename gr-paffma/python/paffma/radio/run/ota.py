@@ -17,6 +17,7 @@ from ...link.running import running
 from ...recording.writer import SAMPLE_BYTES, Recorder
 from ...report.document import Document
 from ...report.finding import Finding
+from ...report.live import pause_after
 from ...support.files import PathLike
 from ..device.virtual import TrueChannel
 from .joining import Joining
@@ -25,9 +26,6 @@ from .session import Session, warn
 from .wiring import Wiring
 
 _POLL_SECONDS = 0.01
-# A report on 60 users takes up to 0.1 s, so reports are spaced to use this share of one core.
-_WATCH_SHARE = 0.03
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.25, 2.0  # seconds between two reports
 _STALL_SECONDS = 8.0  # without a sample to or from a real radio
 STALLED = "its samples stopped. Check its USB or network link, and its power."
 
@@ -110,7 +108,7 @@ class OverTheAir(gr.top_block):
 
         def polls() -> Iterator[bool]:
             moved_at = shown_at = time.monotonic()
-            position, pause = 0, _SHORTEST_PAUSE
+            position, pause = 0, pause_after(0)
             while waiter.is_alive() and not self.stalled:
                 waiter.join(_POLL_SECONDS)
                 now, before, position = time.monotonic(), position, self._position()
@@ -120,8 +118,7 @@ class OverTheAir(gr.top_block):
                 due, began = now > shown_at + pause, time.thread_time()
                 yield due
                 if due:
-                    shown_at, cost = now, time.thread_time() - began
-                    pause = min(max(cost / _WATCH_SHARE, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+                    shown_at, pause = now, pause_after(time.thread_time() - began)
 
         with running(self) as waiter:
             yield polls()
