@@ -6,8 +6,7 @@
 #include <complex>
 
 // Angles for trackers that need a few hundred of them in each burst. Both functions are
-// good to 1e-7, which is all that a float sample can show, in a fifth of the library's
-// time.
+// good to 1e-7, the precision of a float sample, in a fifth of the library's time.
 
 namespace gr::paffma {
 

@@ -2,8 +2,6 @@
 #pragma once
 
 #include <complex>
-#include <cstddef>
-#include <cstdint>
 #include <vector>
 
 // The synchronizer's per-sample work, on complex signals whose real and imaginary parts
@@ -14,6 +12,11 @@ namespace gr::paffma {
 
 using cfloat = std::complex<float>;
 using cdouble = std::complex<double>;
+
+//! Keeps a divisor above zero, and lies far below the power of any sample.
+constexpr double tiny = 1e-60;
+//! std::abs() without its slow care for overflow.
+inline double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
 
 namespace split {
 

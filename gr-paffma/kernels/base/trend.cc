@@ -10,7 +10,7 @@ namespace gr::paffma {
 namespace {
 
 // The floor of q2, in units. The filter then averages over (16 / q2)^(1/4) periods.
-constexpr double least_noise = 1e-6, memory = 64;
+constexpr double least_noise = 1e-6, memory = 64; // which is that many
 // Innovations may be this much too large, which costs nothing that can be measured. It
 // makes q1 sink to its floor when nothing moves, and not wander above it.
 constexpr double tolerated = 1.15;

@@ -19,11 +19,11 @@ namespace gr::paffma {
  *
  *     q1 *= (7 + 9 x) / (9 + 7 x),    x = m / 1.15
  *
- * after each measurement, which is the eighth root of x near one. For a quantity that
- * keeps still, q1 sinks to a floor, at which the filter averages over about 60 bursts.
+ * after each measurement: the eighth root of x near one, and faster far from it. If the
+ * quantity keeps still, q1 sinks to a floor, where the filter averages about 60 bursts.
  *
  * An innovation that noise cannot explain is a jump, and the value follows it at once.
- * Two in a row are motion, and the process noise rises to their size at once.
+ * Two within three are motion, and the process noise rises to their size at once.
  */
 class trend
 {
@@ -65,15 +65,12 @@ public:
     void correct(double error, double variance, int index = value);
     //! Prepares correct() for a jump of the value, and returns the e^2 to learn from.
     double test(double error, double variance);
-    //! Adapts the process noise to the latest test(), or to a mean \p square that
-    //! includes it.
+    //! Adapts the process noise to the latest test(), or to a mean that includes it.
     void learn(double square);
     //! Tests, corrects and adapts, for a measurement of the value. The first sets it.
     //! Returns true for a jump.
     bool observe(double measured, double variance);
 
-    //! Whether the latest test() found a jump.
-    bool jumped() const { return d_calm == 0; }
     bool started() const { return d_started; }
     //! The next observe() sets the value, and is no jump.
     void forget_value() { d_started = false; }
@@ -87,9 +84,9 @@ private:
 
     std::array<vector, 3> d_covariance{};
     double d_smoothness, d_floor, d_walk, d_unit = 0;
-    double d_span, d_square = 1; // of the running mean so far, and that mean
-    double d_expected = 0,
-           d_interval = 1; // the latest test's variance, and time since the last
+    double d_span, d_square = 1;     // of the running mean so far, and that mean
+    double d_expected = 0;           // the variance of the latest test's innovation
+    double d_interval = 1;           // from the test before to that one
     double d_elapsed = 0, d_age = 0; // since test(), and since the start
     int d_calm = 2;                  // tests since the latest jump
     bool d_started = false;

@@ -53,7 +53,7 @@ public:
     uint64_t passed() const;
     //! The schedule's last frame has passed.
     bool finished() const;
-    //! Losses of samples that a time tag told of, and new grids that none did.
+    //! Sample drops with a time tag, and timing discontinuities without one.
     uint64_t gaps() const { return d_gaps; }
     uint64_t discontinuities() const { return d_discontinuities; }
     //! How many bursts in a row, up to the latest, each lay on a new grid.

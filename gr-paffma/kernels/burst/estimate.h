@@ -15,8 +15,7 @@ struct user_estimate {
     double spread = 0;    //!< rms symbols; zero if one tap explains the user
 };
 
-//! What a user's pilots say by themselves, on a scale on which the noise has the power
-//! N0.
+//! What a user's pilots say by themselves, on the scale of the matched filter's output.
 struct pilot_reading {
     cdouble value = 0; //!< their mean, without their data; zero if the user is absent
     double mixed = 0;  //!< the phase that the receiver's mixer has taken from it
@@ -49,7 +48,7 @@ struct burst_estimate {
     //! The time from which the users' delays count, which the frame grid should follow.
     double grid_time = 0, grid_variance = 0;
     double grid_shift = 0;    //!< symbols by which that has been moved on purpose
-    bool unexplained = false; //!< something fills the places of an absent user
+    bool unexplained = false; //!< something fills the slot of an absent user
     bool disturbed = false;   //!< it differs from the bursts before it
 };
 

@@ -22,8 +22,7 @@ constexpr double tolerable_isi = 0.03, noticeable = 0.1;
 // Square radians. A phase that is predicted so well needs no help from the slot's code:
 // an eighth of a turn is then ten deviations, which allows for the long tails of fading.
 constexpr double sure_phase = 0.006;
-// Nats. With twice the evidence and so many more, the detector is right and not the
-// response.
+// Nats. With twice the evidence and so many more, the detector overrules a response.
 constexpr double clearly_better = 12;
 // Once it runs, ISI must fall to this share of those for it to stop.
 constexpr double hysteresis = 0.7;
@@ -37,6 +36,17 @@ std::vector<double> pilot_times(const burst_format& format)
         times.push_back((format.pilots_at(j) + (format.pilots() - 1) / 2.0) /
                         (format.symbols() + format.guard()));
     return times;
+}
+
+//! The mean of a \p value over the users, weighted by their power.
+double mean_of(const std::vector<user_channel>& channels, double user_channel::*value)
+{
+    double moment = 0, power = tiny;
+    for (const user_channel& channel : channels) {
+        moment += std::pow(channel.shared.amplitude, 2) * channel.*value;
+        power += std::pow(channel.shared.amplitude, 2);
+    }
+    return moment / power;
 }
 
 //! Absurd samples can overflow a tracker, which must then start afresh.
@@ -200,8 +210,7 @@ double burst_estimator::snr(int user) const
 
 void burst_estimator::track_noise()
 {
-    // The receiver's gain has changed if the pilots that stand clear have doubled or
-    // halved.
+    // The receiver's gain has changed if the pilots above the noise double or halve.
     double power = 0, users = 0;
     for (size_t j = 0; j < d_users.size(); j++) {
         const double pilots = std::norm(d_channels[j].meter.pilot_gain());
@@ -258,8 +267,7 @@ double burst_estimator::way_to_slot(int user) const
     return (meter.slot_middle() - meter.pilots_middle()) / period();
 }
 
-//! The share of the user's gain in symbols that are sampled so \p late after the burst's
-//! time.
+//! The share of the user's gain in symbols that are sampled so \p late after time().
 cdouble burst_estimator::main_tap(int user, double late) const
 {
     const user_response& response = d_channels[user].response;
@@ -363,8 +371,8 @@ void burst_estimator::measure_carriers(const burst& in)
             continue;
         const user_meter& meter = d_channels[j].meter;
         carrier_search::evidence found = meter.carrier_evidence();
-        const cdouble unit = meter.pilot_gain() /
-                             (noise * std::sqrt(std::norm(meter.pilot_gain())) + 1e-60);
+        const cdouble unit =
+            meter.pilot_gain() / (noise * magnitude(meter.pilot_gain()) + tiny);
         const preamble own = room > 0 ? predicted(j) : preamble{};
         for (int s = 0; s < segments && room > 0; s++)
             found.preamble[s * carrier_search::quarters / segments] +=
@@ -412,17 +420,18 @@ void burst_estimator::track_gains(const burst& in)
         user_channel& channel = d_channels[j];
         const user_gains& user = d_users[j];
         d_result.measured[j] = d_result.tracked[j] = {};
-        d_result.disturbed |= d_result.jumped[j] = user.jumped;
-        if (user.present)
-            channel.shared = gains.predict(j, shared_middle() / period());
-        if (user.present && !in.context.truth.empty())
+        d_result.jumped[j] = user.jumped;
+        d_result.disturbed |= user.jumped;
+        if (user.present && !in.context.truth.empty()) {
             adopt_truth(in, j);
+        } else if (user.present) {
+            channel.shared = gains.predict(j, shared_middle() / period());
+            channel.offset = gains.frequency(j) / period() - tuning;
+        }
         if (!user.present) {
             channel.shared = {};
             continue;
         }
-        if (in.context.truth.empty())
-            channel.offset = gains.frequency(j) / period() - tuning;
         channel.shared.phase -= tuning * (d_trackers.time + shared_middle());
         const cdouble gain = phasor(channel.shared.phase,
                                     channel.shared.amplitude / d_format->amplitude());
@@ -448,23 +457,21 @@ void burst_estimator::track_delays(const burst& in)
     d_result.grid_time = timing.time() + common;
     d_result.grid_variance = variance;
 
-    double moment = 0, power = 1e-60;
     for (size_t j = 0; j < d_users.size(); j++) {
         user_channel& channel = d_channels[j];
         const bool flat = !channel.response.dispersive();
         channel.delay = !in.context.truth.empty() ? timing.sampled_at(j)
                         : flat                    ? timing.arrival(j)
                                                   : common + channel.response.delay();
-        moment += std::pow(channel.shared.amplitude, 2) * channel.delay;
-        power += std::pow(channel.shared.amplitude, 2);
     }
-    d_result.time = timing.time() + moment / power;
+    const double mean = mean_of(d_channels, &user_channel::delay);
+    d_result.time = timing.time() + mean;
     for (size_t j = 0; j < d_users.size(); j++) {
-        d_channels[j].delay -= moment / power;
+        d_channels[j].delay -= mean;
         if (!d_users[j].present)
             continue;
         d_result.tracked[j].delay = d_channels[j].delay;
-        d_result.measured[j].delay -= moment / power;
+        d_result.measured[j].delay -= mean;
     }
 }
 
@@ -523,10 +530,10 @@ bool burst_estimator::separate(const burst& in, bool again)
     }
     bool changed = false;
     for (size_t j = 0; j < d_users.size() && in.context.truth.empty(); j++) {
-        const bool rests = d_channels[j].response.steady() && d_learning == 0 &&
-                           d_bursts % steady_interval != 0;
+        const bool skipped = d_channels[j].response.steady() && d_learning == 0 &&
+                             d_bursts % steady_interval != 0;
         if (!d_users[j].present ||
-            (rests && !d_equalizer.pilots_misfit(j, d_trackers.noise.n0())))
+            (skipped && !d_equalizer.pilots_misfit(j, d_trackers.noise.n0())))
             continue;
         const auto lack = d_equalizer.lack_of(j, d_trackers.noise.n0());
         using outcome = user_response::outcome;
@@ -561,17 +568,15 @@ void burst_estimator::finish(const burst& in)
 {
     const burst_format& format = *d_format;
     const bool equalized = d_trackers.equalized;
-    double moment = 0, power = 1e-60;
     for (size_t j = 0; j < d_users.size(); j++) {
         user_channel& channel = d_channels[j];
-        moment += std::pow(channel.shared.amplitude, 2) * channel.offset;
-        power += std::pow(channel.shared.amplitude, 2);
         d_result.measured[j].spread = d_result.tracked[j].spread =
             channel.response.spread();
         if (d_users[j].present && !equalized)
             channel.meter.check_decisions(d_users[j].estimates.back().amplitude);
     }
-    const double offset = moment / power, n0 = d_trackers.noise.n0();
+    const double offset = mean_of(d_channels, &user_channel::offset);
+    const double n0 = d_trackers.noise.n0();
     d_result.frequency = in.window.tuning() + offset;
     d_result.noise = n0 / std::pow(format.amplitude(), 2);
     if (!equalized)
@@ -587,8 +592,7 @@ void burst_estimator::finish(const burst& in)
     split::rotate(out, phasor(offset * (shared_middle() - first)), -offset, count, out);
     d_builder.build(d_channels, d_users, n0, offset, equalized, d_result);
 
-    // The responses have room on both sides only while the users' mean delay is near
-    // zero.
+    // The responses have room on both sides only while the mean delay is near zero.
     d_result.grid_shift = d_trackers.timing.recentre();
     for (size_t j = 0; j < d_users.size() && d_result.grid_shift != 0; j++)
         d_channels[j].response.shift(-d_result.grid_shift);

@@ -8,8 +8,7 @@ namespace gr::paffma {
 
 namespace {
 
-// A tap with less of the weakest user's power is left to the noise, to save decoding
-// time.
+// A tap with less of the weakest user's power is left to the noise, for speed.
 constexpr float least_tap = 0.003f;
 // With more of the shared section's power beside the main taps, gains do not explain it.
 constexpr double most_echo = 0.03;
@@ -21,8 +20,7 @@ constexpr float even_enough = 1.5;
 constexpr double shared_limit = 4;
 
 // A gain has one error for the whole section, so unlike noise it does not average out.
-// Where it dominates, it counts so many times, and a right frame still fits 99 times in
-// 100.
+// Where it dominates, it counts so many times, and 99 right frames in 100 still fit.
 constexpr double cautious = 4;
 
 double power_of(const gain_estimate& gain) { return gain.amplitude * gain.amplitude; }
@@ -163,7 +161,8 @@ void frame_builder::build(const std::vector<user_channel>& channels,
         error +=
             (channel.noise - n0) / d_format->bit_energy() + power * burst_window::isi;
         error += equalized ? 0 : power * d_format->pulse().distortion(channel.delay);
-        // The user turns against the section, for all of which it has one gain.
+        // The user turns against the section, for all of which it has one gain. The cap
+        // makes the mean error twice its power, as for a phase that is not known at all.
         turning +=
             power * std::min(std::pow((channel.offset - offset) * shared, 2), 24.0);
         signal += power;

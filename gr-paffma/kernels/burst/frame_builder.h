@@ -18,17 +18,18 @@ struct user_channel {
 };
 
 /*!
- * \brief Makes the decoder's frame of a burst, with the noise that each symbol really
- * has.
+ * \brief Makes the decoder's frame of a burst, with each symbol's own noise power.
  *
  * The decoder has one gain g_j for each user: that of the shared section. So each slot is
  * divided by its own gain, and multiplied by g_j. What is not known of a gain is noise,
  * in proportion to the user's power. With V_j the variance of a gain, D_j the share of
  * the power that skew or unknown echoes turn into ISI, and mu the power of a symbol,
  *
- *     slot j:   N0 + mu V_j
- *     shared:   N0 + mu sum_j (V_j + |g_j|^2 D_j)
+ *     slot j:   (N0 + mu V_j) |g_j|^2 / |the slot's gain|^2
+ *     shared:   N0 + mu sum_j (c V_j + |g_j|^2 (D_j + (w_j t)^2))
  *
+ * where w_j is the user's CFO from the mean, t counts from the section's middle, and c
+ * rises from 1 to 4 as the V_j outgrow the rest.
  * So errors cannot rise with the SNR, and a strong user's small error is not overlooked.
  */
 class frame_builder

@@ -38,9 +38,9 @@ float evidence_of(float explained, int length);
  * the evidence. Summed over segments and pilot slots it needs no gain, phase or noise
  * level, and a silent user only leaves its term out.
  *
- * A segment bears an offset of 2% of the symbol rate. For more, the search also
+ * A segment tolerates a CFO of 2% of the symbol rate. For more, the search also
  * correlates the phase steps y[k + 1] conj(y[k]) / |y[k + 1] y[k]| with the preamble's,
- * all of which an offset turns alike. At each candidate it then tunes the window to the
+ * all of which a CFO turns alike. At each candidate it then tunes the window to the
  * frequency at which the segments give the most evidence.
  */
 class burst_detector

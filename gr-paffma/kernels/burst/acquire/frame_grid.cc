@@ -114,8 +114,7 @@ std::optional<int64_t> frame_grid::number(int64_t time, bool discontinuity)
         d_origin = time - frame * d_period;
         d_guessed = true;
     }
-    // The origin follows the SFO. The step is clamped, so that one false detection cannot
-    // move it.
+    // The origin follows the SFO. The clamp keeps one false detection from moving it.
     const int64_t most = std::max<int64_t>(d_step, max_offset * d_period);
     *d_origin += std::clamp(time - frame * d_period - *d_origin, -most, most);
     if (frame <= d_last_frame)

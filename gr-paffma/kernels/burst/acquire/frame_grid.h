@@ -36,8 +36,7 @@ public:
     instant due(int64_t periods) const;
     //! That of due().
     double variance(int64_t periods) const { return d_clock.variance_after(periods); }
-    //! How many periods after the latest burst \p time lies, or zero if it is off the
-    //! grid.
+    //! The periods from the latest burst to \p time, or zero if that is off the grid.
     int64_t periods_to(int64_t time) const;
 
     //! Makes the burst at \p time the latest. It starts a new grid if \p periods is zero.

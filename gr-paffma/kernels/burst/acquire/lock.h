@@ -53,10 +53,11 @@ public:
     std::optional<candidate> next(int64_t until);
     void reject(const candidate& burst);
     /*!
-     * \brief Tracks the grid's latest burst. The window may hold other samples
-     * afterwards. \param frequency   to tune to \param gains       zero for an absent
-     * user \param unexplained something fills the places of an absent user \return
-     * whether bursts off the grid have taken it over
+     * \brief Tracks the grid's latest burst. The window may then hold other samples.
+     * \param frequency   to tune to
+     * \param gains       zero for an absent user
+     * \param unexplained something fills the slot of an absent user
+     * \return whether bursts off the grid have taken it over
      */
     bool accept(const candidate& burst,
                 double frequency,
@@ -87,8 +88,7 @@ private:
     double d_tuning = 0;
     std::optional<instant> d_found; // by a search; its end is awaited
 
-    std::vector<uint8_t>
-        d_present; // in the latest burst, with pilots that make it likely
+    std::vector<uint8_t> d_present; // in the latest burst, with likely pilots
     off_grid_bursts d_off_grid;
     uint64_t d_bursts = 0, d_overlapped_until = 0;
 };

@@ -25,8 +25,7 @@ constexpr int iterations = 3;
 // remove, and iterating could only spread a wrong decision. No decision is surer than
 // `least_doubt`.
 constexpr float clean = 0.06f, least_doubt = 0.01f;
-// Deciding must cut the error to this share, or the prior that it gives is too weak to
-// use.
+// Deciding must cut the error to this share, or its prior is too weak to use.
 constexpr float needed_gain = 0.8f;
 
 //! tanh, within 0.02, in a form that vectorises.
@@ -37,14 +36,15 @@ float soft_sign(float x)
 }
 
 //! Symbols that resemble their neighbours, as those of a payload of zeros do, cannot tell
-//! one path from another.
-//! The squared autocorrelation, summed over four lags: 0 if white, near 4 if constant.
-double colour_of(split::view symbols, int count)
+//! one path from another. The squared autocorrelation, summed over four lags, is about
+//! 4 / count for white ones, and 4 for constant ones. Three times the former passes.
+bool is_white(split::view symbols, int count)
 {
     double alike = 0;
     for (int lag = 1; lag <= 4 && lag < count; lag++)
         alike += std::norm(cdouble(split::dot(symbols + lag, symbols, count - lag)));
-    return alike / std::norm(cdouble(split::dot(symbols, symbols, count)));
+    return alike / std::norm(cdouble(split::dot(symbols, symbols, count))) <
+           0.1 + 12.0 / count;
 }
 
 } // namespace
@@ -135,15 +135,12 @@ void burst_equalizer::add(const user_response& response, const run& symbols, flo
                          d_remainder[half] + (symbols.position - before));
 }
 
-void burst_equalizer::decide(int index,
-                             const user& user,
-                             split::view symbols,
-                             const float* noise)
+void burst_equalizer::decide(int index, split::view symbols, const float* noise)
 {
     const code& code = d_format->code();
     const int count = slot(), first = index * count;
     const float level = code.slot_amplitude(), power = code.mu_inf();
-    const float slope = 2 * level * user.power;
+    const float slope = 2 * level * d_users[index].power;
     const split::view decided = d_decided + first;
     for (int k = 0; k < count; k++)
         decided.re[k] = level * soft_sign(slope * symbols.re[k] / noise[k]);
@@ -185,17 +182,14 @@ void burst_equalizer::add_crosstalk(const user& from,
     }
 }
 
-void burst_equalizer::count_noise(int index,
-                                  const equalizer& equalizer,
-                                  const float* outside,
-                                  float* noise)
+void burst_equalizer::count_noise(int index, const equalizer& equalizer, float* noise)
 {
     const code& code = d_format->code();
     const int count = slot(), shared = (code.users() - index) * count;
     const user_response& own = *d_users[index].response;
     const float model_error = own.error() * d_users[index].power * code.mu_inf();
     for (int k = 0; k < count; k++)
-        noise[k] = (outside[index * count + k] + model_error) * float(equalizer.noise);
+        noise[k] = (d_outside[index * count + k] + model_error) * float(equalizer.noise);
     const int near = 1 + (overlap - 1) / count;
     for (int j = std::max(0, index - near); j < std::min(code.users(), index + near + 1);
          j++)
@@ -222,11 +216,9 @@ void burst_equalizer::count_noise(int index,
  *
  * f_w has only w left to undo, so it raises the noise less. r is in d_gathered.
  */
-void burst_equalizer::iterate(int index,
-                              const user& user,
-                              split::view symbols,
-                              float* noise)
+void burst_equalizer::iterate(int index, split::view symbols, float* noise)
 {
+    const user& user = d_users[index];
     const user_response& response = *user.response;
     const int count = slot(), first = index * count, wide = count + 2 * reach;
     const float power = user.power, mu = d_format->code().mu_inf();
@@ -242,8 +234,7 @@ void burst_equalizer::iterate(int index,
         if (!(v < needed_gain * s && s > clean * mu))
             break;
         const float w = v * s / (s - v);
-        split::rotate(d_decided + first, -w / v, 0, count,
-                      d_prior); // negated, to subtract
+        split::rotate(d_decided + first, -w / v, 0, count, d_prior); // -m
         split::add(symbols, w / s, count, d_prior);
         split::copy(d_gathered, wide, d_left);
         split::correlate(d_prior - 3 * reach, response.gathered(), 4 * reach + 1, wide,
@@ -257,7 +248,7 @@ void burst_equalizer::iterate(int index,
         for (int k = 0; k < count; k++)
             noise[k] -= float(factor - next) * d_outside[first + k];
         factor = next;
-        decide(index, user, symbols, noise);
+        decide(index, symbols, noise);
     }
 }
 
@@ -274,25 +265,25 @@ void burst_equalizer::separate(split::view symbols, float* noise)
     };
 
     each_user([&](int j, const user& user, int, int first) {
-        count_noise(j, user.response->linear(), d_outside.data(), noise + first);
+        count_noise(j, user.response->linear(), noise + first);
     });
     each_user([&](int j, const user& user, int, int first) {
-        decide(j, user, symbols + first, noise + first);
+        decide(j, symbols + first, noise + first);
         add(*user.response, slot_of(j), -1);
         add(*user.response, pilots_of(j), -format.pilot_level());
     });
     each_user([&](int j, const user& user, int position, int first) {
         const user_response& response = *user.response;
-        count_noise(j, response.best(), d_outside.data(), noise + first);
+        count_noise(j, response.best(), noise + first);
         add(response, slot_of(j), 1);
         filter(d_remainder, position, response, response.best(), count, symbols + first);
         split::divide(symbols + first, user.slot_gains, count, symbols + first);
         if (response.dispersive() && format.code().bits_per_symbol() == 1)
             std::fill_n(symbols.im + first, count, 0.f); // only echoes are left there
-        decide(j, user, symbols + first, noise + first);
+        decide(j, symbols + first, noise + first);
         if (format.code().bits_per_symbol() == 2 &&
             response.best().noise > worth_iterating)
-            iterate(j, user, symbols + first, noise + first);
+            iterate(j, symbols + first, noise + first);
         add(*user.response, slot_of(j), -1);
     });
 
@@ -388,12 +379,10 @@ std::optional<user_response::lack> burst_equalizer::lack_of(int index, double n0
         return {};
     double noise = energy * std::max(power, n0);
     run decided = slot_of(index);
-    // The shared section is still in the remainder, and would pass for the last slot's
-    // echo.
+    // The shared section is still in the remainder, and would pass for a slot's echo.
     decided.count = std::min(format.parity_at() - decided.position - after - 1, slot());
     power = power_left(decided.position, std::max(decided.count, 0));
-    if (power < most && decided.count > 0 &&
-        colour_of(decided.symbols, slot()) < 0.1 + 12.0 / slot()) {
+    if (power < most && decided.count > 0 && is_white(decided.symbols, slot())) {
         const double more = correlate(decided, 1);
         energy += more;
         noise += more * std::max(power, n0);

@@ -84,12 +84,9 @@ private:
     double correlate(const run& symbols, float scale);
     double energy_left(int position, int count) const;
     std::optional<user_response::lack> gross_lack(int index, double energy, double n0);
-    void decide(int index, const user& user, split::view symbols, const float* noise);
-    void iterate(int index, const user& user, split::view symbols, float* noise);
-    void count_noise(int index,
-                     const equalizer& equalizer,
-                     const float* outside,
-                     float* noise);
+    void decide(int index, split::view symbols, const float* noise);
+    void iterate(int index, split::view symbols, float* noise);
+    void count_noise(int index, const equalizer& equalizer, float* noise);
     void add_crosstalk(const user& from,
                        const float* undecided,
                        int offset,

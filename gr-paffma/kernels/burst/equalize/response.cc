@@ -20,8 +20,7 @@ constexpr double loading = 0.003, step_loading = 0.05;
 constexpr double dimensions = 16;
 // Noise gives those dimensions so many times their mean energy once in 200,000 bursts.
 constexpr double beyond_noise = 2.6;
-// Echoes matter above a tenth of the noise, but never below -25 dB, and always above -19
-// dB.
+// Echoes matter above a tenth of the noise: never below -25 dB, and always above -19 dB.
 constexpr double noticeable = 0.1, least_echo = 0.003, most_echo = 0.012;
 // Shares of a response's energy. A change of the first turns decisions near their
 // threshold, and one of the second turns them at any SNR.

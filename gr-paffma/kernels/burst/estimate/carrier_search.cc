@@ -15,8 +15,7 @@ constexpr double grid_turn = 0.4;
 // No phase is taken to be steadier than this, in square radians per symbol: it is a
 // linewidth of 5 ppm of the symbol rate. So no single burst can seem to prove too much.
 constexpr double least_wander = 3e-5;
-// Square radians by which echoes that are not learned yet may turn one half of the
-// pilots.
+// Square radians by which echoes that are not learned yet may turn half of the pilots.
 constexpr double pilots_bias = 0.1;
 // Nats. A user has a frequency of its own if that is so much likelier than its radio's:
 // noise gives one of a hundred peaks that much once in 200 searches.
@@ -33,8 +32,6 @@ constexpr double trusted = 0.02, alike = 2;
 constexpr double memory = 128, recent_memory = 4;
 constexpr long settling = 64, rest = 8, searches_apart = 4;
 
-double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
-
 //! The most nats by which any other frequency could be likelier.
 double shortfall_of(cdouble sum) { return magnitude(sum) - sum.real(); }
 
@@ -45,8 +42,9 @@ cdouble between(cdouble later, cdouble earlier, double all)
 }
 
 //! The same phasors, against a frequency that is \p higher.
-template <typename Baselines>
-void rebase(carrier_search::phasors& sums, const Baselines& baselines, double higher)
+void rebase(carrier_search::phasors& sums,
+            const std::array<double, carrier_search::terms>& baselines,
+            double higher)
 {
     for (size_t i = 0; i < sums.size() && std::abs(higher) > 1e-3; i++)
         sums[i] *= phasor(-higher * baselines[i]);
@@ -109,12 +107,13 @@ void carrier_search::follow(int index, const gain_filter& gains)
     user_state& user = d_users[index];
     const double change = gains.alias(index) - user.reference;
     const double higher =
-        change - (user.rides ? wrapped(change) : gains.common_frequency() - user.common);
+        change -
+        (user.follows ? wrapped(change) : gains.common_frequency() - user.common);
     user.common = gains.common_frequency();
     rebase(user.all, user.baselines, higher);
     rebase(user.latest, user.baselines, higher);
     user.reference += change;
-    user.rides = gains.knows_turn(index) && gains.turn_variance(index) < trusted;
+    user.follows = gains.knows_turn(index) && gains.turn_variance(index) < trusted;
 }
 
 void carrier_search::measure(int index, const evidence& found, const gain_filter& gains)
@@ -138,7 +137,7 @@ void carrier_search::measure(int index, const evidence& found, const gain_filter
 
     const double slot = magnitude(found.slot[0]) + magnitude(found.slot[1]);
     const double stripped = 2 * magnitude(pilots) / (d_order * d_order);
-    cdouble direction = pilots * pilots / (std::norm(pilots) + 1e-60);
+    cdouble direction = pilots * pilots / (std::norm(pilots) + tiny);
     const double squared = magnitude(pilots) / 2;
     now[pilots_to_axis] =
         between(found.axis, direction * squared, magnitude(found.axis) + squared + 1);
@@ -165,13 +164,13 @@ void carrier_search::measure(int index, const evidence& found, const gain_filter
 
 bool carrier_search::search(const std::vector<user_gains>& users, gain_filter& gains)
 {
-    bool due = false;
-    std::vector<int> open;
+    bool due = false, moved = false;
     for (size_t j = 0; j < users.size(); j++)
         due |= users[j].present && is_due(d_users[j].bursts + 1);
     if (!due)
         return false;
     // A user whose turn is known leads its radio, since it knows where the aliases lie.
+    std::vector<int> open;
     for (const bool leads : { true, false })
         for (size_t j = 0; j < users.size(); j++)
             if ((users[j].present || d_users[j].bursts) && gains.knows_turn(j) == leads)
@@ -189,17 +188,12 @@ bool carrier_search::search(const std::vector<user_gains>& users, gain_filter& g
         const double change = gains.frequency(j) - before[j];
         rebase(d_users[j].recent, d_users[j].baselines, change);
         corrected += std::abs(change) > 1; // radians in a period
+        // A slot's stripped sum holds together while it turns by less than a radian.
+        const double error = std::abs(gains.frequency(j) - d_users[j].measured_at);
+        moved |= users[j].present && 2 * error * d_users[j].baselines[slot_halves] > 1;
     }
     if (2 * corrected > all)
         gains.relearn_common();
-
-    // The slot's stripped sum holds together while it turns by less than about a radian.
-    bool moved = false;
-    for (size_t j = 0; j < users.size(); j++)
-        moved |=
-            users[j].present && std::abs(gains.frequency(j) - d_users[j].measured_at) *
-                                        d_users[j].baselines[slot_halves] >
-                                    0.5;
     return moved;
 }
 
@@ -235,6 +229,7 @@ carrier_search::profile carrier_search::profile_of(int index, double centre) con
     return made;
 }
 
+//! The phase noise in a period. A false lock inflates what theta learns, hence the cap.
 double carrier_search::walk(const gain_filter& gains) const
 {
     return std::clamp(gains.common_walk(), least_wander * d_period,

@@ -49,9 +49,8 @@ public:
     struct evidence {
         std::array<cdouble, quarters> preamble{};
         std::array<cdouble, 2> pilots{}, slot{};
-        cdouble axis = 0,
-                sign = 0;       //!< at twice the slot's phase, and at that phase itself
-        cdouble slot_steps = 0; //!< the phasor between neighbouring blocks
+        cdouble axis = 0, sign = 0; //!< at twice the slot's phase, and at that phase
+        cdouble slot_steps = 0;     //!< the phasor between neighbouring blocks
     };
 
     explicit carrier_search(const burst_format& format);
@@ -72,11 +71,12 @@ public:
 
 private:
     struct user_state {
-        std::array<double, terms> baselines; //!< in periods, times M
-        phasors latest{}, all{};             //!< against `reference`
-        phasors recent{};                    //!< against the frequency as it was
-        double reference = 0, common = 0, measured_at = 0;
-        bool rides = false; //!< `reference` is an alias, and the sums follow it
+        std::array<double, terms> baselines;   //!< in periods, times M
+        phasors latest{}, all{};               //!< against `reference`
+        phasors recent{};                      //!< against the frequency as it was
+        double reference = 0, measured_at = 0; //!< frequencies; the latter of `latest`
+        double common = 0;    //!< theta's frequency when `reference` last moved
+        bool follows = false; //!< `reference` is an alias, and the sums follow it
         long bursts = 0;
         double shortfall = 0; //!< of `recent`
         int contradicted = 0; //!< bursts in a row
@@ -90,9 +90,9 @@ private:
               int peak,
               int leader,
               gain_filter& gains) const;
+    double walk(const gain_filter& gains) const;
     //! The grid has so many points to each side of its centre, so far apart.
     int side() const;
-    double walk(const gain_filter& gains) const;
     double spacing() const { return 2 * M_PI / d_per_alias; }
 
     std::vector<user_state> d_users;

@@ -21,8 +21,7 @@ constexpr double span = 8;
 constexpr double fastest = 0.15;
 // The straight line holds for so many periods without a reading.
 constexpr double straight = 2;
-// After a jump between two bursts, a user's turn is in doubt until it has held for so
-// many.
+// After a jump between bursts, a user's turn is in doubt until it has held for so many.
 constexpr int calm_bursts = 3;
 // A jump is reported if it exceeds so many radians, which cost 0.4 dB, and if so many
 // readings before it had none in a slot. A filter that is still learning sees jumps all
@@ -34,9 +33,8 @@ constexpr int calm_readings = 4;
 // A lone slot that falls short of that is an outlier.
 constexpr double certain_jump = 42;
 // The filters of h hold variances on the scale of its mean power. If clear pilots are 30
-// dB from that, as in one Rayleigh fade in 1000, they start afresh and keep only the CFO.
+// dB from that (0.1% of the time in Rayleigh fading), they restart and keep only the CFO.
 constexpr double level_step = 1000;
-constexpr double tiny = 1e-60;
 
 double square(double x) { return x * x; }
 
@@ -95,7 +93,7 @@ void gain_filter::user_state::advance(double to, double boundaries)
     across.predict(elapsed, boundaries, &along);
     along.damp(kept), across.damp(kept);
     const cdouble h(along.state[value], across.state[value]);
-    const double size = std::sqrt(std::norm(h));
+    const double size = magnitude(h);
     along.state[value] = size;
     across.state[value] = 0;
     angle = wrapped(angle + carrier * elapsed + step * boundaries + angle_of(h));
@@ -132,8 +130,7 @@ void gain_filter::advance(double time, double periods)
     d_common.predict(std::max(time + middle - d_common_time, 0.0));
     d_common.state[value] = wrapped(d_common.state[value]);
     d_common_time = middle;
-    // Where theta has been lost, it is defined anew, and each user's phase counts from
-    // that.
+    // A theta that has been lost is defined anew, and each user's phase counts from it.
     const bool lost = periods == 0 || d_common.variance() > ambiguous;
     if (lost) {
         d_common.forget_value();
@@ -288,8 +285,8 @@ void gain_filter::select_pilots()
                    : belief{};
 }
 
-//! Adds an innovation for theta to learn from. It weighs by the square of theta's \p
-//! share in its \p variance, as in Fisher's scoring.
+//! Adds an innovation for theta to learn from. It weighs by the square of theta's
+//! \p share in its \p variance, as in Fisher's scoring.
 void gain_filter::note_innovation(double error, double share, double variance)
 {
     d_squares = d_squares.with({ std::min(square(error) / variance, trend::jump),
@@ -307,8 +304,7 @@ void gain_filter::learn_common(const std::vector<user_gains>& users)
             const gain_reading& reading = users[j].readings[i];
             if (!is_sharp(reading) || reading.half == 0)
                 continue;
-            // The means of two adjacent parts of a random walk differ by 2/3 of its
-            // variance.
+            // The means of adjacent parts of a random walk differ by 2/3 of its variance.
             const double common = 2 * d_common.wander(reading.half) / 3;
             const trend& across = d_users[j].across;
             const double own = (across.variance(slope) * square(reading.half) +
@@ -349,8 +345,7 @@ void gain_filter::read_pilots(std::vector<user_gains>& users)
     }
     select_pilots();
 
-    // theta's wander does not average out, and nor does fading among the users of one
-    // radio.
+    // theta's wander does not average out, nor does fading among one radio's users.
     double moment = 0, precision = 0, shared = 0;
     for (size_t j = 0; j < users.size(); j++)
         if (d_seen[j].variance < INFINITY) {

@@ -78,8 +78,7 @@ public:
     bool started(int user) const { return d_users[user].started; }
     double amplitude(int user) const { return d_users[user].along.state[trend::value]; }
     double frequency(int user) const;
-    //! The variance that fading adds to the user's amplitude within a \p time, over its
-    //! power.
+    //! The variance that fading adds to the amplitude within a \p time, over the power.
     double amplitude_wander(int user, double time) const;
     //! The deviation of the amplitude, a \p time after the pilots.
     double amplitude_deviation(int user, double time) const
@@ -93,8 +92,7 @@ public:
     double common_frequency() const { return d_common.state[trend::slope]; }
     double common_walk() const { return d_common.walk(); }
 
-    //! Whether two bursts in a row have shown how far the user turns in a period, and it
-    //! holds.
+    //! Whether two bursts in a row have shown its turn in a period, and that still holds.
     bool knows_turn(int user) const
     {
         return d_users[user].knows_turn && !d_users[user].restless;

@@ -12,8 +12,8 @@ namespace gr::paffma {
  *
  * A user is present if its pilots and its slot prove it, or if it is known from earlier
  * bursts and is far likelier than silence: at its predicted amplitude, or with twice the
- * evidence at any. Interference can fill a
- * slot too, so the slot's evidence is capped, and only pilots make a user known.
+ * evidence at any. Interference can fill a slot too, so the slot's evidence is capped,
+ * and only pilots make a user known.
  */
 class user_presence
 {
@@ -54,8 +54,7 @@ private:
     // Nats. Noise reaches `proof` at the best of the pilots' lags once in 10^7 bursts,
     // and the pilots need 7.5 of it, which a path with 40% of the power gives.
     static constexpr double proof = 20, slot_evidence = 12.5;
-    // What the best lag gives by chance is 3 on average, and that should wear a belief
-    // down.
+    // The best lag gives 3 on average by chance, which should wear a belief down.
     static constexpr double chance = 4.5;
     // Another burst's known symbols resemble the pilots alike in every burst, so their
     // chance evidence does not average out. One in 20 of them reaches this much more.

@@ -44,8 +44,7 @@ slot_orientation::slot_orientation(code::sptr code)
 {
 }
 
-//! Decides all payloads in one position, and turns the LLRs back by a quarter for the
-//! next.
+//! Decides all payloads in one position, and turns the LLRs on to the next.
 void slot_orientation::decide(int position)
 {
     const bool qpsk = d_code->bits_per_symbol() == 2;

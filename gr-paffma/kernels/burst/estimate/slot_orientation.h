@@ -33,8 +33,7 @@ public:
     //! \p code must be slotted. The paper's code has too much structure in its parities.
     explicit slot_orientation(code::sptr code);
 
-    //! Where the caller puts a user's LLRs: the real part of each symbol, then the
-    //! imaginary.
+    //! Where the caller puts a user's LLRs, one in each part of a symbol.
     cfloat* llrs(int user) { return &d_llrs[d_code->slot_symbols(user).first]; }
     //! Where it puts the shared section.
     split::view shared() const { return d_left; }

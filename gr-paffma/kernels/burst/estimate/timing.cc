@@ -31,12 +31,12 @@ double weighted_median(std::vector<std::pair<double, double>>& votes)
     double left = 0;
     for (const auto& [value, weight] : votes)
         left += weight / 2;
-    for (size_t i = 0; i < votes.size(); i++)
-        if ((left -= votes[i].second) <= 0)
-            return left < 0 ? votes[i].first
-                            : (votes[i].first +
-                               votes[std::min(i + 1, votes.size() - 1)].first) /
-                                  2;
+    for (size_t i = 0; i < votes.size(); i++) {
+        left -= votes[i].second;
+        const size_t next = std::min(i + (left == 0), votes.size() - 1); // on a tie
+        if (left <= 0)
+            return (votes[i].first + votes[next].first) / 2;
+    }
     return 0;
 }
 
@@ -68,10 +68,9 @@ void timing_tracker::choose(const detection& found, double periods, double varia
     for (size_t j = 0; j < d_users.size(); j++) {
         const detection::pilot_match& match = found.users[j];
         const double seen = match.delay - common;
-        const bool moved =
-            std::abs(seen - delay(j)) > linear_range &&
-            match.evidence >
-                overruling + std::max<double>(match.evidence_at(common + delay(j)), 4);
+        const double rival = std::max(match.evidence_at(common + delay(j)), 4.f);
+        const bool moved = std::abs(seen - delay(j)) > linear_range &&
+                           match.evidence > overruling + rival;
         const bool known = d_users[j].delay.started() && (predicted || !d_votes.empty());
         d_users[j].sampled_at = known && !moved ? delay(j) : seen;
     }
@@ -102,8 +101,8 @@ user_meter::measurement timing_tracker::update(const detection& found)
                                         M_PI / 2 / precision + least_variance };
     // With three votes or more, it owes nothing to any one user's delay.
     const double share =
-                     d_votes.size() > 2 ? 1 : d_variance / (d_variance + late.variance),
-                 common = share * late.value;
+        d_votes.size() > 2 ? 1 : d_variance / (d_variance + late.variance);
+    d_common = share * late.value;
     // The first burst defines the time from which the delays count.
     const bool first =
         std::none_of(d_users.begin(), d_users.end(),
@@ -118,11 +117,10 @@ user_meter::measurement timing_tracker::update(const detection& found)
         const double variance = user.dispersive ? coarse_variance : user.late.variance;
         user.delay.set_floor(variance);
         user.delay.observe(user.dispersive ? found.time + match.delay - d_time
-                                           : user.sampled_at + user.late.value - common,
+                                           : user.sampled_at + user.late.value - d_common,
                            variance + doubt);
         user.delay.state[trend::value] = within_reach(delay(j));
     }
-    d_common = common;
     return { late.value, first ? least_variance : late.variance };
 }
 

@@ -34,7 +34,7 @@ public:
     double arrival(int user) const { return d_common + delay(user); }
     //! After the grid's time.
     double delay(int user) const { return d_users[user].delay.state[trend::value]; }
-    //! Moves time() to the users' mean if it has strayed, and returns by how much.
+    //! Counts the delays from their mean if that has drifted, and returns by how much.
     double recentre();
 
 private:

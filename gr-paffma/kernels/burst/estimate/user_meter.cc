@@ -16,13 +16,9 @@ constexpr int piece_length = 64;
 constexpr double power_slack = 1.5;
 // An error this far below the slot's power (-13 dB) turns no decision.
 constexpr double harmless = 0.05;
-// The code's vote on a slot's axis or sign counts for at most twice so many nats in one
-// burst.
+// The code's vote on a slot's axis or sign counts for at most twice so many nats a burst.
 constexpr double most_for_side = 3;
 const double block_limit = noise_limit(1, 2 * split::block);
-constexpr double tiny = 1e-60;
-
-double magnitude(cdouble value) { return std::sqrt(std::norm(value)); }
 
 //! Mueller and Muller's timing error: what each symbol leaks forward, less backward.
 cdouble leakage(split::view values, split::view known, int count)
@@ -104,14 +100,12 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
     d_pilot_noise = pilots_hit ? d_pilot_error : noise;
     const double pilots_variance = d_pilot_noise / pilot_energy();
     const double by_pilots = std::norm(d_pilot_gain) - pilots_variance;
+    const bool credible = !pilots_hit || by_pilots > trend::jump / 2 * pilots_variance;
     const double expected =
-        mu * std::max(amplitude * amplitude,
-                      by_pilots > trend::jump / 2 * pilots_variance * pilots_hit
-                          ? by_pilots
-                          : 0);
+        mu * std::max(amplitude * amplitude, credible ? by_pilots : 0);
 
     // A symbol's power has the variance N (2 S + N).
-    const double unit = d_unit = expected + noise; // of power, so that none overflows
+    const double unit = expected + noise; // of power, so that none overflows
     const double most =
         std::pow(std::sqrt(expected) + rare * deviation * std::sqrt(mu), 2);
     const double limit = power_slack * most + noise * block_limit +
@@ -121,36 +115,11 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
     std::fill(d_levels.begin(), d_levels.end(), noise);
     d_slot_hit = find_interference([&](int b) { return d_moments[b].energy * unit; },
                                    d_whole, expected, limit, d_levels.data());
-    // A neighbour's ISI reaches the first and the last block, and may be far stronger.
-    const int last = d_moments.size() - 1;
-    double& inner = d_inner = 0;
-    for (int b = last > 1; b <= last - (last > 1); b++)
-        inner += d_moments[b].energy;
-    inner *= unit / inner_symbols();
-    const double inner_limit =
-        split::block * (inner + rare * std::sqrt(2 * noise * inner / split::block)) /
-        unit;
-    double count = 0, energy = 0;
-    for (slot_piece& piece : d_pieces) {
-        piece = { piece.symbols, piece.middle };
-        const int end = std::min(piece.symbols.end(), d_whole);
-        for (int k = piece.symbols.first; k < end; k += split::block) {
-            split::moments& block = d_moments[k / split::block];
-            if (d_levels[k / split::block] > float(noise) ||
-                ((k == 0 || k == last * split::block) && block.energy > inner_limit)) {
-                block.stripped = 0;
-                continue;
-            }
-            piece.count += std::min(split::block, end - k);
-            piece.energy += block.energy * unit;
-            piece.stripped += block.stripped;
-            piece.squares += std::norm(block.stripped);
-            if (2 * k + split::block < piece.symbols.first + end)
-                piece.early = piece.stripped;
-        }
-        count += piece.count, energy += piece.energy;
-    }
+    sum_pieces(unit);
 
+    double count = 0, energy = 0;
+    for (const slot_piece& piece : d_pieces)
+        count += piece.count, energy += piece.energy;
     const double by_slot = count ? (energy / count - noise) / mu : 0;
     const double pilots_weight = noise / pilots_variance,
                  slot_weight = count * mu / (1 + noise / (2 * expected + tiny));
@@ -162,6 +131,38 @@ void user_meter::read_slot(double noise, double doubt, double amplitude, double 
     d_precision = d_order == 4 ? 2 / (16 * x * (1 + x * (4.5 + x * (6 + 1.5 * x))))
                                : 2 / (4 * x * (1 + x / 2));
     d_stripped_scale = d_precision * unit / signal * (d_order == 4 ? unit / signal : 1);
+}
+
+//! Adds up the blocks that are not hit. Their moments count power in this \p unit.
+void user_meter::sum_pieces(double unit)
+{
+    // A neighbour's ISI reaches the first and the last block, and may be far stronger.
+    const int last = d_moments.size() - 1;
+    d_inner = 0;
+    for (int b = last > 1; b <= last - (last > 1); b++)
+        d_inner += d_moments[b].energy;
+    d_inner *= unit / std::max(inner_symbols(), 1);
+    const double inner_limit =
+        split::block *
+        (d_inner + rare * std::sqrt(2 * d_noise * d_inner / split::block)) / unit;
+    for (slot_piece& piece : d_pieces) {
+        piece = { piece.symbols, piece.middle };
+        const int end = std::min(piece.symbols.end(), d_whole);
+        for (int k = piece.symbols.first; k < end; k += split::block) {
+            split::moments& block = d_moments[k / split::block];
+            if (d_levels[k / split::block] > float(d_noise) ||
+                ((k == 0 || k == last * split::block) && block.energy > inner_limit)) {
+                block.stripped = 0;
+                continue;
+            }
+            piece.count += std::min(split::block, end - k);
+            piece.energy += block.energy * unit;
+            piece.stripped += block.stripped;
+            piece.squares += std::norm(block.stripped);
+            if (2 * k + split::block < piece.symbols.first + end)
+                piece.early = piece.stripped;
+        }
+    }
 }
 
 bool user_meter::pilots_filled(double n0) const

@@ -68,8 +68,7 @@ public:
     double slot_evidence(double n0) const;
     //! The pilots hold more than their gain and noise of this power explain.
     bool pilots_filled(double n0) const;
-    //! The same, for or against, if it has this amplitude. The slot gives at most \p
-    //! most.
+    //! Nats for or against a user of this amplitude, at \p most so many by the slot.
     double evidence_for(double amplitude, double most) const;
 
     //! The slot's LLRs at one of its possible phases, and what its code says of that.
@@ -84,8 +83,7 @@ public:
     measurement align(const std::vector<gain_estimate>& gains);
     //! Raises levels() where the slot is further from its decisions than noise allows.
     void check_decisions(double amplitude);
-    //! Each symbol's gain in the window: of the pilots, and of the slot and its \p
-    //! margin.
+    //! Each symbol's gain in the window: in the pilots, and the slot with a \p margin.
     void trace(const std::vector<gain_estimate>& gains,
                int margin,
                split::view pilots,
@@ -96,14 +94,15 @@ private:
     struct slot_piece {
         section symbols;
         double middle; //!< its position in the burst
-        double count = 0, energy = 0,
-               squares = 0;              //!< the last of the blocks' stripped sums
+        double count = 0, energy = 0;
+        double squares = 0;              //!< of the blocks' stripped sums
         cdouble stripped = 0, early = 0; //!< the latter of its first half
 
         double coherence() const;
     };
 
     double pilot_energy() const { return d_format->pilots() * d_format->bit_energy(); }
+    void sum_pieces(double unit);
     int inner_symbols() const;
     double oriented_phase() const;
     double slot_phase(const slot_piece& piece) const;
@@ -124,11 +123,10 @@ private:
     std::vector<slot_piece> d_pieces;
     bool d_slot_hit = false;
     slot_orientation::verdict d_oriented;
-    double d_inner = 0;     // the power of the slot but for its first and last block
-    double d_power = 0;     // |g|^2, from the pilots and the slot together
-    double d_precision = 0; // of one stripped symbol's phase
-    double d_unit = 1,
-           d_stripped_scale = 1; // from d_moments to powers, and to precisions
+    double d_inner = 0;          // the power of the slot but for its first and last block
+    double d_power = 0;          // |g|^2, from the pilots and the slot together
+    double d_precision = 0;      // of one stripped symbol's phase
+    double d_stripped_scale = 1; // from d_moments to precisions
 };
 
 } // namespace gr::paffma

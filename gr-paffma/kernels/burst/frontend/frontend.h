@@ -23,8 +23,7 @@ public:
     //! The time of the next sample.
     int64_t end() const { return d_first + d_count; }
 
-    //! Fills the window for a preamble at this time. False if its samples have not all
-    //! come.
+    //! Fills the window for a preamble at this time. False if samples are lacking.
     bool load(int64_t preamble, double tuning);
     //! Fills it with the same samples, tuned anew.
     void retune(double tuning) { load(d_start + burst_window::lead * d_step, tuning); }

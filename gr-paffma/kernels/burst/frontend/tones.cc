@@ -17,8 +17,7 @@ constexpr int line_width = 4, neighbours = 40;
 constexpr double to_use = 3;
 // Lines this far below the whole signal do no harm, even where there is no noise.
 constexpr double negligible = 1e-4;
-constexpr int memory = 8;
-constexpr double tiny = 1e-60;
+constexpr int memory = 8; // windows in each mean
 
 } // namespace
 
@@ -111,6 +110,7 @@ tone_canceller::projection tone_canceller::project(const burst_window& window,
         for (int n = 0; n < orders; n++)
             result.terms[n] += mean * d_polynomials[n][b];
     }
+    // Each eighth of the window must have a fifth of the rms level.
     result.unbroken = std::all_of(parts.begin(), parts.end(), [&](cdouble part) {
         return std::norm(part) > 0.04 * all / blocks;
     });
@@ -207,6 +207,7 @@ bool tone_canceller::search(const burst_window& window)
     measure_spectrum(window);
     const int size = d_fft.size();
     const double bin_width = 4 * M_PI / size;
+    // The signal's power as one line. Hann's window has a noise bandwidth of 1.5 bins.
     const double least = std::max(
         negligible * d_sums.back() * 2 * d_symbols / (1.5 * size), 2 * to_use * d_floor);
     // Noise passes this in one search of 10^5, and so do the bursts' known symbols.

@@ -59,8 +59,7 @@ private:
     struct projection {
         std::array<cdouble, orders> terms;
         double noise;  //!< the power of each
-        bool unbroken; //!< it fills the window, which a line from constant payloads does
-                       //!< not
+        bool unbroken; //!< it fills the window, unlike a line from constant payloads
     };
     using envelope = std::array<cdouble, blocks>;
 
