@@ -28,7 +28,9 @@ DEFAULT_SYMBOLS = DEFAULT_FRAMES * 15 * 1024
     "--true-gains", is_flag=True, help="Give the receiver the true channel gains (perfect CSI)."
 )
 @click.option(
-    "--threads", type=options.Count(1), help="Number of decoding threads.  [default: all cores]"
+    "--threads",
+    type=options.Count(1),
+    help="Number of decoding threads.  [default: one for each core, up to 8]",
 )
 @options.max_ber
 @options.link_out()
