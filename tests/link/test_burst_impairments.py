@@ -222,6 +222,14 @@ def test_a_step_of_the_receivers_gain_costs_only_the_burst_that_it_cuts(fmt, ste
     assert whole_frames(Reception(fmt, samples)) >= ALL - {12}
 
 
+def test_a_slot_with_less_power_than_the_tracked_n0_gives_no_huge_gain():
+    fmt = paffma.BurstFormat(slotted_code(1, 16, 256, slot_size=256, parities=0))
+    before = Channel(skews=(0,), echoes=(((0.5, 0.8j),),))(fmt, 80, 6)[: 40 * fmt.period]
+    got = Reception(fmt, np.append(before, Channel(skews=(0,))(fmt, 80, 30, 1)[40 * fmt.period :]))
+    assert got.frames[-40:] == list(range(40, 80))
+    assert max(abs(message["gains"][0]) for message in got.messages) < 2 * Channel.level
+
+
 @pytest.mark.parametrize("late", [1000, 2900 - 2976])
 def test_a_radio_off_the_grid_is_named_and_does_not_take_the_grid(fmt, late):
     sent = np.pad(radios(fmt, FRAMES), ((0, 0), (200, 2000)))

@@ -284,13 +284,14 @@ void user_meter::read_gains(user_gains& user) const
             noise * (2 * d_power + noise) / (piece.count + 1e-6) +
             noise * noise * d_doubt * d_pieces.size();
         // The root of a weak power is biased, so it is linearised about a surer one.
+        // An N0 that is far too high would then give a huge negative amplitude.
         const double sure = d_power * d_power / (d_power * d_power + 4 * power_variance);
         const double about = std::max(d_power + sure * (power - d_power), d_power / 16);
         const double sharpness =
             std::min({ magnitude(piece.stripped) * d_stripped_scale,
                        d_precision * piece.count, piece.coherence() });
         user.readings[i + 1] = { piece.middle / period,
-                                 (power + about) / (2 * std::sqrt(about)),
+                                 std::max(power + about, 0.0) / (2 * std::sqrt(about)),
                                  power_variance / (4 * d_power),
                                  angle_of(piece.stripped) / d_order + slot_phase(piece),
                                  (sharpness + 1) /
