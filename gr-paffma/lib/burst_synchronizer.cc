@@ -238,11 +238,11 @@ private:
         all.non_finite = d_demodulator->frontend().non_finite();
         all.clock_ppm = 1e6 * d_demodulator->grid().clock_offset();
         all.tones = tones();
-        const off_grid_bursts& strays = d_demodulator->lock().off_grid();
-        all.strays = strays.count;
-        all.stray_latency = strays.lateness / d_schedule.sample_rate;
+        const off_grid_bursts& off_grid = d_demodulator->lock().off_grid();
+        all.strays = off_grid.count;
+        all.stray_latency = off_grid.lateness / d_schedule.sample_rate;
         for (size_t j = 0; j < all.users.size(); j++)
-            all.users[j].stray_present = strays.present[j];
+            all.users[j].stray_present = off_grid.present[j];
     }
 
     std::vector<burst_statistics::tone> tones() const

@@ -18,13 +18,13 @@ class burst_format;
 //! What a synchronizer has seen since the flowgraph started.
 struct burst_statistics {
     struct user {
-        uint64_t present = 0; //!< bursts put out in which it was heard
+        uint64_t present = 0; //!< bursts put out in which it was detected
         uint64_t jumps = 0;   //!< of its phase against the other users'
         //! As tracked up to the latest burst, or NaN if it was absent from that.
         double snr_db = NAN, phase = NAN, delay = NAN;
         double frequency = NAN;     //!< Hz
         double delay_spread = NAN;  //!< rms symbols; zero if one tap explains it
-        uint64_t stray_present = 0; //!< stray bursts in which it was heard
+        uint64_t stray_present = 0; //!< off-grid bursts in which it was detected
         //! Mean and standard deviation of snr_db, over the bursts that `present` counts.
         double mean_snr_db = 0, snr_spread_db = 0;
     };
@@ -49,11 +49,11 @@ struct burst_statistics {
     std::vector<tone> tones = {}; //!< being subtracted now, strongest first
     uint64_t interfered = 0;      //!< bursts put out that interference has hit
     double interference = 0;      //!< the share of all bursts' symbols that it has hit
-    uint64_t dispersive = 0; //!< bursts put out that one gain a user does not explain
-    uint64_t seams = 0;      //!< moves of the bursts' grid that no `rx_time` told of
-    uint64_t strays = 0;     //!< bursts off that grid, in the periods searched for them
-    double stray_latency = NAN; //!< seconds from a burst of the grid to the latest stray
-    double clock_ppm = NAN;     //!< by how much the bursts lie too far apart
+    uint64_t dispersive = 0;    //!< bursts put out that one gain a user does not explain
+    uint64_t seams = 0;         //!< timing discontinuities with no `rx_time` tag
+    uint64_t strays = 0;        //!< off-grid bursts, in the periods searched for them
+    double stray_latency = NAN; //!< seconds by which the latest was off the grid
+    double clock_ppm = NAN;     //!< SFO, positive if the bursts are too far apart
 };
 
 /*!
