@@ -12,7 +12,7 @@ from gnuradio.paffma.report.events import Event
 from gnuradio.paffma.report.findings import findings
 from gnuradio.paffma.report.record import Setup, blocks_record, mean_db
 from gnuradio.paffma.report.since import since
-from twins.air import burst_format
+from twins.air import RATE, burst_format
 from twins.troubles import Air
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -35,6 +35,10 @@ def format_of(name):
 
 def step(db, at=50.4):
     return lambda t: db * (t > at)
+
+
+def cfo_step(size, radios=range(4)):
+    return lambda radio, t: size * (radio in radios) * np.maximum(t - 50.4, 0)
 
 
 def kinds(record):
@@ -75,6 +79,11 @@ TROUBLES = {
     "skew": [Air(10, skews=(0, 0.4, 0, 0)), Air(25, skews=(0, 0, -1.6, 0))],
     "clipping": [Air(20, rms=0.6, clip_rms=1 / 0.6), Air(10, clip_rms=1), Air(30, clip_rms=0.6)],
     "phase_jump": [Air(12, jumps={1: 40.5})],
+    "cfo": [
+        Air(9, phases=cfo_step(1.5)),
+        Air(20, phases=cfo_step(1)),
+        Air(12, phases=cfo_step(0.45, [2])),
+    ],
 }
 
 
@@ -91,6 +100,33 @@ def test_each_trouble_is_found_as_its_own_kind_and_no_other(name, kind, air):
 def test_another_code_is_found_as_that(name, change):
     other = code_of(name, **change) if change else code_of(*CODES.keys() - {name})
     assert causes(Air(12, code=other).record(format_of(name))) == ["wrong_code"]
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize(
+    "phases",
+    [
+        lambda radio, t: 24 * t * (radio == 1),
+        lambda radio, t: 8 * t * (radio - 1.5),
+        lambda radio, t: 0.2 * (t % 1 > 0.85),
+        lambda radio, t: (t % 1) ** 2 * (radio - 1.5),
+        lambda radio, t: 0.15 * np.sin(2 * np.pi * (2 * t + radio / 4)),
+    ],
+    ids=["one CFO", "four CFOs", "step", "chirp", "ripple"],
+)
+def test_a_phase_that_moves_alike_in_every_burst_is_not_blamed_on_the_code(name, phases):
+    """The pilots are steady, and the shared section does not fit, as with a false lock."""
+    record = Air(14, phases=phases).record(format_of(name), 60)
+    assert set(causes(record)) <= {"unexplained", "acquisition", "phase_jump"}
+    assert record.counts["frame_errors"] < 30 or "unexplained" in kinds(record)
+
+
+def test_the_transmitters_are_blamed_only_for_phases_that_move_apart():
+    turns = np.random.default_rng(0).random((4, 102))
+    (own,) = findings(Air(12, phases=lambda radio, t: turns[radio, t.astype(int)]).record(SMALL))
+    (common,) = findings(Air(12, phases=lambda _, t: turns[0, t.astype(int)]).record(SMALL))
+    assert "over 60°" in own.text and "over 60°" in common.text
+    assert "transmitters'" in own.text and "transmitters'" not in common.text
 
 
 def test_another_crc_and_another_seed_are_told_apart():
@@ -140,6 +176,13 @@ def test_a_finding_has_the_users_the_frames_and_the_size_of_its_trouble():
     assert "receiver's gain" in level.text
     (phase,) = findings(Air(20, walks_deg=(0, 0, 15, 0)).record(SMALL, 400))
     assert phase.users == [2] and phase.evidence["degrees"] == pytest.approx(15, rel=0.2)
+    (cfo,) = findings(Air(12, phases=cfo_step(0.45, [2])).record(format_of("paper")))
+    entry, hertz = cfo.to_dict(), 0.45 * RATE / format_of("paper").period
+    assert (
+        entry["users"] == [2, 6, 10, 14]
+        and 45 <= entry["first_frame"] <= 50 <= entry["last_frame"] <= 60
+    )
+    assert cfo.evidence["hertz"] == pytest.approx(hertz, rel=0.1)
     (neighbour,) = findings(Air(20, interferer=("fsk", 3)).record(SMALL))
     assert "+100 kHz" in neighbour.text
 

@@ -64,6 +64,7 @@ class Air:
     receiver_walk_deg: float = 0
     jitter_deg: float = 0  #: of the receiver's phase, rms, and new every 8 samples
     jumps: dict = field(default_factory=dict)  #: by radio, the time of a jump of 100 degrees
+    phases: object = None  #: in turns, a function of the radio and the time
     gains_db: dict = field(default_factory=dict)  #: by radio, a level in time
     receiver_gain_db: object = None  #: a level in time
     interferer: tuple = (None, 0)  #: its kind, and its dB over the noise
@@ -88,6 +89,7 @@ class Air:
                 response = response * (1 + late) / np.hypot(1, echo[1])
             phase = 2 * np.pi * (rng.random() + (0.3 + self.cfos[radio]) * t)
             phase += walk(self.walks_deg[radio]) + 1.75 * (t > self.jumps.get(radio, np.inf))
+            phase += 2 * np.pi * self.phases(radio, t) if self.phases else 0
             level = self.levels_db[radio] + self.gains_db.get(radio, lambda t: 0)(t)
             gain = 10 ** (level / 20) * (
                 np.cos(p := np.float32(phase % (2 * np.pi))) + 1j * np.sin(p)

@@ -38,7 +38,7 @@ residual_log::residual_log(code::sptr code, int most_weight, uint64_t first_fram
       d_timeline({ "frames", "unfit", "shared_power", "shared_error", "shared_found",
                    "peak_power", "peak_found" },
                  { "frames", "power", "error", "sliced", "phase_error", "gain_error",
-                   "isi", "colour" },
+                   "isi", "colour", "line_2", "line_4", "parity_sought", "parity_found" },
                  code->users())
 {
     d_latest.users.resize(code->users());
@@ -72,7 +72,8 @@ const frame_residual* residual_log::add(uint64_t frame,
           found->shared_found, found->peak_power, found->peak_found });
     for (const user_residual& user : found->users)
         add({ float(user.power > 0), user.power, user.error, user.sliced,
-              user.phase_error, user.gain_error, user.isi, user.colour });
+              user.phase_error, user.gain_error, user.isi, user.colour, user.line_2,
+              user.line_4, user.parity_sought, user.parity_found });
     keep_symbols(input);
     return found;
 }

@@ -42,6 +42,7 @@ def test_the_kernel_agrees_with_its_twin(kind, shape):
     code = paffma.design(**{"users": 3, "bits": 16, "length": 128} | shape)
     air = channel(kind, code)
     sent, y, n0 = air.frames(code, -2, 12)
+    y[::2, -4:] *= 20  # Only in a section that does not fit is the parity sought.
     tags = []
     if air.taps is not None:
         taps = pmt.make_tuple(pmt.from_long(air.main), pmt.to_pmt(np.complex64(air.taps).ravel()))
@@ -49,12 +50,13 @@ def test_the_kernel_agrees_with_its_twin(kind, shape):
     bits, found = decoded(code, y, n0, air.gains, tags)
     assert (bits != sent).any(), "wrong decisions are to be covered too"
     for frame in range(len(y)):
-        link, users = residual(code, air, y[frame], bits[frame])
+        link, users = residual(code, air, y[frame], bits[frame], n0)
         for name, value in link.items():
             assert found.history.link[name][frame] == pytest.approx(value, rel=1e-3)
         for name in users[0]:
             values = [user[name] for user in users]
             assert found.history.users[name][frame] == pytest.approx(values, rel=1e-3, abs=1e-4)
+    assert 0 < np.count_nonzero(found.history.users["parity_sought"].any(1)) < len(y)
     assert found.main_tap == (air.main if tags else 0)
     assert found.taps == pytest.approx(air.taps if tags else air.gains[:, None], rel=1e-6)
 

@@ -16,15 +16,21 @@ import numpy as np
 from . import channel_causes as channel
 from .events import outside, total
 from .evidence import ACQUISITION, CEILING_DB, FEWEST_HITS, HARMLESS, Evidence
-from .excerpts import mean, median
+from .excerpts import SURE, Mask, mean, median
 from .finding import Finding
 from .record import Record
+from .residual import ratio
 
 GUESSING_BER = 0.4  # A run of any length has more than this of its guessed bits wrong.
 _FOREIGN = 0.25  # of a slot's power: the error that one wrong code bit in 16 leaves
 _NEARLY_ALL = 0.9  # Another code spoils every frame, and little else does on a steady channel.
-_MULTIPATH_SYMBOLS = 0.25  # rms delay spread, likewise
+_FEW = 0.2  # of the users: about the share of one transmitter in four
+_TURNS = 0.2  # of a user's CFO within the shared section, which hide an eighth of its parity
+_LINE = 3  # times what noise gives, which one slot in 20 exceeds by chance
+_MEASURED = 512  # frames of a longer run, at the least, whose residual was measured
+_MULTIPATH_SYMBOLS = 0.25  # rms delay spread, beyond which one gain does not describe a user
 _RARE = 1e-4  # of the bursts: 50 times as many as the synchronizer takes for hit in white noise
+_UPSET_TRACKER = ("fading", "phase_noise", "clipping", "interference", "weak_signal", "wrong_code")
 _MOST_TONES = 4  # that fit into a sentence
 
 
@@ -40,6 +46,8 @@ def named_causes(ev: Evidence) -> list[Finding]:
     found += _beyond_decoder(ev)
     if not agc and all(finding.kind == "level_change" for finding in found):
         found += _other_transmission(ev)
+    if not any(finding.kind in _UPSET_TRACKER for finding in found):
+        found += channel.cfo_steps(ev)
     return [*found, *channel.skew(ev)]
 
 
@@ -68,20 +76,47 @@ def _other_transmission(ev: Evidence) -> Iterator[Finding]:
     noise = n0 * link["frames"]
     # A search bends wrong payloads towards the shared section, but leaves most of the error.
     # A code with no such section shows it in the slots alone.
-    stray = link["shared_error"] - 2 * noise > HARMLESS * link["shared_power"]
-    stray |= (users["error"] > 2 * noise[:, None] + _FOREIGN * users["power"]).any(1)
-    if link["frames"] @ stray > _NEARLY_ALL * link["frames"].sum():
-        guessed = np.array([user.get("ber", 0) > GUESSING_BER for user in record.users])
-        yield ev.about(
-            guessed | (not guessed.any()),
-            "wrong_code",
-            "The pilots of {who} are clean and steady, but the rest of each burst is not what "
-            "this code sends. Give every side the same --code: its power ratio follows "
-            "--decoder.",
-        )
+    misfit = link["shared_error"] - 2 * noise > HARMLESS * link["shared_power"]
+    misfit |= (users["error"] > 2 * noise[:, None] + _FOREIGN * users["power"]).any(1)
+    if link["frames"] @ misfit > _NEARLY_ALL * link["frames"].sum():
+        foreign = _has_another_code(ev, n0)
+        # A step in phase can make a slot or two look like that.
+        if foreign.any() and foreign.sum() >= _FEW * np.count_nonzero(ev.bursts["present"]):
+            yield ev.about(
+                foreign,
+                "wrong_code",
+                "The pilots of {who} are clean and steady, but the rest of each burst is not what "
+                "this code sends. Give every side the same --code: its power ratio follows "
+                "--decoder.",
+            )
     elif ev.share("unfit") < 0.5 and _resembles_no_payload(ev):
         wording = "The frames fit the code, so the transmitters use another --seed, or other data."
         yield Finding("wrong_payload", wording)
+
+
+def _has_another_code(ev: Evidence, n0: float) -> Mask:
+    """The users with evidence of that which no error of phase or frequency can give."""
+    assert ev.residual
+    code, users = ev.record.setup.code, ev.residual.users
+    power, frames = ev.per_user("power", "frames"), users["frames"].sum(0)
+    # A turning phase fades the fourth power's line before the square's. QPSK has only that one.
+    line_2, line_4 = ev.per_user("line_2", "frames"), ev.per_user("line_4", "frames")
+    other = (code.bits_per_symbol == 1) & (line_4 > _LINE * np.fmax(line_2, 1))
+    # Another power ratio gives the shared section another level.
+    received = ev.share("shared_error") + 2 * ev.share("shared_found") - ev.share("shared_power")
+    expected = ratio(users["power"].sum(), ev.residual.link["frames"].sum()) / code.pas
+    level = math.sqrt(max(ratio(received - n0, expected), 0)) if code.parities else 1
+    # A user who is not detected may still add its power.
+    other |= (level - 1) ** 2 > HARMLESS and (level < 1 or all(ev.bursts["present"]))
+    # Other parities leave the symbols clean, and yet they are no codeword at any phase.
+    sought, found = (ratio(users[key].sum(0), frames) for key in ("parity_sought", "parity_found"))
+    doubt = np.sqrt((4 + 2 * sought) / np.clip(frames, 1, _MEASURED))
+    lost = (found < sought / 4) & (sought - found > SURE * doubt)
+    cfos = median(ev.cfos)
+    lost &= abs(cfos - mean(cfos)) * code.parities / code.bits_per_symbol < _TURNS
+    lost |= ev.per_user("error", "frames") > 2 * n0 + _FOREIGN * power
+    lost &= ev.per_user("sliced", "frames") < n0 + HARMLESS * power
+    return ev.pilots_are_clean & (other | lost)
 
 
 def _resembles_no_payload(ev: Evidence) -> bool:

@@ -5,12 +5,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from .events import Event
 from .evidence import ACQUISITION, FEWEST_HITS, HARMLESS, NARROWBAND, Evidence
-from .excerpts import DB_PER_NEPER, Floats, Mask, mean, median
+from .excerpts import DB_PER_NEPER, mean, median, steps_in
 from .finding import Finding
 from .residual import ratio
 
@@ -22,6 +23,10 @@ _CIRCULAR = (
 )
 _MINOR = 0.25  # of a power: a part that leaves most of it to another cause
 _PHASE_NOISE = math.radians(6)  # rms: an EVM of 10%, likewise
+_WIDEST_WALK = math.radians(60)  # Beyond it the phases wrap: any at random measure about 90°.
+_CFO_STEP = 0.05  # of the burst rate: 18° more from each burst to the next
+_KINK = math.radians(30)  # less than that step gives in two bursts
+_CFO_SIDE = 7  # bins on each side of a step, over half of which the tracker may have lost
 STEADY_DB = 1.0  # rms. Near threshold, that changes the BER tenfold.
 _FAST_AGC = 1.26  # 1 dB more noise between the bursts than within them
 _WEAK_MARGIN_DB = 1.0  # more than the error of that Eb/N0
@@ -115,12 +120,26 @@ def phase_noise(ev: Evidence, faded: Sequence[Finding]) -> list[Finding]:
 
 
 def _phase_walk(ev: Evidence) -> Iterator[Finding]:
-    if motion := next(ev.seen.motions(), None):
-        # A random walk's second difference has twice the variance of one step.
-        walks = np.sqrt(np.fmax(motion.phase_beyond_level(), 0) / 2)
-        if (noisy := walks > _PHASE_NOISE).any():
-            noisy |= walks > median(walks[noisy]) / 2
-            yield _of_phase(ev, noisy, walks, "from one burst to the next")
+    if not (motion := next(ev.seen.motions(), None)):
+        return
+    # A random walk's second difference has twice the variance of one step.
+    walks = np.sqrt(np.fmax(motion.phase_beyond_level(), 0) / 2)
+    if not (noisy := motion.phase_is_beyond_level() & (walks > _PHASE_NOISE)).any():
+        return
+    # Others that walk nearly as far are the same case, though their evidence falls short.
+    noisy |= walks > median(walks[noisy]) / 2
+    walk = median(walks[noisy])
+    apart = median(motion.phase_apart()[noisy]) / 2 > walk**2 / 2
+    yield ev.about(
+        noisy,
+        "phase_noise",
+        "Phase noise: the phase of {who} moves by "
+        + ("over" if walk > _WIDEST_WALK else "about")
+        + " {degrees:.0f}° rms from one burst to the next, and the level does not. Check the "
+        + ("transmitters' " if apart else "")
+        + "oscillators and their reference.",
+        degrees=math.degrees(min(walk, _WIDEST_WALK)),
+    )
 
 
 def _phase_jitter(ev: Evidence) -> Iterator[Finding]:
@@ -137,20 +156,41 @@ def _phase_jitter(ev: Evidence) -> Iterator[Finding]:
     # Jitter must show in the pilots too, whose symbols are known.
     in_pilots = (median(seen.errors) - median(seen.idle_powers)) / median(abs(seen.pilots) ** 2)
     if len(seen.frames) >= ACQUISITION and (noisy := noisy & (in_pilots > jitter**2 / 2)).any():
-        yield _of_phase(ev, noisy, jitter, "within a slot")
+        wording = (
+            "Phase noise: the phase of {who} moves by about {degrees:.0f}° rms within a slot, "
+            "and the level does not. Check the oscillators and their reference."
+        )
+        yield ev.about(noisy, "phase_noise", wording, degrees=math.degrees(median(jitter[noisy])))
 
 
-def _of_phase(ev: Evidence, noisy: Mask, radians: Floats, span: str) -> Finding:
-    return ev.about(
-        noisy,
-        "phase_noise",
-        "Phase noise: the phase of {who} moves by about {degrees:.0f}° rms {span}, which the "
-        "level does not. Check the oscillators and their reference"
-        + ", the receiver's first." * bool(noisy.all())
-        + "." * (not noisy.all()),
-        degrees=math.degrees(median(radians[noisy])),
-        span=span,
-    )
+def cfo_steps(ev: Evidence) -> Iterator[Finding]:
+    """Until the receiver has followed one, it sees phase jumps and loses frames."""
+    burst_format = ev.record.setup.burst_format
+    assert burst_format
+    first, last = ev.channel.bin_ranges()
+    acquired = first >= ev.channel.first_frame + ACQUISITION
+    sizes = abs(steps_in(np.where(acquired[:, None], ev.cfos, np.nan), _CFO_SIDE))
+    steps = sizes * burst_format.period / burst_format.samples_per_symbol > _CFO_STEP
+    # The tracker can also hop by itself, so where the pilots were kept, they must bear it out.
+    kinks = [f for motion in islice(ev.seen.motions(), 2) for f in motion.kinks(_KINK).tolist()]
+    reach = _CFO_SIDE * ev.channel.frames_per_bin
+    for n in np.flatnonzero(steps.any(1)):
+        near = range(first[n] - reach, last[n] + reach)
+        kept = np.count_nonzero((ev.seen.frames >= near.start) & (ev.seen.frames < near.stop))
+        steps[n] &= kept < len(near) / 2 or any(frame in near for frame in kinks)
+    if steps.any() and (ev.is_poor or ev.record.unexplained("phase_jumps")):
+        hertz = ev.record.hertz(sizes[steps].max() * ev.seen.symbol_rate)
+        yield ev.about(
+            steps.any(0),
+            "cfo",
+            "The CFO of {who} changed abruptly"
+            + ", by up to {hertz:,.0f} Hz" * bool(hertz)
+            + ". Check the oscillators and their reference.",
+            during=[
+                Event("step", int(first[n]), int(last[n])) for n in np.flatnonzero(steps.any(1))
+            ],
+            hertz=hertz,
+        )
 
 
 def level_change(ev: Evidence, faded: Sequence[Finding]) -> Iterator[Finding]:
@@ -196,7 +236,7 @@ def weak_signal(ev: Evidence, faded: Sequence[Finding]) -> Iterator[Finding]:
     if coloured or (level > _NO_LOCK_DB and unmatched > 0.9 * record.frames):
         return
     # Distortion lowers the measured Eb/N0 too, but not that against the silence.
-    noisy = ~(ev.seen.ebn0_db() > np.fmax(levels + 3, needed))
+    noisy = ev.pilots_are_clean & ~(ev.seen.ebn0_db() > np.fmax(levels + 3, needed))
     weak = noisy & (levels < needed - _WEAK_MARGIN_DB * (not ev.is_poor))
     if faded:  # Fades pull a mean of decibels down.
         weak &= ev.seen.ebn0_db() < needed - _WEAK_MARGIN_DB

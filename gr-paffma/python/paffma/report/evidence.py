@@ -68,7 +68,21 @@ class Evidence:
     def delays(self) -> Floats:
         """Each user's mean, in symbols after the users' common time."""
         users = self.channel.users
-        return ratio(users["delay_symbols"].sum(0), users["bursts"].sum(0))
+        delays = ratio(users["delay_symbols"].sum(0), users["bursts"].sum(0))
+        return np.where(self.pilots_are_clean, delays, np.nan)
+
+    @cached_property
+    def pilots_are_clean(self) -> Mask:
+        """If not, the receiver has the user's CFO wrong, or takes something else for its pilots."""
+        seen = self.seen
+        allowed = 2 * mean(seen.idle_powers) + HARMLESS * median(abs(seen.pilots)) ** 2
+        return ~(median(seen.errors) > allowed)
+
+    @cached_property
+    def cfos(self) -> Floats:
+        """Each user's tracked CFO in each bin, in symbol rates."""
+        users = self.channel.users
+        return ratio(users["frequency_hz"], users["bursts"]) / self.seen.symbol_rate
 
     @cached_property
     def delay_spreads(self) -> Floats:

@@ -16,7 +16,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,7 @@ _LOG_VARIANCE = 8.0
 _FEWEST = 16  # values for a median
 _LAGS = (1, 4, 16, 64, 256, 1024)  # Fading's second difference grows as τ², so none slips between.
 _SILENT_SYMBOLS = 8
+_PAIRED = 64  # bursts in which all pairs of users are compared, which bounds the work
 _SIDE = 3  # bursts on each side of a step in level
 
 
@@ -60,16 +61,36 @@ def _variance(values: Floats) -> Floats:
     return np.where(enough, median(values**2) / _MEDIAN_SQUARE, np.nan)
 
 
+def _centred(phases: Floats) -> Floats:
+    """Each column less its circular mean, from -π to π."""
+    middle = np.arctan2(np.nansum(np.sin(phases), 0), np.nansum(np.cos(phases), 0))
+    return (phases - middle + np.pi) % (2 * np.pi) - np.pi
+
+
 def _chance(values: Floats, estimates: int) -> Floats:
     """The factor within which chance keeps a ratio of so many `estimates` like `_variance`."""
     count = np.maximum(np.isfinite(values).sum(0), 1)
     return np.exp(SURE * np.sqrt(estimates * _LOG_VARIANCE / count))
 
 
+def steps_in(values: Floats, side: int) -> Floats:
+    """By how much each column steps at each row, or 0 if it often changes nearly as much.
+
+    The medians of `side` rows before and after are compared, so a passing change is no step.
+    """
+    found = np.zeros(values.shape)
+    if len(values) > 2 * side:
+        runs = np.median(np.lib.stride_tricks.sliding_window_view(values, side, axis=0), -1)
+        change = runs[side:] - runs[:-side]
+        found[side : 1 - side] = np.where(change**2 > SURE**2 * _variance(change), change, 0)
+    return found
+
+
 @dataclass(frozen=True)
 class Motion:
     """The second differences at one lag: a row for each burst, and NaN where a user has none."""
 
+    frames: NDArray[np.int64]
     level: Floats  #: in nepers
     phase: Floats  #: in radians, less what a steady drift of the frequency adds
     noise: Floats  #: the variance that the pilots' errors give to each of the two
@@ -85,14 +106,27 @@ class Motion:
         return _variance(self.phase) - median(self.noise)
 
     def phase_beyond_level(self) -> Floats:
-        """By how much each user's variance of phase exceeds that of level, where it surely does."""
-        phase, level = _variance(self.phase), _variance(self.level)
-        excess = np.where(phase > level * _chance(self.phase, 2), phase - level, 0)
+        """By how much each user's variance of phase exceeds that of level."""
+        return _variance(self.phase) - _variance(self.level)
+
+    def phase_is_beyond_level(self) -> Mask:
+        """Where it surely does."""
         # The mean over the users has less noise, and shows what most of them have in common.
-        common_phase, common_level = mean(self.phase, axis=1), mean(self.level, axis=1)
-        if _variance(common_phase) > _variance(common_level) * _chance(common_phase, 2):
-            return np.fmax(excess, median(phase - level))
-        return excess
+        phase, level = (np.column_stack([x, mean(x, axis=1)]) for x in (self.phase, self.level))
+        sure = _variance(phase) > _variance(level) * _chance(phase, 2)
+        return sure[:-1] | sure[-1]
+
+    def kinks(self, least: float) -> NDArray[np.int64]:
+        """The frames at which a user's phase leaves its course, by `least` radians or more."""
+        limit = np.maximum(SURE**2 * _variance(self.phase), least**2)
+        return self.frames[(self.phase**2 > limit).any(1)]
+
+    def phase_apart(self) -> Floats:
+        """Like `phase_beyond_level`, of each user against the one who is least like it."""
+        phase, level = (
+            x[-_PAIRED:, :, None] - x[-_PAIRED:, None] for x in (self.phase, self.level)
+        )
+        return np.fmax.reduce(_variance(_centred(phase)) - _variance(level), axis=1) / 2
 
 
 @dataclass(frozen=True)
@@ -104,6 +138,9 @@ class Excerpts:
     errors: Floats  #: the power that this mean leaves unexplained in a pilot
     silence: NDArray[np.complex128]  #: symbols of the guard, on the same scale
     count: int  #: of each user's pilots
+    symbol_rate: (
+        float  #: that the synchronizer's frequencies assume, even if the true one is unknown
+    )
 
     @classmethod
     def of(cls, synchronizer: Any, origin: int = 0, frames: float = math.inf) -> Excerpts:
@@ -118,12 +155,12 @@ class Excerpts:
             np.where(present, errors, np.nan).reshape(shape),
             silence.reshape(-1, _SILENT_SYMBOLS),
             burst_format.pilots,
+            synchronizer._sample_rate / burst_format.samples_per_symbol,
         ).where((numbers >= 0) & (numbers < frames))
 
     def where(self, rows: Mask) -> Excerpts:
-        return Excerpts(
-            self.frames[rows], self.pilots[rows], self.errors[rows], self.silence[rows], self.count
-        )
+        names = "frames", "pilots", "errors", "silence"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     @cached_property
     def levels(self) -> Floats:
@@ -146,12 +183,7 @@ class Excerpts:
     @cached_property
     def steps(self) -> Mask:
         """Where a user's amplitude changes far more than it usually does, and stays changed."""
-        sizes, found = abs(self.pilots), np.zeros(self.pilots.shape, bool)
-        if len(sizes) > 2 * _SIDE:
-            runs = np.median(np.lib.stride_tricks.sliding_window_view(sizes, _SIDE, axis=0), -1)
-            change = runs[_SIDE:] - runs[:-_SIDE]
-            found[_SIDE : 1 - _SIDE] = change**2 > SURE**2 * _variance(change)
-        return found
+        return steps_in(abs(self.pilots), _SIDE) != 0
 
     def motions(self) -> Iterator[Motion]:
         """At each lag that the run is long enough for, but never across a step in level."""
@@ -170,11 +202,8 @@ class Excerpts:
             a, b, c = early[whole], rows[whole], late[whole]
             unbroken = np.where(segments[a] == segments[c], 1, np.nan)
             level, phase = ((x[a] - 2 * x[b] + x[c]) * unbroken for x in (self.levels, phases))
-            drift = np.arctan2(np.nansum(np.sin(phase), 0), np.nansum(np.cos(phase), 0))
             v = self.variances
-            yield Motion(
-                level, (phase - drift + np.pi) % (2 * np.pi) - np.pi, v[a] + 4 * v[b] + v[c]
-            )
+            yield Motion(self.frames[b], level, _centred(phase), v[a] + 4 * v[b] + v[c])
 
     def level_spread_db(self, allowance: float) -> Floats:
         """Each user's rms change of level, less `allowance` times the pilots' own noise."""

@@ -21,7 +21,8 @@ _OUTAGE_FRAMES = 16  # more than one passing fault garbles
 _TELLING_BITS = 48  # In a shorter frame, a few wrong bits are enough to resemble no payload.
 _OF_ONE_RADIO = ("silent", "wrong_payload")  # No other radio's fault can bring these about.
 _LONGEST_FADE = 32  # frames, about 0.1 s. A user who is gone for longer is silent in any case.
-_HARMLESS = ("discontinuity", "slip")  # They account for no error outside their own frames.
+_COUNTS = ("silent", "no_lock", "garbled")
+_HARMLESS: tuple[str, ...] = ("discontinuity", "slip")  # They spoil only their own frames.
 # What each cause also brings about. A finding of that would give the wrong cure.
 _GARBLING = ("silent", "wrong_payload", "phase_jump", "swapped")
 _SYMPTOMS = {
@@ -30,6 +31,7 @@ _SYMPTOMS = {
     "phase_noise": (*_GARBLING, "cfo"),
     "interference": (*_GARBLING, "tone"),
     "level_change": ("silent",),
+    "cfo": _GARBLING,
     "wrong_code": _GARBLING,
 }
 
@@ -53,8 +55,12 @@ def _inferred(record: Record) -> list[Finding]:
     evidence = Evidence(record)
     named = causes.named_causes(evidence)
     found = [*_of_samples(record), *_of_decoder(record), *named, *_of_lock(record)]
+    harmless = _HARMLESS
+    if evidence.share("unfit") > 0.5:  # Other payloads would fit, and so would absent users.
+        harmless += _COUNTS
+        measured = [finding for finding in measured if finding.kind != "wrong_payload"]
     found += _without_symptoms(measured, named)
-    if all(finding.kind in _HARMLESS for finding in found):
+    if all(finding.kind in harmless for finding in found):
         found += causes.remainder(evidence)
     return [*found, *_of_gaps(record), *_without_symptoms(causes.tones(record), named)]
 
@@ -110,7 +116,7 @@ def _of_search(record: Record) -> Iterator[Finding]:
             "no_bursts",
             "No burst was found in the samples, whose level is {level:.0f} dBFS. Is the "
             "transmitter on, at this frequency, with the same Code and Burst Format, and at "
-            "{rate:,.0f} symbols per second?",
+            + ("{rate:,.0f} symbols per second?" if setup.sample_rate_hz else "this rate?"),
             level=10 * math.log10(power),
             rate=(setup.sample_rate_hz or 0) / setup.burst_format.samples_per_symbol,
         )
