@@ -208,6 +208,8 @@ def test_errors_without_a_known_cause_are_reported_with_no_guess():
     errors.users["bit_errors"][5] += 8
     errors.link["frame_errors"][5] += 1
     assert kinds(record) == ["acquisition"]
+    settled = replace(record, bursts=record.bursts | {"calibration_bursts": 40})
+    assert kinds(settled) == ["unexplained"]
     errors.users["bit_errors"][70] += 8
     errors.link["frame_errors"][70] += 1
     for events in [], [Event("late", 30, 40)]:

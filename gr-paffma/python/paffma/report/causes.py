@@ -46,7 +46,8 @@ def named_causes(ev: Evidence) -> list[Finding]:
     found += _beyond_decoder(ev)
     if not agc and all(finding.kind == "level_change" for finding in found):
         found += _other_transmission(ev)
-    if not any(finding.kind in _UPSET_TRACKER for finding in found):
+    # With software sync, the steps in CFO are the host's own corrections.
+    if not ev.record.setup.most_ppm and all(f.kind not in _UPSET_TRACKER for f in found):
         found += channel.cfo_steps(ev)
     return [*found, *channel.skew(ev)]
 
@@ -105,7 +106,7 @@ def _has_another_code(ev: Evidence, n0: float) -> Mask:
     # Another power ratio gives the shared section another level.
     received = ev.share("shared_error") + 2 * ev.share("shared_found") - ev.share("shared_power")
     expected = ratio(users["power"].sum(), ev.residual.link["frames"].sum()) / code.pas
-    level = math.sqrt(max(ratio(received - n0, expected), 0)) if code.parities else 1
+    level = np.sqrt(np.maximum(ratio(received - n0, expected), 0)) if code.parities else 1
     # A user who is not detected may still add its power.
     other |= (level - 1) ** 2 > HARMLESS and (level < 1 or all(ev.bursts["present"]))
     # Other parities leave the symbols clean, and yet they are no codeword at any phase.
@@ -163,7 +164,7 @@ def _errors_came_early(ev: Evidence) -> bool:
     if not ev.errors or ev.record.setup.radios or ev.record.frames < 3 * ACQUISITION:
         return False
     first, _ = ev.errors.bin_ranges()
-    late = first >= ev.channel.first_frame + ACQUISITION
+    late = first >= ev.acquired
     short = ev.errors.frames_per_bin <= ACQUISITION
     return short and not ev.errors.link["frame_errors"][late].any()
 

@@ -168,8 +168,7 @@ def cfo_steps(ev: Evidence) -> Iterator[Finding]:
     burst_format = ev.record.setup.burst_format
     assert burst_format
     first, last = ev.channel.bin_ranges()
-    acquired = first >= ev.channel.first_frame + ACQUISITION
-    sizes = abs(steps_in(np.where(acquired[:, None], ev.cfos, np.nan), _CFO_SIDE))
+    sizes = abs(steps_in(np.where(first[:, None] >= ev.acquired, ev.cfos, np.nan), _CFO_SIDE))
     steps = sizes * burst_format.period / burst_format.samples_per_symbol > _CFO_STEP
     # The tracker can also hop by itself, so where the pilots were kept, they must bear it out.
     kinks = [f for motion in islice(ev.seen.motions(), 2) for f in motion.kinks(_KINK).tolist()]

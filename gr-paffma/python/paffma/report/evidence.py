@@ -41,7 +41,7 @@ class Evidence:
         self.seen = record.excerpts.where(self._undisturbed(frames, frames))
         self.channel = self._calm(record.histories["channel"])
         self.errors = self._calm(record.histories["errors"]) if record.counts else None
-        self.residual = record.residual and self._calm(record.residual.history)
+        self.residual = self._calm(record.residual.history) if record.residual else None
         self.needed_db = needed_ebn0_db(record.setup.code, record.setup.decoder or "joint")
 
     def share(self, quantity: str) -> float:
@@ -77,6 +77,11 @@ class Evidence:
         seen = self.seen
         allowed = 2 * mean(seen.idle_powers) + HARMLESS * median(abs(seen.pilots)) ** 2
         return ~(median(seen.errors) > allowed)
+
+    @property
+    def acquired(self) -> int:
+        """The frame by which the receiver had settled. Bursts before the count help it too."""
+        return self.channel.first_frame + ACQUISITION - int(self.bursts["calibration_bursts"])
 
     @cached_property
     def cfos(self) -> Floats:

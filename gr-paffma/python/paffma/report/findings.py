@@ -130,14 +130,14 @@ def _of_samples(record: Record) -> Iterator[Finding]:
     # A lone transmitter moves the bursts' grid when its stream breaks, or when it is re-acquired.
     faults = record.of_kind(*STREAM_FAULTS, "muted")
     spans = (record.aftermath(fault.first_frame, fault.last_frame) for fault in faults)
-    seams = outside(record.of_kind("seams"), spans)
-    if count := total(seams) if faults else record.bursts["seams"]:
+    breaks = outside(record.of_kind("seams"), spans)
+    if count := total(breaks) if faults else record.bursts["seams"]:
         yield Finding(
             "discontinuity",
             "Timing discontinuities: {count:,}. The bursts were re-acquired there, as after a "
             "sample drop. Frames that are lost across the end of a looped file cannot be counted, "
             "so more may have been missed.",
-            during=seams,
+            during=breaks,
             count=count,
         )
 
