@@ -12,18 +12,25 @@ fft::fft(size_t least)
 
 // The products are written out, since that of std::complex checks for NaN.
 
+//! a, b = a + b, (a - b) w. On floats that do not overlap, the compiler vectorises it.
+static void
+butterflies(float* __restrict a, float* __restrict b, const float* w, size_t count)
+{
+    for (size_t re = 0, im = 1; re < 2 * count; re += 2, im += 2) {
+        const float x = a[re] - b[re], y = a[im] - b[im];
+        a[re] += b[re], a[im] += b[im];
+        b[re] = x * w[re] - y * w[im], b[im] = x * w[im] + y * w[re];
+    }
+}
+
 void fft::forward(values& samples) const
 {
     samples.resize(size());
     for (size_t half = size() / 2; half > 0; half /= 2)
         for (size_t first = 0; first < size(); first += 2 * half)
-            for (size_t k = 0; k < half; k++) {
-                auto &a = samples[first + k], &b = samples[first + half + k];
-                const auto w = d_twiddles[half + k], c = a - b;
-                a += b;
-                b = { c.real() * w.real() - c.imag() * w.imag(),
-                      c.real() * w.imag() + c.imag() * w.real() };
-            }
+            butterflies(reinterpret_cast<float*>(&samples[first]),
+                        reinterpret_cast<float*>(&samples[first + half]),
+                        reinterpret_cast<const float*>(&d_twiddles[half]), half);
 }
 
 void fft::inverse(values& bins) const

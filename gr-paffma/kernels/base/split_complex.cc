@@ -35,6 +35,16 @@ HWY_INLINE complex_vector load(view in)
     return { hn::LoadU(d, in.re), hn::LoadU(d, in.im) };
 }
 
+//! For a value that is used twice. GCC would read it from memory for each use.
+HWY_INLINE complex_vector load_once(view in)
+{
+    complex_vector v = load(in);
+#if HWY_TARGET == HWY_AVX2
+    asm("" : "+x"(v.re.raw), "+x"(v.im.raw));
+#endif
+    return v;
+}
+
 //! Zero beyond the first \p left values.
 HWY_INLINE complex_vector load(view in, int left)
 {
@@ -199,8 +209,8 @@ void correlate(view in, view taps, int length, int count, view out)
         product_sum low{ load(out + k) }, high{ load(out + (k + lanes)) };
         for (int t = 0; t < length; t++) {
             const complex_vector tap = broadcast(taps[t]);
-            low.add(load(in + (k + t)), tap);
-            high.add(load(in + (k + t + lanes)), tap);
+            low.add(load_once(in + (k + t)), tap);
+            high.add(load_once(in + (k + t + lanes)), tap);
         }
         store(low.total(), out + k, lanes);
         store(high.total(), out + (k + lanes), count - k - lanes);
@@ -209,7 +219,7 @@ void correlate(view in, view taps, int length, int count, view out)
         return;
     product_sum last{ load(out + k) };
     for (int t = 0; t < length; t++)
-        last.add(load(in + (k + t)), broadcast(taps[t]));
+        last.add(load_once(in + (k + t)), broadcast(taps[t]));
     store(last.total(), out + k, count - k);
 }
 
@@ -249,7 +259,7 @@ void polyphase_pair(const view* in,
                 const float_vector tap[] = { hn::Set(d, taps[0][t * phases + p]),
                                              hn::Set(d, taps[1][t * phases + p]) };
                 for (int part = 0; part < 2; part++) {
-                    const complex_vector x = load(from + (t + part * lanes));
+                    const complex_vector x = load_once(from + (t + part * lanes));
                     for (int set = 0; set < 2; set++)
                         sums[set][part] = {
                             hn::MulAdd(x.re, tap[set], sums[set][part].re),
@@ -271,7 +281,7 @@ void sliding_energy(view in, int length, int count, float* out)
     for (int k = 0; k < count; k += lanes) {
         complex_vector sum = zeros();
         for (int t = 0; t < length; t++) {
-            const complex_vector x = load(in + (k + t));
+            const complex_vector x = load_once(in + (k + t));
             sum = { hn::MulAdd(x.re, x.re, sum.re), hn::MulAdd(x.im, x.im, sum.im) };
         }
         hn::StoreU(sum.re + sum.im, d, out + k);

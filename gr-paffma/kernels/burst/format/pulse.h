@@ -50,7 +50,7 @@ private:
     };
 
     int d_step, d_width, d_phases;
-    double d_rolloff, d_overshoot = 0;
+    double d_rolloff, d_curvature, d_overshoot = 0;
     std::vector<tap_block> d_taps; // samples_per_symbol of them for each phase
 };
 
