@@ -30,7 +30,6 @@ constexpr double reported_jump = 0.3;
 constexpr int calm_readings = 4;
 // A jump is certain at an e^2 that noise gives once in 10^10 pilots. A slot's phase comes
 // from the M-th power of its symbols, which has long tails, so it needs M times as much.
-// A lone slot that falls short of that is an outlier.
 constexpr double certain_jump = 42;
 // The filters of h hold variances on the scale of its mean power. If clear pilots are 30
 // dB from that (0.1% of the time in Rayleigh fading), they restart and keep only the CFO.
@@ -408,7 +407,10 @@ void gain_filter::take_in(
         informed && is_sharp(reading) && square(error) > trend::jump * expected;
     const bool lone = jumped && user.calm >= calm_readings;
     const bool certain = square(error) > certain_jump * reading.order * expected;
-    const bool outlier = lone && i > 0 && !certain;
+    // A fourth power gives outliers. They can be told from jumps only while the phase
+    // keeps so still that the prediction is better than the reading.
+    const bool outlier = lone && !certain && reading.order > 2 && !user.restless &&
+                         !d_restless && 2 * reading.phase_variance > expected;
     if (outlier)
         reading.phase_variance = square(error);
     const bool tested = informed && is_sharp(reading) && !outlier;
