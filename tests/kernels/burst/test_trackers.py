@@ -157,7 +157,7 @@ def test_a_slot_far_off_is_an_outlier_unless_it_is_strong(variance, followed):
             stages.GainReading(
                 time, 1, variance, phase, variance, 4 if time > PILOTS[-1] else 1, 0, 0
             )
-            for time, phase in zip(TIMES, phases, strict=False)
+            for time, phase in zip(TIMES[:-1], phases, strict=True)
         ]
         jumps = tracker.update([read[j::USERS] for j in range(USERS)])
     assert jumps[-1] == followed

@@ -170,7 +170,8 @@ def simulate(
         warnings.warn(advice, stacklevel=2)
 
     if progress is None:
-        progress = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+        progress = hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
     with open_workers(workers, scheduler) as pool:
 
         def show(so_far: Results, end: str = "") -> None:
