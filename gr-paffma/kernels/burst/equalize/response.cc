@@ -160,10 +160,13 @@ void user_response::forget()
 
 void user_response::shift(double symbols)
 {
+    std::array<float, 2 * size> diagonals;
+    for (int l = 0; l < 2 * size; l++)
+        diagonals[l] = d_basis->pulse.response((l - size) / 2.0 - symbols);
     matrix later;
     for (int column = 0; column < size; column++)
         for (int row = 0; row < size; row++)
-            later[column][row] = d_basis->pulse.response((row - column) / 2.0 - symbols);
+            later[column][row] = diagonals[size + row - column];
     for (values* paths : { &d_plain, &d_known.deviation, &d_known.velocity })
         *paths = times(d_basis->inverse, times(later, *paths));
     d_delay += symbols;

@@ -30,10 +30,14 @@ burst_pulse::burst_pulse(int samples_per_symbol, double rolloff)
       d_width(2 * reach * d_step),
       d_phases((phases_per_symbol + d_step - 1) / d_step),
       d_rolloff(rolloff),
-      d_curvature(M_PI * M_PI * (1.0 / 3 - rolloff / 2 + rolloff * rolloff) -
-                  8 * rolloff * rolloff),
       d_taps((d_phases + 1) * d_step)
 {
+    for (size_t i = 0; i < d_errors.size(); i++) {
+        // The squares of a raised cosine's symbol-spaced samples add up to this.
+        const double t = double(i) / error_steps,
+                     power = 1 - rolloff / 4 * (1 - std::cos(2 * M_PI * t));
+        d_errors[i] = std::sqrt(std::max(0.0, power - 2 * response(t) + 1));
+    }
     for (int phase = 0; phase <= d_phases; phase++) {
         std::vector<double> sums(d_step);
         for (int i = 0; i < d_width; i++) {
@@ -89,13 +93,10 @@ double burst_pulse::response(double t) const
 
 double burst_pulse::distortion(double t) const
 {
-    // Most users lie so near the peak that a parabola is right, within 1% by default.
-    constexpr double near = 0.05;
-    if (std::abs(t) < near)
-        return d_curvature * t * t;
-    // The squares of a raised cosine's symbol-spaced samples add up to this.
-    const double power = 1 - d_rolloff / 4 * (1 - std::cos(2 * M_PI * t));
-    return std::max(0.0, power - 2 * response(t) + 1);
+    // The rms error is nearly linear between the table's entries, also at zero.
+    const double at = std::fmin(std::abs(t) * error_steps, d_errors.size() - 2);
+    const size_t i = at;
+    return std::pow(d_errors[i] + (at - i) * (d_errors[i + 1] - d_errors[i]), 2);
 }
 
 void derotate(

@@ -3,6 +3,7 @@
 
 #include "kernels/code/encoder.h"
 
+#include <array>
 #include <vector>
 
 namespace gr::paffma {
@@ -49,8 +50,11 @@ private:
         float taps[2 * reach];
     };
 
+    static constexpr int error_steps = 32; // in a symbol
+
+    std::array<float, reach * error_steps> d_errors; // the root of distortion()
     int d_step, d_width, d_phases;
-    double d_rolloff, d_curvature, d_overshoot = 0;
+    double d_rolloff, d_overshoot = 0;
     std::vector<tap_block> d_taps; // samples_per_symbol of them for each phase
 };
 
