@@ -4,6 +4,7 @@
 #include "kernels/base/split_complex.h"
 
 #include <array>
+#include <cstdint>
 
 namespace gr::paffma {
 

@@ -4,6 +4,7 @@
 #include "kernels/burst/estimate.h"
 
 #include <array>
+#include <cstdint>
 
 namespace gr::paffma {
 
