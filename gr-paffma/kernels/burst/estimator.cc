@@ -39,7 +39,8 @@ std::vector<double> pilot_times(const burst_format& format)
 }
 
 //! The mean of a \p value over the users, weighted by their power.
-double mean_of(const std::vector<user_channel>& channels, double user_channel::*value)
+template <typename Member>
+double mean_of(const std::vector<user_channel>& channels, Member value)
 {
     double moment = 0, power = tiny;
     for (const user_channel& channel : channels) {
