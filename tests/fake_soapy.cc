@@ -49,6 +49,13 @@ public:
         return (way == SOAPY_SDR_TX) == d_sends;
     }
     names getStreamFormats(int, size_t) const override { return { SOAPY_SDR_CF32 }; }
+    // GNU Radio 3.10.12's RTL-SDR Source sets the length of the driver's buffers.
+    ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        ArgInfo length;
+        length.key = "bufflen";
+        return d_sends ? ArgInfoList{} : ArgInfoList{ length };
+    }
     Stream* setupStream(int,
                         const std::string&,
                         const std::vector<size_t>&,

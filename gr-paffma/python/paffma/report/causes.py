@@ -72,7 +72,7 @@ def _other_transmission(ev: Evidence) -> Iterator[Finding]:
         return
     link, users = ev.residual.link, ev.residual.users
     # The residual's scale gives the users a mean amplitude of one.
-    amplitude = mean(median(abs(ev.seen.pilots)))
+    amplitude = mean(median(np.abs(ev.seen.pilots)))
     n0 = record.setup.code.n0(0) * median(median(ev.seen.errors)) / amplitude**2
     noise = n0 * link["frames"]
     # A search bends wrong payloads towards the shared section, but leaves most of the error.

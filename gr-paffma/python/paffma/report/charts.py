@@ -77,7 +77,7 @@ def constellations(record: Record, by_radio: bool) -> list[Constellation]:
     qpsk = record.setup.code.modulation == "qpsk"
     ideal = [1j**k * (1 + 1j) / math.sqrt(2) for k in range(4)] if qpsk else [1, -1]
     # A user that is absent now would otherwise go on showing the symbols that it last sent.
-    present = record.residual.taps.any(axis=1) | record.final
+    present = np.asarray(record.residual.taps.any(axis=1)) | record.final
     return [
         Constellation(
             title,

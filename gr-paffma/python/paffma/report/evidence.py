@@ -75,7 +75,7 @@ class Evidence:
     def pilots_are_clean(self) -> Mask:
         """If not, the receiver has the user's CFO wrong, or takes something else for its pilots."""
         seen = self.seen
-        allowed = 2 * mean(seen.idle_powers) + HARMLESS * median(abs(seen.pilots)) ** 2
+        allowed = 2 * mean(seen.idle_powers) + HARMLESS * median(np.abs(seen.pilots)) ** 2
         return ~(median(seen.errors) > allowed)
 
     @property
@@ -118,7 +118,7 @@ class Evidence:
 
     def about(self, affected: Mask, kind: str, wording: str, **evidence: Any) -> Finding:
         """A finding whose `{who}` names the users, with their radio if they have one in common."""
-        users = np.flatnonzero(affected).tolist()
+        users = [int(user) for user in np.flatnonzero(affected)]
         if len(users) >= np.count_nonzero(self.bursts["present"]):
             who = "all users" if len(users) > 1 else named(users)
             return Finding(kind, wording, who=who, **evidence)

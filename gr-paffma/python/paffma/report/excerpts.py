@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
 DB_PER_NEPER = 20 / math.log(10)
@@ -165,12 +165,12 @@ class Excerpts:
     @cached_property
     def levels(self) -> Floats:
         """In nepers."""
-        return np.log(abs(self.pilots))
+        return np.log(np.abs(self.pilots))
 
     @cached_property
     def variances(self) -> Floats:
         """Of a level, and of a phase."""
-        return self.errors / (2 * self.count * abs(self.pilots) ** 2)
+        return self.errors / (2 * self.count * np.abs(self.pilots) ** 2)
 
     @cached_property
     def idle_powers(self) -> Floats:
@@ -178,12 +178,12 @@ class Excerpts:
 
     def ebn0_db(self) -> Floats:
         """Each user's mean power over that of the silence, which holds no distortion or ISI."""
-        return 10 * np.log10(mean(abs(self.pilots) ** 2) / mean(self.idle_powers))
+        return 10 * np.log10(mean(np.abs(self.pilots) ** 2) / mean(self.idle_powers))
 
     @cached_property
     def steps(self) -> Mask:
         """Where a user's amplitude changes far more than it usually does, and stays changed."""
-        return steps_in(abs(self.pilots), _SIDE) != 0
+        return steps_in(np.abs(self.pilots), _SIDE) != 0
 
     def motions(self) -> Iterator[Motion]:
         """At each lag that the run is long enough for, but never across a step in level."""
@@ -258,7 +258,7 @@ class Excerpts:
 
     def surges(self) -> Floats:
         """Each silence's power over the usual one, beyond any rise of the users' level."""
-        powers = abs(self.pilots) ** 2
+        powers = np.abs(self.pilots) ** 2
         rise = median(powers / median(powers), axis=1)
         nearby = np.fmax.reduce([rise, np.roll(rise, 1), np.roll(rise, -1), np.ones(len(rise))])
         usual = np.quantile(self.idle_powers / np.fmin(rise, 1), 0.25)

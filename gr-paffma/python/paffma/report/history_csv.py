@@ -41,7 +41,8 @@ def _columns(course: Course, column: int | None) -> dict[str, Array]:
     """The CSV columns of one user, or of the whole link if `column` is None."""
     sums, chosen = course.sums, list(range(len(course.users))) if column is None else [column]
     due = sums["due"]
-    frames = wrong = bit_errors = failed = np.full(len(due), np.nan)
+    unknown: Array = np.full(len(due), np.nan)
+    frames = wrong = bit_errors = failed = unknown
     if "frames" in sums and column is None:
         frames, wrong = sums["frames"], sums["frame_errors"]
     elif "frames" in sums:

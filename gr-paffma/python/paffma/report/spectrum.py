@@ -28,7 +28,7 @@ class Spectrum:
     @property
     def power(self) -> NDArray[np.float64]:
         """The power in each bin, relative to full scale."""
-        return self.sums / (self.weight or 1)
+        return np.divide(self.sums, self.weight or 1)
 
     @property
     def frequencies(self) -> NDArray[np.float64]:

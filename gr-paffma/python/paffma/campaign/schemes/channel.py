@@ -110,4 +110,4 @@ def _checked_gains(gains: ArrayLike | None, users: int) -> tuple[complex, ...]:
         raise ValueError(f"gains are amplitudes from {1 / MAX_GAIN:g} to {MAX_GAIN:g}, or 0.")
     if not magnitudes.any():
         raise ValueError("All gains are 0, so nobody sends. Gains are amplitudes, not decibels.")
-    return () if (array == 1).all() else tuple(np.broadcast_to(array, users).tolist())
+    return () if (array == 1).all() else tuple(np.broadcast_to(array, users).ravel().tolist())

@@ -113,7 +113,7 @@ class Spreading(Baseline):
     def receive(self, received: Samples, variance: float, known: Floats) -> tuple[Bits, Flags]:
         decided = np.zeros((len(received), self.load.users, self.load.bits), np.uint8)
         frames: NDArray[np.intp] = np.arange(len(received))
-        waiting = known.any(axis=1)
+        waiting: Flags = np.asarray(known.any(axis=1))
         present = waiting.copy()
         while frames.size:
             sequences = known[frames] * waiting[:, None, :]
