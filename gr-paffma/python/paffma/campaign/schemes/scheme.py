@@ -106,7 +106,7 @@ class FfmaScheme(Scheme):
         gains, known = (None, None) if self.channel == AWGN else paths
         if self.random_phases:
             rotations = self._phases(seed, first, count)
-            gains, known = (np.asarray(part * rotations) for part in paths)
+            gains, known = np.multiply(paths.gains, rotations), np.multiply(paths.known, rotations)
         sent, received = random_frames(self.code, ebn0_db, seed, first, count, gains)
         decoder = self._decoder()
         start = time.thread_time()
