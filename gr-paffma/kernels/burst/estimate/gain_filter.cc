@@ -407,8 +407,8 @@ void gain_filter::take_in(
         informed && is_sharp(reading) && square(error) > trend::jump * expected;
     const bool lone = jumped && user.calm >= calm_readings;
     const bool certain = square(error) > certain_jump * reading.order * expected;
-    // A fourth power gives outliers. They can be told from jumps only while the phase
-    // keeps so still that the prediction is better than the reading.
+    // A fourth power gives outliers. A lone jump that is not certain is taken for one,
+    // but only while the phase keeps so still that the prediction beats the reading.
     const bool outlier = lone && !certain && reading.order > 2 && !user.restless &&
                          !d_restless && 2 * reading.phase_variance > expected;
     if (outlier)

@@ -94,6 +94,7 @@ double burst_pulse::response(double t) const
 double burst_pulse::distortion(double t) const
 {
     // The rms error is nearly linear between the table's entries, also at zero.
+    // fmin() gives NaN the last entry, as it does any time beyond the table.
     const double at = std::fmin(std::abs(t) * error_steps, d_errors.size() - 2);
     const size_t i = at;
     return std::pow(d_errors[i] + (at - i) * (d_errors[i + 1] - d_errors[i]), 2);
