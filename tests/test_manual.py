@@ -109,9 +109,9 @@ def test_the_generated_reference_has_the_promised_interface(root, site):
     assert "the probability that a payload is right" in python["decision"]
     promised = (root / "tests/samples/interface.txt").read_text()
     for command, flag in re.findall(r"^command (\w+) (--\S+)", promised, re.MULTILINE):
-        assert flag in commands[command], (command, flag)
+        assert re.search(rf"{re.escape(flag)}(?![\w-])", commands[command]), (command, flag)
     for name, member in re.findall(r"^python (\w+)[.(](\w+)", promised, re.MULTILINE):
-        assert member in python[name.lower()], (name, member)
+        assert re.search(rf"\b{member}\b", python[name.lower()]), (name, member)
 
 
 def test_the_site_loads_nothing_from_another_host(site):
