@@ -6,8 +6,11 @@ namespace gr::paffma {
 fft::fft(size_t least)
 {
     for (size_t half = 1; half < least; half *= 2)
-        for (size_t k = 0; k < half; k++)
+        for (size_t k = 0; k < half; k++) {
             d_twiddles.emplace_back(std::polar(1.0, -M_PI * k / half));
+            d_places[k] *= 2; // a bin's new highest bit is its place's lowest
+            d_places.push_back(d_places[k] + 1);
+        }
 }
 
 // The products are written out, since that of std::complex checks for NaN.

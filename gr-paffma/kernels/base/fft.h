@@ -2,6 +2,7 @@
 #pragma once
 
 #include <complex>
+#include <cstdint>
 #include <vector>
 
 namespace gr::paffma {
@@ -21,6 +22,9 @@ public:
 
     size_t size() const { return d_twiddles.size(); }
 
+    //! Where forward() leaves the \p bin with so many cycles in size() samples.
+    size_t place_of(size_t bin) const { return d_places[bin]; }
+
     //! In place, after padding with zeros to size().
     void forward(values& samples) const;
     //! Undoes forward(), but for a factor of size().
@@ -28,6 +32,7 @@ public:
 
 private:
     values d_twiddles{ 1 }; // exp(-i pi k / half) at index half + k
+    std::vector<uint32_t> d_places{ 0 };
 };
 
 } // namespace gr::paffma

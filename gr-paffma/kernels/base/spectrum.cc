@@ -14,14 +14,6 @@ constexpr size_t gap_growth = 32;
 // A mean gap of half this leaves 15 segments a second at 1 MS/s, which a display needs.
 constexpr size_t longest_gap = 1 << 17;
 
-size_t bit_reversed(size_t index, size_t size)
-{
-    size_t reversed = 0;
-    for (size_t bit = 1; bit < size; bit *= 2)
-        reversed = 2 * reversed + bool(index & bit);
-    return reversed;
-}
-
 } // namespace
 
 spectrum_meter::spectrum_meter()
@@ -70,7 +62,7 @@ spectrum_meter::reading spectrum_meter::read() const
 {
     reading ordered = d_totals;
     for (size_t k = 0; k < bins; k++)
-        ordered.sums[(bit_reversed(k, bins) + bins / 2) % bins] = d_totals.sums[k];
+        ordered.sums[(k + bins / 2) % bins] = d_totals.sums[d_fft.place_of(k)];
     return ordered;
 }
 

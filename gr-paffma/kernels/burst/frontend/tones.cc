@@ -184,11 +184,8 @@ void tone_canceller::measure_spectrum(const burst_window& window)
     for (int i = 0; i < 2 * d_symbols; i++)
         d_bins.push_back(half(window, i % 2)[i / 2] * d_taper[i]);
     d_fft.forward(d_bins);
-    for (size_t i = 0, reversed = 0; i < size; i++) {
-        d_spectrum[reversed] = std::norm(cdouble(d_bins[i]));
-        for (size_t bit = size / 2; bit && !((reversed ^= bit) & bit); bit /= 2)
-            continue;
-    }
+    for (size_t i = 0; i < size; i++)
+        d_spectrum[i] = std::norm(cdouble(d_bins[d_fft.place_of(i)]));
     // The middle half of the signal's band is flat, and has twice a sample's power. A
     // median is ln 2 of white noise's mean.
     for (size_t i = 0; i < size / 4; i++)
