@@ -73,7 +73,7 @@ def _other_transmission(ev: Evidence) -> Iterator[Finding]:
     link, users = ev.residual.link, ev.residual.users
     # The residual's scale gives the users a mean amplitude of one.
     amplitude = mean(median(np.abs(ev.seen.pilots)))
-    n0 = record.setup.code.n0(0) * median(median(ev.seen.errors)) / amplitude**2
+    n0 = record.setup.code.n0(0) * median(ev.seen.usual_errors) / amplitude**2
     noise = n0 * link["frames"]
     # A search bends wrong payloads towards the shared section, but leaves most of the error.
     # A code with no such section shows it in the slots alone.

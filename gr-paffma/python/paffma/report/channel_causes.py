@@ -56,9 +56,9 @@ def _surges(ev: Evidence) -> Iterator[Finding]:
     seen = ev.seen
     if len(seen.frames) < FEWEST_HITS:
         return
-    harmful = seen.idle_powers > HARMLESS * np.fmin.reduce(median(np.abs(seen.pilots) ** 2))
+    harmful = seen.idle_powers > HARMLESS * np.fmin.reduce(seen.usual_powers)
     # A strong user's tails come and go as it fades.
-    harmful &= seen.idle_powers > mean(np.abs(seen.pilots) ** 2, axis=1) / ev.ceiling
+    harmful &= seen.idle_powers > mean(seen.powers, axis=1) / ev.ceiling
     if len(frames := seen.frames[harmful & (seen.surges() > _SURGE)].tolist()) >= FEWEST_HITS:
         yield pulses([Event("hit", frame, frame) for frame in frames])
 
@@ -154,7 +154,7 @@ def _phase_jitter(ev: Evidence) -> Iterator[Finding]:
     noisy &= (ev.delay_spreads == 0) & (error < _MINOR)
     noisy &= ev.per_user("isi", "error") + ev.per_user("gain_error", "error") < _MINOR
     # Jitter must show in the pilots too, whose symbols are known.
-    in_pilots = (median(seen.errors) - median(seen.idle_powers)) / median(np.abs(seen.pilots) ** 2)
+    in_pilots = (seen.usual_errors - median(seen.idle_powers)) / seen.usual_powers
     if len(seen.frames) >= ACQUISITION and (noisy := noisy & (in_pilots > jitter**2 / 2)).any():
         wording = (
             "Phase noise: the phase of {who} moves by about {degrees:.0f}° rms within a slot, "

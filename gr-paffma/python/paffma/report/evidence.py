@@ -76,7 +76,7 @@ class Evidence:
         """If not, the receiver has the user's CFO wrong, or takes something else for its pilots."""
         seen = self.seen
         allowed = 2 * mean(seen.idle_powers) + HARMLESS * median(np.abs(seen.pilots)) ** 2
-        return ~(median(seen.errors) > allowed)
+        return ~(seen.usual_errors > allowed)
 
     @property
     def acquired(self) -> int:

@@ -95,19 +95,31 @@ class Motion:
     phase: Floats  #: in radians, less what a steady drift of the frequency adds
     noise: Floats  #: the variance that the pilots' errors give to each of the two
 
+    @cached_property
+    def level_variance(self) -> Floats:
+        return _variance(self.level)
+
+    @cached_property
+    def phase_variance(self) -> Floats:
+        return _variance(self.phase)
+
+    @cached_property
+    def usual_noise(self) -> Floats:
+        return median(self.noise)
+
     def level_beyond_noise(self, allowance: float) -> Floats:
         """Each user's variance of level, where it is surely over `allowance` times the noise."""
-        level, noise = _variance(self.level), median(self.noise)
+        level, noise = self.level_variance, self.usual_noise
         return np.where(
             level > noise * np.maximum(allowance, _chance(self.level, 1)), level - noise, 0
         )
 
     def phase_beyond_noise(self) -> Floats:
-        return _variance(self.phase) - median(self.noise)
+        return self.phase_variance - self.usual_noise
 
     def phase_beyond_level(self) -> Floats:
         """By how much each user's variance of phase exceeds that of level."""
-        return _variance(self.phase) - _variance(self.level)
+        return self.phase_variance - self.level_variance
 
     def phase_is_beyond_level(self) -> Mask:
         """Where it surely does."""
@@ -118,7 +130,7 @@ class Motion:
 
     def kinks(self, least: float) -> NDArray[np.int64]:
         """The frames at which a user's phase leaves its course, by `least` radians or more."""
-        limit = np.maximum(SURE**2 * _variance(self.phase), least**2)
+        limit = np.maximum(SURE**2 * self.phase_variance, least**2)
         return self.frames[(self.phase**2 > limit).any(1)]
 
     def phase_apart(self) -> Floats:
@@ -163,6 +175,18 @@ class Excerpts:
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     @cached_property
+    def powers(self) -> Floats:
+        return np.abs(self.pilots) ** 2
+
+    @cached_property
+    def usual_powers(self) -> Floats:
+        return median(self.powers)
+
+    @cached_property
+    def usual_errors(self) -> Floats:
+        return median(self.errors)
+
+    @cached_property
     def levels(self) -> Floats:
         """In nepers."""
         return np.log(np.abs(self.pilots))
@@ -170,7 +194,7 @@ class Excerpts:
     @cached_property
     def variances(self) -> Floats:
         """Of a level, and of a phase."""
-        return self.errors / (2 * self.count * np.abs(self.pilots) ** 2)
+        return self.errors / (2 * self.count * self.powers)
 
     @cached_property
     def idle_powers(self) -> Floats:
@@ -178,7 +202,7 @@ class Excerpts:
 
     def ebn0_db(self) -> Floats:
         """Each user's mean power over that of the silence, which holds no distortion or ISI."""
-        return 10 * np.log10(mean(np.abs(self.pilots) ** 2) / mean(self.idle_powers))
+        return 10 * np.log10(mean(self.powers) / mean(self.idle_powers))
 
     @cached_property
     def steps(self) -> Mask:
@@ -254,12 +278,11 @@ class Excerpts:
     def idle_excess(self) -> float:
         """The silence's usual power over the pilots' usual error, less what chance may add."""
         chance = SURE / math.sqrt(self.silence.size / 1.6 + 1)  # a median wastes 1 in 1.6
-        return float(median(self.idle_powers) / median(median(self.errors)) * math.exp(-chance))
+        return float(median(self.idle_powers) / median(self.usual_errors) * math.exp(-chance))
 
     def surges(self) -> Floats:
         """Each silence's power over the usual one, beyond any rise of the users' level."""
-        powers = np.abs(self.pilots) ** 2
-        rise = median(powers / median(powers), axis=1)
+        rise = median(self.powers / self.usual_powers, axis=1)
         nearby = np.fmax.reduce([rise, np.roll(rise, 1), np.roll(rise, -1), np.ones(len(rise))])
         usual = np.quantile(self.idle_powers / np.fmin(rise, 1), 0.25)
         return self.idle_powers / (usual * nearby)
